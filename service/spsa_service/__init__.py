@@ -1,0 +1,1 @@
+"""An ask/tell optimization service for noisy, costly measurements."""

@@ -1,0 +1,1 @@
+"""HTTP: routes that translate, and the guards in front of them."""

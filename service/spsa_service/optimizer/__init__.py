@@ -1,0 +1,1 @@
+"""The numerical methods: state in, state out, with no clock, database or global randomness."""

@@ -1,0 +1,123 @@
+"""What every method is given and gives back.
+
+A method always minimizes, in the coordinates z = (x − start) / step of a `Space`. It is a set of pure
+functions over a frozen state. A study calls them in this order for each group:
+
+    propose   pick the points; the only step that is random, and the only one that replay skips
+    opened    the group is in the log
+    observe   one measurement arrived, in any order, interleaved with other groups
+    closed    the group is complete, or was given up
+
+Replaying the log calls the last three again with the stored designs. After a correction the values
+differ from the first time, so a design's `center` may no longer be the state's estimate.
+
+A state is a frozen dataclass of floats, ints, strings, arrays, tuples, dicts with string keys, `None` and
+more such dataclasses, with no union but `X | None`. Its arrays are never written to: the study keeps
+earlier states to fall back on when it loses a race.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector = NDArray[np.float64]
+Matrix = NDArray[np.float64]
+Role = Literal["plus", "minus", "plus_hessian", "minus_hessian", "center"]
+State = TypeVar("State")
+
+CONFIDENCE = 0.9
+
+
+@dataclass(frozen=True)
+class Design:
+    """The points of one group. Stored in the log as it is, so later releases must keep reading it."""
+
+    kind: str  # the method's own word for the group's purpose
+    center: Vector  # (p,) in coordinates: where the method stood when it proposed
+    points: Matrix  # (trials, all parameters) in the user's units, each feasible
+    roles: tuple[Role, ...]
+    notes: dict[str, float] = field(default_factory=dict)  # finite numbers the method wants back
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One measurement, already negated when the study maximizes. Any finite double can arrive."""
+
+    trial: int  # counts up in the order trials were handed out, which late results do not change
+    group: int | None  # None for a measurement that no trial asked for
+    role: Role | None
+    z: Vector  # (p,) where it was really measured; may lie off the design and outside the bounds
+    values: tuple[float, ...]  # repeats at that point; empty only when a gradient came alone
+    gradient: Vector | None = None  # (p,) in coordinates
+    worker: str | None = None
+    measured_at: float | None = None  # the user's own timestamp, in seconds
+    covariates: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Interval:
+    value: float
+    low: float | None = None
+    high: float | None = None
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning in plain words. `code` is stable."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Report:
+    """What a method can say beyond its estimate. Whatever it cannot stand behind stays empty."""
+
+    noise: float | None = None  # standard deviation of one measurement
+    improvement: Interval | None = None  # loss at the start minus loss at the estimate
+    no_intervals: str | None = None  # why `margins` gives none
+    importance: Vector | None = None  # (p,) shares that sum to 1
+    interactions: tuple[tuple[int, int, float], ...] = ()  # (i, j, strength in [-1, 1]), strongest first
+    warnings: tuple[Notice, ...] = ()
+    gains: Mapping[str, float | Mapping[str, float]] | None = None  # reusable as `options.gains`
+
+
+class Method(Protocol[State]):
+    @property
+    def state_type(self) -> type[State]: ...
+
+    @property
+    def needs_gradient(self) -> bool:
+        """Whether results carry a gradient rather than a value."""
+
+    def initial(self) -> State: ...
+
+    def propose(self, state: State, remaining: int | None, rng: np.random.Generator) -> Design:
+        """The next group, of 1 to `remaining` points. `None` means the study has no budget."""
+
+    def opened(self, state: State, group: int, design: Design) -> State: ...
+
+    def observe(self, state: State, reading: Reading) -> State:
+        """Take in any measurement that stands: on time, late, extra, or from before the study."""
+
+    def closed(
+        self, state: State, group: int, design: Design, readings: Sequence[Sequence[Reading]]
+    ) -> State:
+        """`readings[i]` holds what `observe` saw of point i: none if it kept failing or was retracted."""
+
+    def estimate(self, state: State) -> Vector:
+        """The recommended setting in coordinates. `Space.realize` rounds it. Cheap."""
+
+    def margins(self, state: State) -> Vector | None:
+        """Half-widths in coordinates of each parameter's interval; infinite where unknown. Cheap."""
+
+    def stopped(self, state: State) -> str | None:
+        """Why a stopping rule has ended the study, if one has. Cheap."""
+
+    def report(self, state: State) -> Report: ...
+
+    def hessian(self, state: State) -> Matrix | Vector | None:
+        """The raw curvature in coordinates: (p, p), or (p,) where only the diagonal is kept."""

@@ -1,0 +1,1 @@
+"""The rules of ask, tell, leases and corrections, shared by the server and in-process use."""

@@ -1,0 +1,92 @@
+"""What all input models share: strict field types, and errors in plain words."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from spsa_service import limits
+from spsa_service.errors import InvalidError, LimitError
+
+_SHOWN_PROBLEMS = 5
+
+
+class Input(BaseModel):
+    """Something a user wrote. An unknown key is a mistake, never ignored."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def _native(value: object) -> object:
+    if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.ndim == 0):
+        return value.item()
+    return value
+
+
+def _whole(value: object) -> object:
+    value = _native(value)
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _storable(text: str) -> str:
+    if "\0" in text:
+        raise ValueError("text cannot hold the NUL character")
+    return text
+
+
+Number = Annotated[float, Field(strict=True), BeforeValidator(_native)]
+Positive = Annotated[float, Field(strict=True, gt=0), BeforeValidator(_native)]
+Count = Annotated[int, Field(strict=True, ge=1, le=limits.BUDGET), BeforeValidator(_whole)]
+Seed = Annotated[int, Field(strict=True, ge=0, lt=2**64), BeforeValidator(_whole)]
+Flag = Annotated[bool, Field(strict=True), BeforeValidator(_native)]
+Name = Annotated[str, Field(min_length=1, max_length=limits.NAME_LENGTH), AfterValidator(_storable)]
+Text = Annotated[str, Field(max_length=limits.TEXT_LENGTH), AfterValidator(_storable)]
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def parse(model: type[Model], data: object) -> Model:
+    """Validate `data`, raising the service's own error."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        raise refusal(error.errors()) from None
+
+
+def refusal(problems: Sequence[Mapping[str, Any]]) -> InvalidError:
+    """Pydantic's list of problems as one error that names each field."""
+    lines = [_describe(problem) for problem in problems[:_SHOWN_PROBLEMS]]
+    if len(problems) > _SHOWN_PROBLEMS:
+        lines.append(f"and {len(problems) - _SHOWN_PROBLEMS} more")
+    # A lone surrogate in an echoed key would make the message itself impossible to send.
+    detail = "; ".join(lines).encode(errors="backslashreplace").decode()
+    return LimitError(detail) if any(map(_is_limit, problems)) else InvalidError(detail)
+
+
+def _is_limit(problem: Mapping[str, Any]) -> bool:
+    cause = problem.get("ctx", {}).get("error")
+    return problem["type"] in ("too_long", "string_too_long") or isinstance(cause, LimitError)
+
+
+def _describe(problem: Mapping[str, Any]) -> str:
+    context, location = problem.get("ctx", {}), problem["loc"]
+    match problem["type"]:
+        case "extra_forbidden":
+            message = "unknown key; check its spelling or remove it"
+        case "finite_number" if {"value", "values", "gradient"} & set(location):
+            message = 'must be finite; report a measurement that went wrong as "failed": "why"'
+        case "too_long":
+            message = f"has {context['actual_length']} items; the limit is {context['max_length']}"
+        case "string_too_long":
+            message = f"is too long; the limit is {context['max_length']} characters"
+        case "value_error":
+            message = str(context["error"])
+        case _:
+            message = problem["msg"][:1].lower() + problem["msg"][1:]
+    return f"{path}: {message}" if (path := _path(location)) else message
+
+
+def _path(location: Iterable[str | int]) -> str:
+    parts = (f"[{part}]" if isinstance(part, int) else f".{part[: limits.NAME_LENGTH]}" for part in location)
+    return "".join(parts).removeprefix(".")
