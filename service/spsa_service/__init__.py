@@ -1,1 +1,26 @@
-"""An ask/tell optimization service for noisy, costly measurements."""
+"""An ask/tell optimization service for noisy, costly measurements.
+
+The names in `__all__` are the public Python interface; the subpackages are not.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from spsa_service.errors import ConflictError, InvalidError, NotFoundError, ServiceError
+
+if TYPE_CHECKING:
+    from spsa_service.studies.local import Optimizer, Trial
+
+__all__ = ["ConflictError", "InvalidError", "NotFoundError", "Optimizer", "ServiceError", "Trial"]
+
+# Loaded on first use, so that `spsa ask` does not wait for SciPy.
+_HOMES = {
+    "Optimizer": "studies.local",
+    "Trial": "studies.local",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

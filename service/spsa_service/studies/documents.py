@@ -1,0 +1,172 @@
+"""The shapes of the service's answers. They are also the response schemas of the OpenAPI document."""
+
+from typing import Any, Literal
+
+from typing_extensions import TypedDict
+
+from spsa_service.optimizer.protocol import Role
+from spsa_service.studies.records import TrialState
+from spsa_service.studies.study import Status
+from spsa_service.studies.telling import Outcome
+
+Params = dict[str, float]
+
+
+class LentTrial(TypedDict):
+    id: str
+    params: Params
+    group: int | None
+    role: Role | None
+    seed: int | None
+    lease_expires_at: str | None
+
+
+class AskReply(TypedDict):
+    status: Literal["ok", "wait", "paused", "finished"]
+    trials: list[LentTrial]
+    retry_after: float | None
+    reason: str | None
+    measurements: int
+    budget: int | None
+    lease_seconds: float
+
+
+class Receipt(TypedDict):
+    trial: str
+    outcome: Outcome
+
+
+class TellReply(TypedDict):
+    results: list[Receipt]
+    next: AskReply | None
+
+
+class HeartbeatReply(TypedDict):
+    held: list[str]
+    lost: list[str]
+    lease_expires_at: str | None
+
+
+class ReleaseReply(TypedDict):
+    released: list[str]
+
+
+class PastCorrection(TypedDict):
+    at: str | None
+    reason: str | None
+    retracted: bool
+    previous_value: float | None
+    value: float | None
+
+
+class TrialDocument(LentTrial):
+    state: TrialState
+    worker: str | None
+    issued_at: str | None
+    told_at: str | None
+    value: float | None
+    values: list[float] | None
+    gradient: Params | None
+    failed: str | None
+    planned_params: Params | None
+    measured_at: str | None
+    note: str | None
+    metadata: dict[str, Any] | None
+    covariates: dict[str, float]
+    corrections: list[PastCorrection]
+
+
+class TrialPage(TypedDict):
+    trials: list[TrialDocument]
+    cursor: str | None
+
+
+class StudySummary(TypedDict):
+    name: str
+    status: Status
+    reason: str | None
+    method: str
+    direction: str
+    budget: int | None
+    iteration: int
+    measurements: int
+    parameter_count: int
+    estimate: Params | None
+    created_at: str | None
+
+
+class StudyPage(TypedDict):
+    studies: list[StudySummary]
+    cursor: str | None
+
+
+class Range(TypedDict):
+    low: float | None
+    high: float | None
+
+
+class Improvement(Range):
+    value: float | None
+
+
+class Interaction(TypedDict):
+    parameters: list[str]
+    strength: float
+
+
+class StudyWarning(TypedDict):
+    code: str
+    message: str
+
+
+class ParameterDocument(TypedDict):
+    name: str
+    type: str
+    start: float
+    step: float
+    min: float | None
+    max: float | None
+    log: bool
+    unit: str | None
+
+
+class StudyDocument(StudySummary):
+    earlier_measurements: int
+    failures: int
+    open_trials: int
+    noise: float | None
+    intervals: dict[str, Range] | None
+    no_intervals: str | None
+    improvement: Improvement | None
+    importance: dict[str, float] | None
+    interactions: list[Interaction]
+    warnings: list[StudyWarning]
+    gains: dict[str, float | dict[str, float]] | None
+    parameters: list[ParameterDocument]
+    spec: dict[str, Any]
+
+
+class HessianDocument(TypedDict):
+    """Curvature of the measured value, per `step` of each parameter."""
+
+    parameters: list[str]
+    matrix: list[list[float | None]] | None
+    diagonal: list[float | None] | None
+
+
+class Path(TypedDict):
+    estimate: list[float]
+    low: list[float | None]
+    high: list[float | None]
+
+
+class History(TypedDict):
+    iteration: list[int]
+    measurements: list[int]
+    parameters: dict[str, Path]
+
+
+class Series(TypedDict):
+    trial: list[int]
+    value: list[float]
+    trend: list[float]

@@ -1,0 +1,68 @@
+"""A study's counters, open groups and leases. Its size follows what is open, never the history."""
+
+from typing import Self
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from spsa_service.optimizer.protocol import Design, Reading
+
+
+class Lease(Struct, frozen=True):
+    group: int
+    slot: int
+    seconds: float
+    expires_at: float
+
+
+class OpenGroup(Struct, frozen=True):
+    design: Design
+    seed: int
+    waiting: tuple[int, ...]  # slots to lend, next first
+    told: dict[int, int] = {}  # trial → slot
+    readings: dict[int, Reading] = {}  # by trial; lacks what was retracted
+    failures: tuple[int, ...] = ()  # a slot for each failed trial
+    owner: str | None = None  # the last worker lent to
+    owned_until: float = 0.0
+
+    @property
+    def complete(self) -> bool:
+        return len(set(self.told.values())) == len(self.design.roles)
+
+    def without(self, slot: int) -> Self:
+        """The group with `slot` no longer on offer."""
+        return replace(self, waiting=tuple(other for other in self.waiting if other != slot))
+
+    def offering(self, slot: int) -> Self:
+        """The group with `slot` next on offer, unless it has been measured."""
+        if slot in self.told.values():
+            return self
+        return replace(self, waiting=(slot, *self.without(slot).waiting))
+
+    def by_slot(self) -> list[list[Reading]]:
+        slots: list[list[Reading]] = [[] for _ in self.design.roles]
+        for trial in sorted(self.readings):
+            slots[self.told[trial]].append(self.readings[trial])
+        return slots
+
+
+class Ledger(Struct):
+    budget: int | None
+    trials: int = 0
+    opened: int = 0
+    iteration: int = 0
+    measurements: int = 0
+    earlier_measurements: int = 0
+    failures: int = 0
+    failures_in_a_row: int = 0
+    paused: str | None = None  # the reason
+    covariates: tuple[str, ...] = ()
+    groups: dict[int, OpenGroup] = {}
+    leases: dict[int, Lease] = {}  # by trial
+
+    def copy(self) -> Self:
+        return replace(self, groups=dict(self.groups), leases=dict(self.leases))
+
+    def unspent(self) -> int | None:
+        """Measurements that are neither made nor out on a lease."""
+        return None if self.budget is None else self.budget - self.measurements - len(self.leases)

@@ -1,0 +1,163 @@
+"""A study in this process: the server's rules and numbers, with no database."""
+
+import threading
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from spsa_service.optimizer.protocol import Role
+from spsa_service.studies import blas, lending, steering, telling, views
+from spsa_service.studies.documents import HessianDocument, StudyDocument
+from spsa_service.studies.events import Event
+from spsa_service.studies.inputs import parse
+from spsa_service.studies.plan import Plan
+from spsa_service.studies.records import TrialRecord
+from spsa_service.studies.requests import Ask, BudgetChange, Corrections, Release, Result
+from spsa_service.studies.spec import Spec
+from spsa_service.studies.study import Status, Study, amendments_in
+from spsa_service.studies.telling import Outcome
+from spsa_service.studies.turn import Turn
+
+T = TypeVar("T")
+
+# The clock stands still, so a lease ends only when it is told or released.
+_NOW = 0.0
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One design point, to be measured once."""
+
+    id: str
+    params: dict[str, float]
+    group: int
+    role: Role
+    seed: int
+
+
+class MemoryArchive:
+    def __init__(self) -> None:
+        self._records: dict[int, TrialRecord] = {}
+        self._numbers: dict[str, int] = {}
+
+    def keep(self, records: Mapping[int, TrialRecord]) -> None:
+        self._records.update(records)
+        self._numbers.update((record.key, number) for number, record in records.items() if record.key)
+
+    def by_number(self, numbers: Collection[int]) -> Iterable[TrialRecord]:
+        return [self._records[number] for number in numbers if number in self._records]
+
+    def by_key(self, keys: Collection[str]) -> Iterable[TrialRecord]:
+        return [self._records[self._numbers[key]] for key in keys if key in self._numbers]
+
+    def by_worker(self, worker: str) -> Iterable[TrialRecord]:
+        return [record for record in self._records.values() if record.worker == worker]
+
+
+class Optimizer:
+    """Ask and tell in process. Safe to share between threads. A call that raises changes nothing.
+
+    >>> optimizer = Optimizer({"name": "bowl", "budget": 200, "parameters": [{"name": "x", "start": 3}]})
+    >>> while trials := optimizer.ask(4):
+    ...     for trial in trials:
+    ...         _ = optimizer.tell(trial.id, (trial.params["x"] - 1) ** 2)
+    >>> round(optimizer.estimate["x"], 2)
+    1.0
+    """
+
+    def __init__(self, spec: Mapping[str, Any]) -> None:
+        self._study = Study.new(Plan(parse(Spec, spec)))
+        self._archive = MemoryArchive()
+        self._log: list[Event] = []
+        self._lock = threading.Lock()
+
+    def ask(self, count: int = 1, worker: str | None = None) -> list[Trial]:
+        """Up to `count` trials; none when the study is paused or its budget is spent or lent."""
+        request = parse(Ask, {"count": count, "worker": worker})
+        return self._run(lambda turn: [_trial(turn, record) for record in lending.ask_alone(turn, request)])
+
+    def tell(self, trial: str, value: float | None = None, **fields: Any) -> Outcome:
+        """Report a trial's `value`, or any field of a result: `values`, `gradient`, `failed`, `params`, …"""
+        result = parse(Result, {"trial": trial, "value": value, **fields})
+        return self._run(lambda turn: telling.tell(turn, [result])[0][1])
+
+    def add(self, params: Mapping[str, float], value: float | None = None, **fields: Any) -> str:
+        """Add a measurement that no trial asked for, and return its id. It costs no budget."""
+        result = parse(Result, {"params": params, "value": value, **fields})
+
+        def add(turn: Turn) -> str:
+            # No call is ever retried here, so an equal measurement is a real repeat.
+            unique = result.model_copy(update={"key": result.key or f"trial {turn.ledger.trials + 1}"})
+            return turn.id_of(telling.tell(turn, [unique])[0][0])
+
+        return self._run(add)
+
+    def release(self, trial: str) -> None:
+        """Give a trial back unmeasured. Its point is offered again."""
+        self._run(lambda turn: lending.release(turn, parse(Release, {"trials": [trial]})))
+
+    def correct(self, trial: str, value: float | None = None, **fields: Any) -> None:
+        """Replace what was told of a trial, and recompute the estimate."""
+        self._correct({"trial": trial, "value": value, **fields})
+
+    def retract(self, trial: str) -> None:
+        self._correct({"trial": trial, "retract": True})
+
+    def retract_worker(self, worker: str) -> None:
+        self._correct({"worker": worker, "retract": True})
+
+    def pause(self) -> None:
+        self._run(steering.pause)
+
+    def resume(self) -> None:
+        self._run(steering.resume)
+
+    def set_budget(self, budget: int) -> None:
+        """Set the total number of measurements, those already made included."""
+        self._run(lambda turn: steering.set_budget(turn, parse(BudgetChange, {"budget": budget}).budget))
+
+    @property
+    def estimate(self) -> dict[str, float]:
+        """The recommended setting."""
+        return self._study.plan.params(self._study.estimate())
+
+    @property
+    def status(self) -> Status:
+        return self._study.standing()[0]
+
+    @property
+    def iteration(self) -> int:
+        return self._study.ledger.iteration
+
+    @property
+    def measurements(self) -> int:
+        return self._study.ledger.measurements
+
+    def describe(self) -> StudyDocument:
+        """All that `GET /v1/studies/{name}` reports: noise, intervals, improvement, warnings, gains, …"""
+        return self._run(lambda turn: views.describe(turn.study, None, _NOW))
+
+    def hessian(self) -> HessianDocument:
+        return self._run(lambda turn: views.hessian(turn.study))
+
+    def _correct(self, correction: Mapping[str, Any]) -> None:
+        self._run(lambda turn: steering.correct(turn, parse(Corrections, {"corrections": [correction]})))
+
+    def _run(self, command: Callable[[Turn], T]) -> T:
+        with self._lock, blas.single_thread():
+            turn = Turn(self._study, self._archive, _NOW)
+            answer, study = command(turn), turn.study
+            if turn.amends:
+                log = self._log + turn.events
+                study = Study.replay(turn.plan, log, amendments_in(log))
+            self._study = study
+            self._log += turn.events
+            self._archive.keep(turn.changed)
+            return answer
+
+
+def _trial(turn: Turn, record: TrialRecord) -> Trial:
+    assert record.group is not None and record.role is not None and record.seed is not None
+    return Trial(
+        turn.id_of(record.number), turn.plan.params(record.planned), record.group, record.role, record.seed
+    )

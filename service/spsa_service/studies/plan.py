@@ -1,0 +1,62 @@
+"""What never changes about a study: its spec, and all that follows from it."""
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+
+from spsa_service.optimizer.protocol import Reading, Vector
+from spsa_service.studies.events import Measured, Measurement
+from spsa_service.studies.methods import build_method
+from spsa_service.studies.spec import Spec
+
+
+class Plan:
+    def __init__(self, spec: Spec, salt: str | None = None) -> None:
+        """`salt` ties trial ids to the study. It is stored, so ids outlive a change of name or defaults."""
+        self.spec = spec
+        self.space = spec.space()
+        self.method = build_method(spec, self.space)
+        self.sign = -1.0 if spec.direction == "maximize" else 1.0
+        self.names = [parameter.name for parameter in spec.parameters]
+        self.index = {name: i for i, name in enumerate(self.names)}
+        self.salt = salt or _digest(spec)
+        self.limits_perturbation = any(parameter.max_perturbation for parameter in spec.parameters)
+        self._whole = [parameter.name for parameter in spec.parameters if parameter.type == "int"]
+
+    def written_spec(self) -> dict[str, Any]:
+        return self.spec.model_dump(mode="json", exclude_unset=True, by_alias=True)
+
+    def params(self, point: Vector) -> dict[str, float]:
+        """A point by name, with Python ints where the type is `int`."""
+        params = dict(zip(self.names, point.tolist(), strict=True))
+        for name in self._whole:
+            if params[name].is_integer():
+                params[name] = int(params[name])
+        return params
+
+    def reading(self, event: Measured, measurement: Measurement, planned: Vector) -> Reading:
+        """A measurement as a method sees it: in coordinates, and to be minimized."""
+        z = self.space.coordinates(planned if measurement.point is None else measurement.point)
+        gradient = None
+        if measurement.gradient is not None:
+            with np.errstate(over="ignore"):
+                gradient = self.sign * measurement.gradient[self.space.free] * self.space.scale(z)
+            gradient = np.nan_to_num(gradient)
+        return Reading(
+            trial=event.trial,
+            group=event.group,
+            role=event.role,
+            z=z,
+            values=tuple(self.sign * value for value in measurement.values),
+            gradient=gradient,
+            worker=event.worker,
+            measured_at=measurement.measured_at,
+            covariates=measurement.covariates,
+        )
+
+
+def _digest(spec: Spec) -> str:
+    text = json.dumps(spec.model_dump(mode="json", exclude_defaults=True), sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]

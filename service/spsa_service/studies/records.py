@@ -1,0 +1,121 @@
+"""What the log says about each trial and each iteration, kept ready for look-up."""
+
+import math
+from typing import Literal
+
+import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
+
+from spsa_service.optimizer.protocol import Role, Vector
+from spsa_service.studies import events as e
+from spsa_service.studies.study import Study
+
+TrialState = Literal["open", "measured", "failed", "expired", "released", "retracted"]
+
+
+class TrialRecord(Struct, frozen=True, omit_defaults=True):
+    number: int
+    state: TrialState
+    planned: Vector
+    group: int | None = None
+    slot: int = 0
+    role: Role | None = None
+    seed: int | None = None
+    worker: str | None = None
+    key: str | None = None
+    issued_at: float | None = None
+    expires_at: float | None = None
+    told_at: float | None = None
+    failure: str | None = None
+    original: e.Measurement | None = None
+    remarks: e.Remarks = e.Remarks()
+    amendments: tuple[e.Amended, ...] = ()
+
+    @property
+    def measurement(self) -> e.Measurement | None:
+        """What counts now."""
+        return self.amendments[-1].measurement if self.amendments else self.original
+
+    @property
+    def versions(self) -> list[e.Measurement]:
+        """All that was ever told of this trial, oldest first."""
+        told = (self.original, *(amendment.measurement for amendment in self.amendments))
+        return [measurement for measurement in told if measurement is not None]
+
+
+class Waypoint(Struct, frozen=True):
+    """The estimate and its intervals as they stood after an iteration, as points."""
+
+    iteration: int
+    measurements: int
+    estimate: Vector
+    low: Vector | None = None  # NaN where a parameter has no interval
+    high: Vector | None = None
+
+
+def mean_value(measurement: e.Measurement | None) -> float | None:
+    if measurement is None or not measurement.values:
+        return None
+    values = measurement.values
+    # Halved, so that rounding cannot carry a sum of the largest doubles over the edge.
+    mean = 2 * math.fsum(value / (2 * len(values)) for value in values)
+    return min(max(mean, min(values)), max(values))
+
+
+def waypoint(study: Study) -> Waypoint:
+    ledger, space, method = study.ledger, study.plan.space, study.plan.method
+    reached = Waypoint(ledger.iteration, ledger.measurements, study.estimate())
+    if (margins := method.margins(study.state)) is None:
+        return reached
+    z, known = method.estimate(study.state), np.isfinite(margins)
+    with np.errstate(over="ignore"):
+        low, high = (space.point(z + side * np.where(known, margins, 0)) for side in (-1, 1))
+    # Rounding can put the estimate of an integer just outside the interval of its fractional optimum.
+    low, high = np.minimum(low, reached.estimate), np.maximum(high, reached.estimate)
+    low[space.free[~known]] = high[space.free[~known]] = np.nan
+    return replace(reached, low=low, high=high)
+
+
+def started(event: e.Event, study: Study) -> TrialRecord | None:
+    """The record of the trial that `event` begins, if it begins one."""
+    if isinstance(event, e.Issued):
+        group = study.ledger.groups[event.group]
+        return TrialRecord(
+            number=event.trial,
+            state="open",
+            planned=group.design.points[event.slot],
+            group=event.group,
+            slot=event.slot,
+            role=group.design.roles[event.slot],
+            seed=group.seed,
+            worker=event.worker,
+            issued_at=event.at,
+            expires_at=event.at + event.lease_seconds,
+        )
+    if isinstance(event, e.Measured) and event.group is None and event.planned is not None:
+        record = TrialRecord(event.trial, "open", event.planned, worker=event.worker, key=event.key)
+        return updated(record, event)
+    return None
+
+
+TrialEvent = e.Extended | e.Returned | e.Failed | e.Measured | e.Amended
+
+
+def updated(record: TrialRecord, event: TrialEvent) -> TrialRecord:
+    match event:
+        case e.Extended():
+            return replace(record, expires_at=event.at + event.lease_seconds)
+        case e.Returned():
+            return replace(record, state=event.how)
+        case e.Failed():
+            return replace(
+                record, state="failed", failure=event.reason, told_at=event.at, remarks=event.remarks
+            )
+        case e.Measured():
+            return replace(
+                record, state="measured", original=event.measurement, told_at=event.at, remarks=event.remarks
+            )
+        case e.Amended():
+            state = "retracted" if event.measurement is None else "measured"
+            return replace(record, state=state, amendments=(*record.amendments, event))

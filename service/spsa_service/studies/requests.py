@@ -1,0 +1,144 @@
+"""What workers and their owners send. Checks that need the study itself are in `measurements`."""
+
+import json
+from datetime import UTC, datetime
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
+
+from spsa_service import limits
+from spsa_service.errors import LimitError
+from spsa_service.studies.inputs import Count, Flag, Input, Name, Number, Positive, Text
+
+DEFAULT_LEASE_SECONDS = 3600.0
+
+
+def _at_most(limit: int, what: str) -> AfterValidator:
+    def check(value: float) -> float:
+        if value > limit:
+            raise LimitError(f"{value:.15g} is past the limit of {limit} {what}")
+        return value
+
+    return AfterValidator(check)
+
+
+def _zoned(moment: datetime) -> datetime:
+    if not 1900 <= moment.year <= 2200:
+        raise ValueError(f"the year {moment.year} is outside 1900 to 2200")
+    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+def _plain(value: Any) -> object:
+    if not hasattr(value, "tolist"):
+        raise TypeError(f"a {type(value).__name__} is not JSON")
+    return value.tolist()
+
+
+def metadata_text(metadata: dict[str, Any]) -> str:
+    return json.dumps(metadata, allow_nan=False, ensure_ascii=False, default=_plain)
+
+
+def _storable(metadata: dict[str, Any]) -> dict[str, Any]:
+    try:
+        size = len(metadata_text(metadata).encode())
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"must be plain JSON with finite numbers ({error})") from None
+    if size > limits.METADATA_BYTES:
+        raise LimitError(f"takes {size} bytes; the limit is {limits.METADATA_BYTES}")
+    return metadata
+
+
+LeaseSeconds = Annotated[Positive, _at_most(limits.LEASE_SECONDS, "seconds a lease")]
+Gradient = Annotated[
+    Annotated[list[Number], Tag("list")] | Annotated[dict[Name, Number], Tag("names")],
+    Discriminator(lambda given: "names" if isinstance(given, dict) else "list"),
+]
+
+
+class Ask(Input):
+    count: Annotated[Count, _at_most(limits.BATCH, "trials a batch")] = 1
+    worker: Name | None = None
+    lease_seconds: LeaseSeconds = DEFAULT_LEASE_SECONDS
+
+
+class Observed(Input):
+    """The part of a result that a correction can replace."""
+
+    value: Number | None = None
+    values: list[Number] | None = Field(
+        None, min_length=1, max_length=limits.REPEATS, description="Repeats. They count as one measurement."
+    )
+    gradient: Gradient | None = Field(None, description="In the order of the parameters, or by name.")
+    params: dict[Name, Number] | None = Field(None, description="What was really set, where it differs.")
+    covariates: dict[Name, Number] | None = Field(None, max_length=limits.COVARIATES)
+    measured_at: Annotated[datetime, AfterValidator(_zoned)] | None = None
+
+    @property
+    def has_reading(self) -> bool:
+        return not (self.value is None and self.values is None and self.gradient is None)
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.value is not None and self.values is not None:
+            raise ValueError("give value or values, not both")
+        return self
+
+
+class Result(Observed):
+    trial: Name | None = Field(None, description="Leave out for an earlier measurement, and give `params`.")
+    failed: Text | None = Field(None, description="Why there is no value.")
+    note: Text | None = None
+    metadata: Annotated[dict[str, Any], AfterValidator(_storable)] | None = None
+    worker: Name | None = Field(None, description="Who made an earlier measurement.")
+    key: Name | None = Field(None, description="Tells apart earlier measurements that are otherwise equal.")
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if self.has_reading == (self.failed is not None):
+            raise ValueError('give one of value, values or gradient, or else "failed": "why"')
+        if self.trial is None and (self.params is None or self.failed is not None):
+            raise ValueError(
+                "needs the trial's id in `trial`; an earlier measurement needs params and a value"
+            )
+        if self.trial is not None and (self.worker or self.key):
+            raise ValueError(
+                "worker and key belong to earlier measurements; a trial has the worker that asked"
+            )
+        return self
+
+
+class Tell(Input):
+    results: list[Result] = Field(max_length=limits.BATCH)
+    ask: Ask | None = Field(None, description="Ask in the same request. The reply is under `next`.")
+
+
+class Release(Input):
+    trials: list[Name] = Field(max_length=limits.BATCH)
+
+
+class Heartbeat(Release):
+    lease_seconds: LeaseSeconds | None = Field(None, description="From now. Default: each lease's own.")
+
+
+class Correction(Observed):
+    trial: Name | None = None
+    worker: Name | None = Field(None, description="With `retract`: every value of this worker.")
+    retract: Flag = False
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if (self.trial is None) == (self.worker is None):
+            raise ValueError("name either a trial or a worker")
+        replaces = any(getattr(self, field) is not None for field in Observed.model_fields)
+        if self.retract == replaces or (self.worker is not None and replaces):
+            raise ValueError('give a trial its right value, or give "retract": true')
+        return self
+
+
+class Corrections(Input):
+    corrections: list[Correction] = Field(min_length=1, max_length=limits.BATCH)
+    reason: Text | None = None
+
+
+class BudgetChange(Input):
+    budget: Count

@@ -1,0 +1,110 @@
+"""Taking in results, whenever and however often they come."""
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Sequence
+from typing import Literal
+
+from spsa_service.errors import ConflictError
+from spsa_service.optimizer.protocol import Vector
+from spsa_service.studies import events as e
+from spsa_service.studies.measurements import measurement, same, setting
+from spsa_service.studies.records import TrialRecord, mean_value
+from spsa_service.studies.requests import Result, metadata_text
+from spsa_service.studies.turn import Turn
+
+Outcome = Literal["accepted", "duplicate"]
+
+FAILURES_TO_DROP = 3
+FAILURES_TO_PAUSE = 20
+
+
+def tell(turn: Turn, results: Sequence[Result]) -> list[tuple[int, Outcome]]:
+    """The trial number and outcome of each result."""
+    numbers = iter(turn.look_up([result.trial for result in results if result.trial is not None]))
+    keys = _keys(results)
+    known = {record.key: record.number for record in turn.archive.by_key(keys.values())} if keys else {}
+    outcomes: list[tuple[int, Outcome]] = []
+    for index, result in enumerate(results):
+        where = f"results[{index}]"
+        if result.trial is not None:
+            number = next(numbers)
+            outcomes.append((number, _tell_trial(turn, turn.record(number), result, where)))
+        elif (key := keys[index]) in known:
+            outcomes.append((known[key], _tell_trial(turn, turn.record(known[key]), result, where)))
+        else:
+            known[key] = _add_earlier(turn, result, key, where)
+            outcomes.append((known[key], "accepted"))
+    return outcomes
+
+
+def _keys(results: Sequence[Result]) -> dict[int, str]:
+    """A key for each earlier measurement. Equal rows in one batch are repeats, and so are numbered."""
+    keys: dict[int, str] = {}
+    seen: Counter[str] = Counter()
+    for index, result in enumerate(results):
+        if result.trial is not None:
+            continue
+        moment = result.measured_at.timestamp() if result.measured_at else None
+        values = result.values if result.value is None else [result.value]
+        content = json.dumps([result.params, values, result.gradient, moment, result.worker], sort_keys=True)
+        seen[content] += 1
+        identity = f"key {result.key}" if result.key else f"{seen[content]} {content}"
+        keys[index] = hashlib.sha256(identity.encode()).hexdigest()[:32]
+    return keys
+
+
+def _remarks(result: Result) -> e.Remarks:
+    return e.Remarks(result.note, None if result.metadata is None else metadata_text(result.metadata))
+
+
+def _add_earlier(turn: Turn, result: Result, key: str, where: str) -> int:
+    number, point = turn.ledger.trials + 1, setting(turn.plan, result.params or {}, None, where)
+    told = measurement(turn.study, result, point, where)
+    turn.write(
+        e.Measured(turn.now, number, told, _remarks(result), worker=result.worker, planned=point, key=key)
+    )
+    return number
+
+
+def _tell_trial(turn: Turn, record: TrialRecord, result: Result, where: str) -> Outcome:
+    if record.original is not None:
+        _require_repeat(turn, record, result, where)
+        return "duplicate"
+    if result.failed is not None:
+        if record.state == "failed":
+            return "duplicate"
+        _fail(turn, record, result.failed, _remarks(result))
+        return "accepted"
+    told = measurement(turn.study, result, record.planned, where)
+    planned: Vector | None = None if record.group in turn.ledger.groups else record.planned
+    place = (record.group, record.slot, record.role, record.worker, planned)
+    turn.write(e.Measured(turn.now, record.number, told, _remarks(result), *place))
+    return "accepted"
+
+
+def _require_repeat(turn: Turn, record: TrialRecord, result: Result, where: str) -> None:
+    """A slow retry of the first value is still a repeat after that value has been corrected."""
+    if result.failed is None:
+        for version in record.versions:
+            if same(measurement(turn.study, result, record.planned, where, version), version):
+                return
+    value = mean_value(record.versions[-1])
+    has = "another result" if value is None else f"another result (value {value!r})"
+    raise ConflictError(
+        f"{where}: trial {turn.id_of(record.number)} already has {has}; to change it, send a correction "
+        "(POST /v1/studies/{name}/corrections, or `spsa correct`)",
+        code="conflicting_result",
+    )
+
+
+def _fail(turn: Turn, record: TrialRecord, reason: str, remarks: e.Remarks) -> None:
+    ledger = turn.ledger
+    turn.write(e.Failed(turn.now, record.number, reason, remarks))
+    if record.group is not None and (group := ledger.groups.get(record.group)):
+        hopeless = record.slot in group.waiting and group.failures.count(record.slot) >= FAILURES_TO_DROP
+        if hopeless:
+            turn.write(e.Dropped(turn.now, record.group, f"a point failed {FAILURES_TO_DROP} times"))
+    if ledger.failures_in_a_row >= FAILURES_TO_PAUSE and ledger.paused is None:
+        turn.write(e.Paused(turn.now, f"{ledger.failures_in_a_row} trials failed in a row, last: {reason}"))

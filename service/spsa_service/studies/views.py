@@ -1,0 +1,187 @@
+"""Studies and trials as users see them: by name, in their own units and their own direction."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime, timedelta
+from itertools import pairwise
+
+from spsa_service.optimizer.protocol import Report
+from spsa_service.studies import documents as d
+from spsa_service.studies import events as e
+from spsa_service.studies.ids import trial_id
+from spsa_service.studies.plan import Plan
+from spsa_service.studies.records import TrialRecord, mean_value, waypoint
+from spsa_service.studies.study import Study
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_RETRY_AFTER = {"wait": 0.5, "paused": 5.0}
+
+
+def moment(seconds: float | None) -> str | None:
+    if seconds is None:
+        return None
+    return (_EPOCH + timedelta(seconds=seconds)).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def finite(value: float | None) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def lent_trial(plan: Plan, record: TrialRecord) -> d.LentTrial:
+    return {
+        "id": trial_id(plan.salt, record.number),
+        "params": plan.params(record.planned),
+        "group": record.group,
+        "role": record.role,
+        "seed": record.seed,
+        "lease_expires_at": moment(record.expires_at),
+    }
+
+
+def ask_reply(study: Study, lent: Sequence[TrialRecord], lease_seconds: float) -> d.AskReply:
+    standing, reason = study.standing()
+    reply: d.AskReply = {
+        "status": "ok",
+        "trials": [lent_trial(study.plan, record) for record in lent],
+        "retry_after": None,
+        "reason": None,
+        "measurements": study.ledger.measurements,
+        "budget": study.ledger.budget,
+        "lease_seconds": lease_seconds,
+    }
+    if not lent:
+        reply["status"] = "wait" if standing == "running" else standing
+        reply["reason"] = reason or "every trial that can be lent is out; tell or release one, or wait"
+        reply["retry_after"] = _RETRY_AFTER.get(reply["status"])
+    return reply
+
+
+def trial(plan: Plan, record: TrialRecord, now: float) -> d.TrialDocument:
+    """A retracted trial shows no value; its `corrections` keep what it had."""
+    last = record.versions[-1] if record.original else e.Measurement()
+    told = record.measurement or e.Measurement()
+    overdue = record.state == "open" and record.expires_at is not None and record.expires_at <= now
+    document: d.TrialDocument = {
+        **lent_trial(plan, record),
+        "state": "expired" if overdue else record.state,
+        "worker": record.worker,
+        "issued_at": moment(record.issued_at),
+        "told_at": moment(record.told_at),
+        "value": mean_value(told),
+        "values": list(told.values) or None,
+        "gradient": None if told.gradient is None else plan.params(told.gradient),
+        "failed": record.failure if record.state == "failed" else None,
+        "planned_params": None,
+        "measured_at": moment(last.measured_at),
+        "note": record.remarks.note,
+        "metadata": json.loads(record.remarks.metadata or "null"),
+        "covariates": last.covariates,
+        "corrections": _corrections(record),
+    }
+    if last.point is not None:
+        document["planned_params"], document["params"] = document["params"], plan.params(last.point)
+    return document
+
+
+def _corrections(record: TrialRecord) -> list[d.PastCorrection]:
+    told = [record.original, *(amendment.measurement for amendment in record.amendments)]
+    return [
+        {
+            "at": moment(amendment.at),
+            "reason": amendment.reason,
+            "retracted": after is None,
+            "previous_value": mean_value(before),
+            "value": mean_value(after),
+        }
+        for amendment, (before, after) in zip(record.amendments, pairwise(told), strict=True)
+    ]
+
+
+def summary(study: Study, created_at: float | None, *, with_estimate: bool = True) -> d.StudySummary:
+    plan, ledger = study.plan, study.ledger
+    status, reason = study.standing()
+    return {
+        "name": plan.spec.name,
+        "status": status,
+        "reason": reason,
+        "method": plan.spec.method,
+        "direction": plan.spec.direction,
+        "budget": ledger.budget,
+        "iteration": ledger.iteration,
+        "measurements": ledger.measurements,
+        "parameter_count": len(plan.names),
+        "estimate": plan.params(study.estimate()) if with_estimate else None,
+        "created_at": moment(created_at),
+    }
+
+
+def describe(study: Study, created_at: float | None, now: float) -> d.StudyDocument:
+    plan, ledger = study.plan, study.ledger
+    report, names = plan.method.report(study.state), plan.space.names
+    shares = None if report.importance is None else report.importance.tolist()
+    gains = report.gains and {
+        name: dict(gain) if isinstance(gain, Mapping) else float(gain) for name, gain in report.gains.items()
+    }
+    return {
+        **summary(study, created_at),
+        "earlier_measurements": ledger.earlier_measurements,
+        "failures": ledger.failures,
+        "open_trials": sum(lease.expires_at > now for lease in ledger.leases.values()),
+        "noise": finite(report.noise),
+        "intervals": _intervals(study),
+        "no_intervals": report.no_intervals,
+        "improvement": _improvement(report),
+        "importance": None if shares is None else dict(zip(names, shares, strict=True)),
+        "interactions": [
+            {"parameters": [names[i], names[j]], "strength": float(strength)}
+            for i, j, strength in report.interactions
+        ],
+        "warnings": [{"code": notice.code, "message": notice.message} for notice in report.warnings],
+        "gains": dict(gains) if gains else None,
+        "parameters": _parameters(plan),
+        "spec": plan.written_spec(),
+    }
+
+
+def _intervals(study: Study) -> dict[str, d.Range] | None:
+    reached = waypoint(study)
+    if reached.low is None or reached.high is None:
+        return None
+    ranges = zip(study.plan.names, reached.low.tolist(), reached.high.tolist(), strict=True)
+    return {name: {"low": finite(low), "high": finite(high)} for name, low, high in ranges}
+
+
+def _improvement(report: Report) -> d.Improvement | None:
+    if (gain := report.improvement) is None or finite(gain.value) is None:
+        return None
+    return {"value": finite(gain.value), "low": finite(gain.low), "high": finite(gain.high)}
+
+
+def _parameters(plan: Plan) -> list[d.ParameterDocument]:
+    starts = plan.params(plan.space.start)
+    return [
+        {
+            "name": given.name,
+            "type": given.type,
+            "start": starts[given.name],
+            "step": given.step or (axis.start * math.expm1(axis.step) if axis.log else axis.step),
+            "min": given.min,
+            "max": given.max,
+            "log": given.log,
+            "unit": given.unit,
+        }
+        for given, axis in zip(plan.spec.parameters, plan.space.axes, strict=True)
+    ]
+
+
+def hessian(study: Study) -> d.HessianDocument:
+    plan = study.plan
+    document: d.HessianDocument = {"parameters": list(plan.space.names), "matrix": None, "diagonal": None}
+    if (curvature := plan.method.hessian(study.state)) is not None:
+        curvature = plan.sign * curvature
+        if curvature.ndim == 2:
+            document["matrix"] = [[finite(entry) for entry in row] for row in curvature.tolist()]
+            curvature = curvature.diagonal()
+        document["diagonal"] = [finite(entry) for entry in curvature.tolist()]
+    return document
