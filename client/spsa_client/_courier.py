@@ -1,0 +1,132 @@
+"""Getting results to the server: now if it answers, otherwise by way of the spool."""
+
+from functools import partial
+from pathlib import Path
+from urllib.parse import quote
+
+from spsa_client._connection import Call, Connection, log
+from spsa_client._errors import AccessError, InvalidError, SpsaError, UnavailableError, is_refusal
+from spsa_client._spool import Kept, Spool
+from spsa_client._steps import Disk, Steps
+from spsa_client._types import Document, Outcome
+
+
+def study_path(name: str) -> str:
+    # Once the server has decoded and tidied the path, these would name another route.
+    if name in ("", ".", "..") or "/" in name:
+        raise InvalidError(f"no study can be named {name!r}; a name is text with no '/'")
+    return "/v1/studies/" + quote(name, safe="", errors="replace")
+
+
+class Parcel:
+    """The results of one request, and the file that holds them while they are unacknowledged."""
+
+    def __init__(self, spool: Spool | None, study: str, results: list[Document]) -> None:
+        self._spool, self.study, self.results = spool, study, results
+        self.path: Path | None = None
+
+    def write(self) -> None:
+        if self._spool is None or self.path or not self.results:
+            return
+        try:
+            self.path = self._spool.keep(self.study, self.results)
+        except OSError as error:
+            log.error("cannot keep results on disk (%s), so here they are: %s", error, self.results)
+            self._spool = None
+
+    def keep(self) -> Steps[None]:
+        yield Disk(self.write)
+
+    def discard(self) -> Steps[None]:
+        if self._spool and self.path:
+            yield Disk(partial(self._spool.forget, self.path))
+            self.path = None
+
+    def announce(self) -> None:
+        if self.path:
+            log.warning("results are kept in %s and go out with the study's next ask or tell", self.path)
+
+
+class Courier:
+    def __init__(self, connection: Connection, spool: Spool | None) -> None:
+        self.connection = connection
+        self._spool = spool
+
+    def parcel(self, study: str, results: list[Document]) -> Parcel:
+        return Parcel(self._spool, study, results)
+
+    def send(self, call: Call, parcel: Parcel, patience: float | None = None) -> Steps[Document]:
+        """Make a call that carries `parcel`, which is on disk from the first sign of trouble."""
+        try:
+            reply = yield from self.connection.fetch(call, patience, parcel.keep)
+        except BaseException as error:
+            yield from parcel.discard() if is_refusal(error) else parcel.keep()
+            raise
+        yield from parcel.discard()
+        return reply
+
+    def tell(self, study: str, results: list[Document]) -> Steps[list[Outcome]]:
+        parcel = self.parcel(study, results)
+        try:
+            reply = yield from self.send(_tell(study, results), parcel)
+        except UnavailableError:
+            if not parcel.path:
+                raise
+            return ["kept"] * len(results)
+        finally:
+            parcel.announce()
+        yield from self.deliver_in_passing(study)
+        return [entry["outcome"] for entry in reply["results"]]
+
+    def deliver(self, study: str | None, patience: float | None = None) -> Steps[int]:
+        """Send what is kept for a study, or for all, and count the results that arrived."""
+        if (spool := self._spool) is None:
+            return 0
+        delivered = 0
+        for path in (yield Disk(partial(spool.waiting, study))):
+            try:
+                kept: Kept | None = yield Disk(partial(spool.read, path))
+            except ValueError as error:
+                log.warning("%s is damaged: %s", (yield Disk(partial(spool.set_aside, path))), error)
+                continue
+            if kept is not None:
+                delivered += yield from self._deliver_file(spool, kept, patience)
+        return delivered
+
+    def deliver_in_passing(self, study: str, patience: float | None = 0) -> Steps[None]:
+        """Deliver, without letting trouble with an old result stop new work."""
+        try:
+            yield from self.deliver(study, patience)
+        except SpsaError as error:
+            if not isinstance(error, UnavailableError | AccessError):
+                log.warning("kept results are still undelivered: %s", error)
+            elif patience != 0:
+                raise
+
+    def _deliver_file(self, spool: Spool, kept: Kept, patience: float | None) -> Steps[int]:
+        refusals = yield from self.send_apart(kept.study, kept.results, patience)
+        if refusals:
+            aside = yield Disk(partial(spool.set_aside, kept.path))
+            log.warning("the server refused %d of the results in %s: %s", len(refusals), aside, refusals[0])
+        else:
+            yield Disk(partial(spool.forget, kept.path))
+        return len(kept.results) - len(refusals)
+
+    def send_apart(
+        self, study: str, results: list[Document], patience: float | None
+    ) -> Steps[list[SpsaError]]:
+        """Halve a refused batch until only its bad results are left out. Gives their refusals."""
+        try:
+            yield from self.connection.fetch(_tell(study, results), patience)
+        except SpsaError as error:
+            if not is_refusal(error):
+                raise
+            if (half := len(results) // 2) == 0:
+                return [error]
+            first = yield from self.send_apart(study, results[:half], patience)
+            return first + (yield from self.send_apart(study, results[half:], patience))
+        return []
+
+
+def _tell(study: str, results: list[Document]) -> Call:
+    return Call("POST", f"{study_path(study)}/tell", {"results": results})

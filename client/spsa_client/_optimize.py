@@ -1,0 +1,93 @@
+"""Keeping several measurements running until a study finishes."""
+
+import math
+import pickle
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import Any
+
+from spsa_client._errors import SpsaError
+from spsa_client._job import Job
+from spsa_client._results import describe, result
+from spsa_client._shift import Shift
+from spsa_client._steps import Start, Steps, Wait
+from spsa_client._types import Document, Point, point_fields
+
+# A job catches what the user's function raises. From an executor, these mean that it could not ship the job.
+_UNSHIPPABLE = (pickle.PickleError, AttributeError, ImportError, TypeError)
+# On Windows, Ctrl-C is noticed only between waits.
+_LONGEST_WAIT = 1.0
+
+
+class Pool:
+    """One loop speaks to the server for all workers, so results that finish together share a request."""
+
+    def __init__(
+        self, shift: Shift, job: Callable[[Point], Job], executor: Executor | None, workers: int
+    ) -> None:
+        self._shift, self._job, self._executor, self._workers = shift, job, executor, workers
+        self._running: dict[Any, str] = {}
+
+    def run(self, limit: int | None) -> Steps[None]:
+        try:
+            yield from self._work(math.inf if limit is None else limit)
+        except SpsaError:
+            # The measurements under way are sound, and may have taken hours.
+            yield from self._finish_running()
+            raise
+        finally:
+            yield from self._shift.end(self._abandon())
+
+    def _work(self, allowed: float) -> Steps[None]:
+        shift = self._shift
+        while True:
+            results = yield from self._collect()
+            count = int(min(self._workers - len(self._running), allowed))
+            trials = (yield from shift.exchange(results, count)) if results or count else []
+            allowed -= len(trials)
+            for trial in trials:
+                job = self._job(Point(**point_fields(trial)))
+                self._running[(yield Start(job, self._executor, alone=self._workers == 1))] = trial["id"]
+            if self._running:
+                yield Wait(list(self._running), shift.retry_after if len(trials) < count else _LONGEST_WAIT)
+            elif shift.status == "finished" or allowed == 0:
+                return
+            else:
+                yield from shift.idle()
+
+    def _collect(self) -> Steps[list[Document]]:
+        for future in [future for future in self._running if future.cancelled()]:
+            yield from self._shift.release([self._running.pop(future)])
+        done = [future for future in self._running if future.done() and not future.cancelled()]
+        results = [_result(future, self._running[future]) for future in done]
+        for future in done:
+            del self._running[future]
+        return results
+
+    def _finish_running(self) -> Steps[None]:
+        while waiting := [future for future in self._running if not future.done()]:
+            yield Wait(waiting, _LONGEST_WAIT)
+
+    def _abandon(self) -> list[Document]:
+        """The measurements that are done. One that cannot be stopped is kept on disk if it ever ends."""
+        results = []
+        for future in self._running:
+            if future.done():
+                results += _measured(future)
+            elif not future.cancel():
+                future.add_done_callback(lambda late: self._shift.parcel(_measured(late)).write())
+        return results
+
+
+def _result(future: Any, trial: str) -> Document:
+    error = future.exception()
+    if isinstance(error, Exception) and not isinstance(error, _UNSHIPPABLE):
+        return result({"trial": trial, "failed": f"the executor lost the measurement: {describe(error)}"})
+    return dict(future.result())
+
+
+def _measured(future: Any) -> list[Document]:
+    """A failure at this stage is most likely the interruption's doing, and no fault of the point."""
+    if future.cancelled() or future.exception() is not None or "failed" in future.result():
+        return []
+    return [future.result()]

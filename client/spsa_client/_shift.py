@@ -1,0 +1,178 @@
+"""A worker's stretch of work on one study: what `trials()` and `optimize()` have in common.
+
+It takes short leases and renews them in the background, so the trial of a killed worker is soon
+offered again. Once it has reached the server, it waits out an outage of any length.
+"""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+
+from spsa_client._connection import Call, log
+from spsa_client._courier import Courier, Parcel, study_path
+from spsa_client._errors import PausedError, SpsaError, is_refusal
+from spsa_client._progress import Progress
+from spsa_client._steps import Sleep, Spawn, Steps
+from spsa_client._types import Document
+
+LEASE_SECONDS = 60.0
+_POLL_SECONDS, _LONGEST_POLL = 0.05, 5.0
+_PARTING_SECONDS = 3.0
+_SKIPS = 10
+
+
+class Shift:
+    def __init__(
+        self, courier: Courier, active: "set[Shift]", study: str, worker: str, lease: float, progress: bool
+    ) -> None:
+        self._courier, self._connection, self._active = courier, courier.connection, active
+        self._study, self._path = study, study_path(study)
+        self._worker, self._lease = worker, lease
+        self._progress = Progress(study, progress)
+        self._held: set[str] = set()
+        self._unanswered: tuple[Call, Parcel] | None = None
+        self._stop_heartbeats: Callable[[], object] | None = None
+        self._patience: float | None = None
+        self._failure: str | None = None
+        self._reason: str | None = None
+        self._skipped = 0
+        self._poll = _POLL_SECONDS
+        self.status = "ok"
+        self.retry_after = 0.0
+
+    def exchange(self, results: list[Document], count: int) -> Steps[list[Document]]:
+        """Tell `results` and ask for `count` trials, in one request."""
+        self._note(results)
+        ask = {"count": count, "worker": self._worker, "lease_seconds": self._lease} if count else None
+        if results:
+            call = Call("POST", f"{self._path}/tell", {"results": results, "ask": ask})
+        else:
+            yield from self._courier.deliver_in_passing(self._study, self._patience)
+            call = Call("POST", f"{self._path}/ask", ask)
+        reply = yield from self._send(call, self._courier.parcel(self._study, results))
+        self._settle(results)
+        trials = (yield from self._take(reply.get("next", reply))) if count else []
+        self._unanswered, self._patience = None, math.inf
+        if results:
+            yield from self._courier.deliver_in_passing(self._study)
+        return trials
+
+    def _send(self, call: Call, parcel: Parcel) -> Steps[Document]:
+        self._unanswered = call, parcel
+        try:
+            return (yield from self._courier.send(call, parcel, self._patience))
+        except SpsaError as error:
+            self._unanswered = None
+            if is_refusal(error) and len(parcel.results) > 1:
+                # These results share a request by chance, so one must not take the others with it.
+                yield from parcel.keep()
+                yield from self._courier.deliver_in_passing(self._study)
+            else:
+                parcel.announce()
+            raise
+
+    def _take(self, offer: Document) -> Steps[list[Document]]:
+        trials: list[Document] = offer["trials"]
+        self._held.update(trial["id"] for trial in trials)
+        if offer["status"] == "paused" and self.status != "paused" and self._failure is None:
+            self._say(f"{self._study} is paused ({offer.get('reason')}); waiting until it is resumed")
+        self.status, self._reason = offer["status"], offer.get("reason")
+        # Most waits are for the last results of fast workers, so look again soon before settling down.
+        self._poll = _POLL_SECONDS if trials else min(2 * self._poll, _LONGEST_POLL)
+        self.retry_after = min(self._poll, offer.get("retry_after") or _LONGEST_POLL)
+        self._progress.update(offer["measurements"], offer["budget"])
+        if trials and self._stop_heartbeats is None:
+            self._active.add(self)
+            self._stop_heartbeats = yield Spawn(self._heartbeats())
+        return trials
+
+    def told(self, study: str, results: list[Document]) -> None:
+        """Learn of results that the user sent, which may be for trials of this shift."""
+        if study == self._study:
+            own = [result for result in results if result.get("trial") in self._held]
+            self._note(own)
+            self._settle(own)
+
+    def _note(self, results: list[Document]) -> None:
+        for result in results:
+            if (failure := result.get("failed")) is not None:
+                self._progress.failures += 1
+                if failure != self._failure:
+                    self._say(f"trial {result['trial']} failed: {failure}")
+            self._failure = failure
+
+    def _settle(self, results: list[Document]) -> None:
+        self._held.difference_update(result["trial"] for result in results)
+
+    def idle(self) -> Steps[None]:
+        """Wait for trials, unless it is this worker that needs mending before the study can go on."""
+        if self.status == "paused" and self._failure is not None:
+            raise PausedError(
+                f"{self._study} is paused: {self._reason}\nMend the cause, then resume the study."
+            )
+        yield Sleep(self.retry_after)
+
+    def next_trial(self) -> Steps[Document | None]:
+        self._skipped = self._skipped + 1 if self._held else 0
+        if self._skipped == _SKIPS:
+            raise SpsaError(f"{_SKIPS} trials in a row got no result; call trial.tell or trial.fail on each")
+        yield from self.release(list(self._held))
+        while not (trials := (yield from self.exchange([], 1))):
+            if self.status == "finished":
+                return None
+            yield from self.idle()
+        return trials[0]
+
+    def release(self, trials: list[str], timeout: float | None = None) -> Steps[None]:
+        """One try is enough, since a lease that is no longer renewed soon ends by itself."""
+        self._held.difference_update(trials)
+        if trials:
+            with suppress(SpsaError):
+                call = Call("POST", f"{self._path}/release", {"trials": trials}, timeout=timeout)
+                yield from self._connection.send(call, patience=0)
+
+    def parcel(self, results: list[Document]) -> Parcel:
+        return self._courier.parcel(self._study, results)
+
+    def end(self, results: list[Document] | None = None) -> Steps[None]:
+        """Hand in the last results and give back all other trials, without waiting for a silent server."""
+        self._active.discard(self)
+        if self._stop_heartbeats:
+            self._stop_heartbeats()
+        self._progress.close()
+        unanswered, self._unanswered = self._unanswered, None
+        parting = [unanswered] if unanswered else []
+        if results:
+            parting.append((Call("POST", f"{self._path}/tell", {"results": results}), self.parcel(results)))
+        for _, parcel in parting:
+            yield from parcel.keep()
+        for call, parcel in parting:
+            yield from self._part_with(call, parcel)
+        yield from self.release(list(self._held), _PARTING_SECONDS)
+
+    def _part_with(self, call: Call, parcel: Parcel) -> Steps[None]:
+        # An interrupted ask may have been served. Only its idempotency key can tell which trials it took.
+        call.timeout = _PARTING_SECONDS
+        self._settle(parcel.results)
+        try:
+            reply = yield from self._connection.fetch(call, patience=0)
+        except SpsaError:
+            parcel.announce()
+        else:
+            yield from parcel.discard()
+            self._held.update(trial["id"] for trial in (reply.get("next") or reply).get("trials", []))
+
+    def _heartbeats(self) -> Steps[None]:
+        interval = self._lease / 4
+        while True:
+            yield Sleep(interval)
+            if trials := list(self._held):
+                body = {"trials": trials, "lease_seconds": self._lease}
+                call = Call("POST", f"{self._path}/heartbeat", body, timeout=max(interval, 1))
+                # A lost lease changes nothing here: the server takes a late result too.
+                with suppress(SpsaError):
+                    yield from self._connection.send(call, patience=min(interval, 2))
+
+    def _say(self, message: str) -> None:
+        self._progress.clear()
+        log.warning("%s", message)

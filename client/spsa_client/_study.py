@@ -1,0 +1,250 @@
+"""What can be done with one study."""
+
+import os
+import socket
+from collections.abc import AsyncGenerator, Awaitable, Callable, Generator, Iterable, Mapping
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any, Generic, SupportsFloat, TypeVar, Unpack
+
+from spsa_client._connection import Call
+from spsa_client._courier import Courier, study_path
+from spsa_client._errors import InvalidError, NotFoundError
+from spsa_client._job import Job, is_async
+from spsa_client._optimize import Pool
+from spsa_client._results import fields_of, result
+from spsa_client._shift import LEASE_SECONDS, Shift
+from spsa_client._steps import Awaiting, Blocking, Driver, Steps, operation
+from spsa_client._trial import AsyncTrial, BaseTrial, Trial
+from spsa_client._types import Document, Fields, Outcome, Point, Reading
+
+TrialT = TypeVar("TrialT", bound=BaseTrial)
+
+TRANSFER_SECONDS = 600.0
+_GRADIENT_METHODS = ("sg", "2sg")
+
+
+class BaseStudy(Generic[TrialT]):
+    _trial_type: type[TrialT]
+
+    def __init__(self, name: str, driver: Driver, courier: Courier, shifts: set[Shift]) -> None:
+        self.name = name
+        self.path = study_path(name)
+        self._driver, self._courier, self._shifts = driver, courier, shifts
+        self._connection = courier.connection
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.name!r} at {self._connection.url}>"
+
+    @operation
+    def ask(
+        self, count: int = 1, *, worker: str | None = None, lease_seconds: float | None = None
+    ) -> Steps[list[TrialT]]:
+        """Up to `count` trials, or [] if none can be handed out now. Their leases are not renewed."""
+        yield from self._courier.deliver_in_passing(self.name, patience=None)
+        ask = fields_of({"count": count, "worker": _worker(worker), "lease_seconds": lease_seconds})
+        offer = yield from self._fetch("POST", "/ask", ask)
+        return [self._trial(trial) for trial in offer["trials"]]
+
+    @operation
+    def tell(
+        self, trial: Point | str, value: Reading | None = None, **fields: Unpack[Fields]
+    ) -> Steps[Outcome]:
+        """Report the result of a trial, given as itself or by its id."""
+        return (yield from self._tell([{**fields, "trial": trial, "value": value}]))[0]
+
+    @operation
+    def tell_many(self, results: Iterable[Mapping[str, Any]]) -> Steps[list[Outcome]]:
+        """Report results such as `{"trial": trial, "value": 1.25}`: all of them, or none."""
+        return self._tell(results)
+
+    @operation
+    def add(
+        self, /, params: Mapping[str, SupportsFloat], value: Reading | None = None, **fields: Any
+    ) -> Steps[Outcome]:
+        """Add an earlier measurement, made without a trial."""
+        return (yield from self._tell([{**fields, "params": params, "value": value}]))[0]
+
+    @operation
+    def optimize(
+        self,
+        measure: Callable[..., Any],
+        workers: int | None = None,
+        *,
+        executor: Executor | None = None,
+        limit: int | None = None,
+        pass_trial: bool = False,
+        worker: str | None = None,
+        lease_seconds: float = LEASE_SECONDS,
+        progress: bool = True,
+    ) -> Steps[Document]:
+        """Call `measure(params)`, `workers` at a time, until the study finishes or `limit` trials are done.
+
+        With `pass_trial` the call is `measure(params, trial)`, for the trial's `seed`, `id` and `role`.
+        An exception or NaN is reported as a failed trial. Returns the study's `status()`.
+        """
+        if workers is None:
+            workers = (getattr(executor, "_max_workers", None) or os.cpu_count() or 1) if executor else 1
+        if workers < 1 or (limit is not None and limit < 0):
+            raise InvalidError("workers must be at least 1, and limit at least 0")
+        if not callable(measure):
+            raise InvalidError(f"measure is a {type(measure).__name__}; pass the function without calling it")
+        if is_async(measure) and (executor or isinstance(self, Blocking)):
+            raise InvalidError("an async measure needs an AsyncClient and no executor")
+        method = (yield from self._fetch("GET"))["method"]
+        job = partial(Job, measure, pass_trial=pass_trial, wants_gradient=method in _GRADIENT_METHODS)
+        yield from Pool(self._shift(worker, lease_seconds, progress), job, executor, workers).run(limit)
+        return (yield from self._fetch("GET"))
+
+    @operation
+    def status(self) -> Steps[Document]:
+        """The study as it stands: `status`, `estimate`, `intervals`, `measurements`, `warnings` and more."""
+        return self._fetch("GET")
+
+    @operation
+    def pause(self) -> Steps[Document]:
+        """Stop handing out trials. Results are still accepted."""
+        return self._fetch("POST", "/pause")
+
+    @operation
+    def resume(self) -> Steps[Document]:
+        """Hand out trials again."""
+        return self._fetch("POST", "/resume")
+
+    @operation
+    def set_budget(self, budget: int | None) -> Steps[Document]:
+        """Change the number of measurements. Raising it reopens a finished study."""
+        return self._fetch("PATCH", "", {"budget": budget})
+
+    @operation
+    def correct(
+        self, /, trial: Point | str, value: Reading | None = None, *, reason: str | None = None, **fields: Any
+    ) -> Steps[Document]:
+        """Replace a trial's `value`, `values`, `gradient` or `params`. The original stays in the log."""
+        return self._mend(fields_of({**fields, "trial": _id(trial), "value": value}), reason)
+
+    @operation
+    def retract(self, trial: Point | str, *, reason: str | None = None) -> Steps[Document]:
+        """Take a trial's result out of the estimate."""
+        return self._mend({"trial": _id(trial), "retract": True}, reason)
+
+    @operation
+    def retract_worker(self, worker: str, *, reason: str | None = None) -> Steps[Document]:
+        """Take all results of one worker out of the estimate."""
+        return self._mend({"worker": worker, "retract": True}, reason)
+
+    @operation
+    def records(
+        self, *, state: str | None = None, worker: str | None = None, limit: int | None = None
+    ) -> Steps[list[Document]]:
+        """The log of trials and their results, oldest first."""
+        return self._connection.pages(
+            f"{self.path}/trials", "trials", {"state": state, "worker": worker}, limit
+        )
+
+    @operation
+    def history(self, *parameters: str, points: int | None = None) -> Steps[Document]:
+        """The estimate by iteration, thinned to `points`."""
+        query = {"parameter": parameters or None, "points": points}
+        return self._connection.fetch(Call("GET", f"{self.path}/history", params=query))
+
+    @operation
+    def hessian(self) -> Steps[Document]:
+        """The estimated curvature: `parameters`, and `matrix` and `diagonal` where the method has them."""
+        return self._fetch("GET", "/hessian")
+
+    @operation
+    def export(self) -> Steps[Document]:
+        """The whole study, which `import_study` continues on another server."""
+        return self._connection.fetch(Call("GET", f"{self.path}/export", timeout=TRANSFER_SECONDS))
+
+    @operation
+    def delete(self) -> Steps[None]:
+        """Remove the study and all its measurements, for good."""
+        call = Call("DELETE", self.path, timeout=TRANSFER_SECONDS)
+        try:
+            yield from self._connection.send(call)
+        except NotFoundError as error:
+            # After a lost reply, it was the first attempt that removed it.
+            if call.attempts == 1 or error.code is None:
+                raise
+
+    def _fetch(self, method: str, route: str = "", body: Document | None = None) -> Steps[Document]:
+        return self._connection.fetch(Call(method, self.path + route, body))
+
+    def _estimate(self) -> Steps[dict[str, Any]]:
+        return dict((yield from self._fetch("GET"))["estimate"])
+
+    def _tell(self, results: Iterable[Mapping[str, Any]]) -> Steps[list[Outcome]]:
+        told = [result({**fields, "trial": _id(fields.get("trial"))}) for fields in results]
+        outcomes = (yield from self._courier.tell(self.name, told)) if told else []
+        for shift in list(self._shifts):
+            shift.told(self.name, told)
+        return outcomes
+
+    def _mend(self, correction: Document, reason: str | None) -> Steps[Document]:
+        body = {"corrections": [correction], "reason": reason}
+        return self._connection.fetch(
+            Call("POST", f"{self.path}/corrections", body, timeout=TRANSFER_SECONDS)
+        )
+
+    def _trial(self, trial: Document) -> TrialT:
+        return self._trial_type(trial, self._driver, self._tell, self._release)
+
+    def _release(self, trial: str) -> Steps[None]:
+        yield from self._fetch("POST", "/release", {"trials": [trial]})
+
+    def _shift(self, worker: str | None, lease_seconds: float, progress: bool) -> Shift:
+        return Shift(self._courier, self._shifts, self.name, _worker(worker), lease_seconds, progress)
+
+
+class Study(BaseStudy[Trial], Blocking):
+    """A study on a server. Get one from `Client.create_study` or `Client.study`."""
+
+    _trial_type = Trial
+
+    @property
+    def estimate(self) -> dict[str, Any]:
+        """The recommended setting, fetched now."""
+        return self._driver.run(self._estimate())  # type: ignore[no-any-return]
+
+    def trials(
+        self, *, worker: str | None = None, lease_seconds: float = LEASE_SECONDS, progress: bool = False
+    ) -> Generator[Trial, None, None]:
+        """Yield trials until the study finishes. One that is left without a result is released."""
+        shift = self._shift(worker, lease_seconds, progress)
+        try:
+            while trial := self._driver.run(shift.next_trial()):
+                yield self._trial(trial)
+        finally:
+            self._driver.run(shift.end())
+
+
+class AsyncStudy(BaseStudy[AsyncTrial], Awaiting):
+    """A `Study` whose methods and `estimate` are awaited."""
+
+    _trial_type = AsyncTrial
+
+    @property
+    def estimate(self) -> Awaitable[dict[str, Any]]:
+        """The recommended setting, fetched when awaited."""
+        return self._driver.run(self._estimate())  # type: ignore[no-any-return]
+
+    async def trials(
+        self, *, worker: str | None = None, lease_seconds: float = LEASE_SECONDS, progress: bool = False
+    ) -> AsyncGenerator[AsyncTrial, None]:
+        """`Study.trials`, for `async for`."""
+        shift = self._shift(worker, lease_seconds, progress)
+        try:
+            while trial := await self._driver.run(shift.next_trial()):
+                yield self._trial(trial)
+        finally:
+            await self._driver.run(shift.end())
+
+
+def _id(trial: Point | str | None) -> str | None:
+    return trial.id if isinstance(trial, Point) else trial
+
+
+def _worker(name: str | None) -> str:
+    return name if name is not None else socket.gethostname() or "worker"

@@ -1,0 +1,41 @@
+"""The shapes of what goes to and comes from the server."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, Literal, SupportsFloat, TypeAlias, TypedDict
+
+Document: TypeAlias = dict[str, Any]
+Outcome: TypeAlias = Literal["accepted", "duplicate", "kept"]
+Reading: TypeAlias = SupportsFloat | Iterable[SupportsFloat]
+
+
+class Fields(TypedDict, total=False):
+    """What a result may hold besides its value."""
+
+    values: Iterable[SupportsFloat]
+    gradient: Iterable[SupportsFloat] | Mapping[str, SupportsFloat]
+    failed: str
+    params: Mapping[str, SupportsFloat]
+    measured_at: datetime | str
+    note: str
+    metadata: Mapping[str, Any]
+    covariates: Mapping[str, SupportsFloat]
+
+
+@dataclass(frozen=True)
+class Point:
+    """What to measure. `seed` is equal across a group, for common random numbers."""
+
+    id: str
+    params: dict[str, Any]
+    group: int
+    role: str
+    seed: int
+
+    def __hash__(self) -> int:
+        return hash(self.id)
+
+
+def point_fields(trial: Document) -> Document:
+    return {name: trial[name] for name in ("id", "params", "group", "role", "seed")}
