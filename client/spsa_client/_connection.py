@@ -12,7 +12,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from email.utils import parsedate_to_datetime
-from typing import Any
+from typing import Any, TypeAlias
 
 import httpx
 
@@ -29,6 +29,8 @@ from spsa_client._steps import Send, Sleep, Steps
 from spsa_client._types import Document
 
 log = logging.getLogger("spsa_client")
+
+Hook: TypeAlias = Callable[[], Steps[None]]
 
 _FIRST_DELAY, _LONGEST_DELAY, _LONGEST_RETRY_AFTER = 0.05, 5.0, 300.0
 _QUIET_SECONDS = 3.0
@@ -78,7 +80,7 @@ class Connection:
         self,
         call: Call,
         patience: float | None = None,
-        before_waiting: Callable[[], Steps[None]] | None = None,
+        before_waiting: Hook | None = None,
     ) -> Steps[httpx.Response]:
         """Send `call` until it succeeds, is refused, or `patience` seconds have passed."""
         request, started, warned = self._build(call), time.monotonic(), False
@@ -112,7 +114,7 @@ class Connection:
         self,
         call: Call,
         patience: float | None = None,
-        before_waiting: Callable[[], Steps[None]] | None = None,
+        before_waiting: Hook | None = None,
     ) -> Steps[Document]:
         response = yield from self.send(call, patience, before_waiting)
         if (document := _document(response)) is None:

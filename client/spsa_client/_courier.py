@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 from urllib.parse import quote
 
-from spsa_client._connection import Call, Connection, log
+from spsa_client._connection import Call, Connection, Hook, log
 from spsa_client._errors import AccessError, InvalidError, SpsaError, UnavailableError, is_refusal
 from spsa_client._spool import Kept, Spool
 from spsa_client._steps import Disk, Steps
@@ -55,10 +55,18 @@ class Courier:
     def parcel(self, study: str, results: list[Document]) -> Parcel:
         return Parcel(self._spool, study, results)
 
-    def send(self, call: Call, parcel: Parcel, patience: float | None = None) -> Steps[Document]:
+    def send(
+        self, call: Call, parcel: Parcel, patience: float | None = None, before_waiting: Hook | None = None
+    ) -> Steps[Document]:
         """Make a call that carries `parcel`, which is on disk from the first sign of trouble."""
+
+        def keep() -> Steps[None]:
+            yield from parcel.keep()
+            if before_waiting:
+                yield from before_waiting()
+
         try:
-            reply = yield from self.connection.fetch(call, patience, parcel.keep)
+            reply = yield from self.connection.fetch(call, patience, keep)
         except BaseException as error:
             yield from parcel.discard() if is_refusal(error) else parcel.keep()
             raise
@@ -78,6 +86,14 @@ class Courier:
         yield from self.deliver_in_passing(study)
         return [entry["outcome"] for entry in reply["results"]]
 
+    def salvage(self, parcel: Parcel) -> Steps[None]:
+        """Deliver what is sound in a refused parcel, and leave a copy of the rest for a person to mend."""
+        yield from parcel.keep()
+        if parcel.path:
+            yield from self.deliver_in_passing(parcel.study)
+        elif len(parcel.results) > 1:
+            yield from self._send_apart(parcel.study, parcel.results, None)
+
     def deliver(self, study: str | None, patience: float | None = None) -> Steps[int]:
         """Send what is kept for a study, or for all, and count the results that arrived."""
         if (spool := self._spool) is None:
@@ -93,18 +109,17 @@ class Courier:
                 delivered += yield from self._deliver_file(spool, kept, patience)
         return delivered
 
-    def deliver_in_passing(self, study: str, patience: float | None = 0) -> Steps[None]:
-        """Deliver, without letting trouble with an old result stop new work."""
+    def deliver_in_passing(self, study: str) -> Steps[None]:
+        """Try once to deliver, without letting trouble with an old result stop new work."""
         try:
-            yield from self.deliver(study, patience)
+            yield from self.deliver(study, patience=0)
+        except (UnavailableError, AccessError):
+            pass  # The caller's own request meets the same trouble, and reports it.
         except SpsaError as error:
-            if not isinstance(error, UnavailableError | AccessError):
-                log.warning("kept results are still undelivered: %s", error)
-            elif patience != 0:
-                raise
+            log.warning("kept results are still undelivered: %s", error)
 
     def _deliver_file(self, spool: Spool, kept: Kept, patience: float | None) -> Steps[int]:
-        refusals = yield from self.send_apart(kept.study, kept.results, patience)
+        refusals = yield from self._send_apart(kept.study, kept.results, patience)
         if refusals:
             aside = yield Disk(partial(spool.set_aside, kept.path))
             log.warning("the server refused %d of the results in %s: %s", len(refusals), aside, refusals[0])
@@ -112,7 +127,7 @@ class Courier:
             yield Disk(partial(spool.forget, kept.path))
         return len(kept.results) - len(refusals)
 
-    def send_apart(
+    def _send_apart(
         self, study: str, results: list[Document], patience: float | None
     ) -> Steps[list[SpsaError]]:
         """Halve a refused batch until only its bad results are left out. Gives their refusals."""
@@ -123,8 +138,8 @@ class Courier:
                 raise
             if (half := len(results) // 2) == 0:
                 return [error]
-            first = yield from self.send_apart(study, results[:half], patience)
-            return first + (yield from self.send_apart(study, results[half:], patience))
+            first = yield from self._send_apart(study, results[:half], patience)
+            return first + (yield from self._send_apart(study, results[half:], patience))
         return []
 
 

@@ -27,13 +27,14 @@ class Pool:
     ) -> None:
         self._shift, self._job, self._executor, self._workers = shift, job, executor, workers
         self._running: dict[Any, str] = {}
+        self._on_disk: set[str] = set()
 
     def run(self, limit: int | None) -> Steps[None]:
         try:
             yield from self._work(math.inf if limit is None else limit)
-        except SpsaError:
+        except SpsaError as error:
             # The measurements under way are sound, and may have taken hours.
-            yield from self._finish_running()
+            yield from self._finish_running(error)
             raise
         finally:
             yield from self._shift.end(self._abandon())
@@ -43,7 +44,7 @@ class Pool:
         while True:
             results = yield from self._collect()
             count = int(min(self._workers - len(self._running), allowed))
-            trials = (yield from shift.exchange(results, count)) if results or count else []
+            trials = (yield from shift.exchange(results, count, self._keep_done)) if results or count else []
             allowed -= len(trials)
             for trial in trials:
                 job = self._job(Point(**point_fields(trial)))
@@ -64,7 +65,16 @@ class Pool:
             del self._running[future]
         return results
 
-    def _finish_running(self) -> Steps[None]:
+    def _keep_done(self) -> Steps[None]:
+        """Measurements go on ending while a request waits for the server. They must outlive a crash too."""
+        for future, trial in self._running.items():
+            if future.done() and trial not in self._on_disk:
+                self._on_disk.add(trial)
+                yield from self._shift.parcel(_measured(future)).keep()
+
+    def _finish_running(self, error: SpsaError) -> Steps[None]:
+        if self._running:
+            self._shift.say(f"{error}; stopping when the running measurements are done")
         while waiting := [future for future in self._running if not future.done()]:
             yield Wait(waiting, _LONGEST_WAIT)
 

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 
-from spsa_client._connection import Call, log
+from spsa_client._connection import Call, Hook, log
 from spsa_client._courier import Courier, Parcel, study_path
 from spsa_client._errors import PausedError, SpsaError, is_refusal
 from spsa_client._progress import Progress
@@ -34,39 +34,39 @@ class Shift:
         self._stop_heartbeats: Callable[[], object] | None = None
         self._patience: float | None = None
         self._failure: str | None = None
-        self._reason: str | None = None
+        self._reason = ""
         self._skipped = 0
         self._poll = _POLL_SECONDS
         self.status = "ok"
         self.retry_after = 0.0
 
-    def exchange(self, results: list[Document], count: int) -> Steps[list[Document]]:
+    def exchange(
+        self, results: list[Document], count: int, before_waiting: Hook | None = None
+    ) -> Steps[list[Document]]:
         """Tell `results` and ask for `count` trials, in one request."""
-        self._note(results)
         ask = {"count": count, "worker": self._worker, "lease_seconds": self._lease} if count else None
         if results:
             call = Call("POST", f"{self._path}/tell", {"results": results, "ask": ask})
         else:
-            yield from self._courier.deliver_in_passing(self._study, self._patience)
+            yield from self._courier.deliver_in_passing(self._study)
             call = Call("POST", f"{self._path}/ask", ask)
-        reply = yield from self._send(call, self._courier.parcel(self._study, results))
+        reply = yield from self._send(call, self.parcel(results), before_waiting)
         self._settle(results)
         trials = (yield from self._take(reply.get("next", reply))) if count else []
         self._unanswered, self._patience = None, math.inf
-        if results:
-            yield from self._courier.deliver_in_passing(self._study)
+        yield from self._courier.deliver_in_passing(self._study)
         return trials
 
-    def _send(self, call: Call, parcel: Parcel) -> Steps[Document]:
+    def _send(self, call: Call, parcel: Parcel, before_waiting: Hook | None) -> Steps[Document]:
         self._unanswered = call, parcel
+        self._note(parcel.results)
         try:
-            return (yield from self._courier.send(call, parcel, self._patience))
+            return (yield from self._courier.send(call, parcel, self._patience, before_waiting))
         except SpsaError as error:
             self._unanswered = None
-            if is_refusal(error) and len(parcel.results) > 1:
+            if is_refusal(error):
                 # These results share a request by chance, so one must not take the others with it.
-                yield from parcel.keep()
-                yield from self._courier.deliver_in_passing(self._study)
+                yield from self._courier.salvage(parcel)
             else:
                 parcel.announce()
             raise
@@ -74,9 +74,9 @@ class Shift:
     def _take(self, offer: Document) -> Steps[list[Document]]:
         trials: list[Document] = offer["trials"]
         self._held.update(trial["id"] for trial in trials)
-        if offer["status"] == "paused" and self.status != "paused" and self._failure is None:
-            self._say(f"{self._study} is paused ({offer.get('reason')}); waiting until it is resumed")
-        self.status, self._reason = offer["status"], offer.get("reason")
+        before, self.status, self._reason = self.status, offer["status"], offer.get("reason") or ""
+        if self.status == "paused" != before and not self._is_to_blame():
+            self.say(f"{self._study}: {self._reason}; waiting until the study is resumed")
         # Most waits are for the last results of fast workers, so look again soon before settling down.
         self._poll = _POLL_SECONDS if trials else min(2 * self._poll, _LONGEST_POLL)
         self.retry_after = min(self._poll, offer.get("retry_after") or _LONGEST_POLL)
@@ -98,7 +98,7 @@ class Shift:
             if (failure := result.get("failed")) is not None:
                 self._progress.failures += 1
                 if failure != self._failure:
-                    self._say(f"trial {result['trial']} failed: {failure}")
+                    self.say(f"trial {result['trial']} failed: {failure}")
             self._failure = failure
 
     def _settle(self, results: list[Document]) -> None:
@@ -106,11 +106,14 @@ class Shift:
 
     def idle(self) -> Steps[None]:
         """Wait for trials, unless it is this worker that needs mending before the study can go on."""
-        if self.status == "paused" and self._failure is not None:
+        if self._is_to_blame():
             raise PausedError(
                 f"{self._study} is paused: {self._reason}\nMend the cause, then resume the study."
             )
         yield Sleep(self.retry_after)
+
+    def _is_to_blame(self) -> bool:
+        return self.status == "paused" and "failed" in self._reason and self._failure is not None
 
     def next_trial(self) -> Steps[Document | None]:
         self._skipped = self._skipped + 1 if self._held else 0
@@ -125,18 +128,17 @@ class Shift:
 
     def release(self, trials: list[str], timeout: float | None = None) -> Steps[None]:
         """One try is enough, since a lease that is no longer renewed soon ends by itself."""
-        self._held.difference_update(trials)
         if trials:
             with suppress(SpsaError):
                 call = Call("POST", f"{self._path}/release", {"trials": trials}, timeout=timeout)
                 yield from self._connection.send(call, patience=0)
+        self._held.difference_update(trials)
 
     def parcel(self, results: list[Document]) -> Parcel:
         return self._courier.parcel(self._study, results)
 
     def end(self, results: list[Document] | None = None) -> Steps[None]:
         """Hand in the last results and give back all other trials, without waiting for a silent server."""
-        self._active.discard(self)
         if self._stop_heartbeats:
             self._stop_heartbeats()
         self._progress.close()
@@ -149,6 +151,7 @@ class Shift:
         for call, parcel in parting:
             yield from self._part_with(call, parcel)
         yield from self.release(list(self._held), _PARTING_SECONDS)
+        self._active.discard(self)
 
     def _part_with(self, call: Call, parcel: Parcel) -> Steps[None]:
         # An interrupted ask may have been served. Only its idempotency key can tell which trials it took.
@@ -173,6 +176,6 @@ class Shift:
                 with suppress(SpsaError):
                     yield from self._connection.send(call, patience=min(interval, 2))
 
-    def _say(self, message: str) -> None:
+    def say(self, message: str) -> None:
         self._progress.clear()
         log.warning("%s", message)

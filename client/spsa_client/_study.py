@@ -41,7 +41,7 @@ class BaseStudy(Generic[TrialT]):
         self, count: int = 1, *, worker: str | None = None, lease_seconds: float | None = None
     ) -> Steps[list[TrialT]]:
         """Up to `count` trials, or [] if none can be handed out now. Their leases are not renewed."""
-        yield from self._courier.deliver_in_passing(self.name, patience=None)
+        yield from self._courier.deliver_in_passing(self.name)
         ask = fields_of({"count": count, "worker": _worker(worker), "lease_seconds": lease_seconds})
         offer = yield from self._fetch("POST", "/ask", ask)
         return [self._trial(trial) for trial in offer["trials"]]
@@ -112,7 +112,7 @@ class BaseStudy(Generic[TrialT]):
         return self._fetch("POST", "/resume")
 
     @operation
-    def set_budget(self, budget: int | None) -> Steps[Document]:
+    def set_budget(self, budget: int) -> Steps[Document]:
         """Change the number of measurements. Raising it reopens a finished study."""
         return self._fetch("PATCH", "", {"budget": budget})
 
@@ -178,8 +178,7 @@ class BaseStudy(Generic[TrialT]):
     def _tell(self, results: Iterable[Mapping[str, Any]]) -> Steps[list[Outcome]]:
         told = [result({**fields, "trial": _id(fields.get("trial"))}) for fields in results]
         outcomes = (yield from self._courier.tell(self.name, told)) if told else []
-        for shift in list(self._shifts):
-            shift.told(self.name, told)
+        self._notify(told)
         return outcomes
 
     def _mend(self, correction: Document, reason: str | None) -> Steps[Document]:
@@ -193,6 +192,11 @@ class BaseStudy(Generic[TrialT]):
 
     def _release(self, trial: str) -> Steps[None]:
         yield from self._fetch("POST", "/release", {"trials": [trial]})
+        self._notify([{"trial": trial}])
+
+    def _notify(self, results: list[Document]) -> None:
+        for shift in list(self._shifts):
+            shift.told(self.name, results)
 
     def _shift(self, worker: str | None, lease_seconds: float, progress: bool) -> Shift:
         return Shift(self._courier, self._shifts, self.name, _worker(worker), lease_seconds, progress)
