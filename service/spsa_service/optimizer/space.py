@@ -1,119 +1,260 @@
 """The map between the user's units and a method's coordinates, and what is feasible in them.
 
 A *point* holds every parameter in the user's units. *Coordinates* z hold the p parameters that can move,
-as (x − start) / step, or as the same in logarithms for a `log` parameter.
+as (x − start) / step, or as the same in logarithms for a `log` parameter. Constraints are linear in the
+user's units, so they are met there, with distance measured in the coordinates' local scale.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+import scipy
 
+from spsa_service.optimizer.axes import Axis, Linear, column, region_of, with_feasible_start
+from spsa_service.optimizer.lattice import Lattice
 from spsa_service.optimizer.protocol import Matrix, Vector
+from spsa_service.optimizer.region import Box, dense
 
+__all__ = ["Axis", "Linear", "Space"]
 
-@dataclass(frozen=True)
-class Axis:
-    """One parameter with every default filled in."""
-
-    name: str
-    start: float
-    step: float  # of the logarithm where `log` is set
-    low: float = -np.inf
-    high: float = np.inf
-    integer: bool = False
-    log: bool = False
-    max_perturbation: float = np.inf
-    max_move: float = np.inf
-
-
-@dataclass(frozen=True)
-class Linear:
-    """low ≤ Σ terms[name] · x[name] ≤ high."""
-
-    label: str
-    terms: dict[str, float]
-    low: float
-    high: float
+# Where a diverging method is stopped, so that every square stays finite and every integer exact.
+_FARTHEST, _LARGEST, _LARGEST_WHOLE = 1e100, 1e150, 2.0**53
+_REDRAWS = 12
 
 
 class Space:
     def __init__(self, axes: Sequence[Axis], constraints: Sequence[Linear] = ()) -> None:
-        self.axes, self.constraints = tuple(axes), tuple(constraints)
-        self.start: Vector = np.array([axis.start for axis in axes], dtype=float)
-        self.free = np.flatnonzero([axis.low < axis.high for axis in axes])
-        moving = [axes[i] for i in self.free]
+        self.constraints = tuple(constraints)
+        self.axes = with_feasible_start(axes, constraints) if constraints else tuple(axes)
+        self.start: Vector = column(self.axes, "start")
+        self.free = np.flatnonzero([axis.low < axis.high for axis in self.axes])
+        moving = [self.axes[i] for i in self.free]
         self.size = len(moving)
         self.names = tuple(axis.name for axis in moving)
-        self.integer = np.array([axis.integer for axis in moving], dtype=bool)
-        self.log = np.array([axis.log for axis in moving], dtype=bool)
-        self._step = np.array([axis.step for axis in moving], dtype=float)
-        self._low = np.array([axis.low for axis in moving], dtype=float)
-        self._high = np.array([axis.high for axis in moving], dtype=float)
-        self._max_perturbation = np.array([axis.max_perturbation for axis in moving], dtype=float)
-        self._max_move = np.array([axis.max_move for axis in moving], dtype=float)
-        self._origin = self._warp(self.start[self.free])
-        self.low: Vector = (self._warp(self._low) - self._origin) / self._step
-        self.high: Vector = (self._warp(self._high) - self._origin) / self._step
+        self.integer, self.log = column(moving, "integer") > 0, column(moving, "log") > 0
+        self._origin, self._step = self.start[self.free], column(moving, "step")
+        self._has_log, self._has_integer = bool(self.log.any()), bool(self.integer.any())
 
-    def _warp(self, x: Vector) -> Vector:
-        warped = np.array(x, dtype=float)
-        warped[..., self.log] = np.log(np.maximum(warped[..., self.log], np.finfo(float).tiny))
-        return warped
+        low, high = column(moving, "low"), column(moving, "high")
+        largest = np.where(self.integer, _LARGEST_WHOLE, _LARGEST)
+        smallest = np.where(self.log, np.minimum(self._origin, 1 / _LARGEST), -largest)
+        self._bounds = Box(np.where(low > -np.inf, low, smallest), np.minimum(high, largest))
+        self._extent = Box(self._coordinates(self._bounds.low), self._coordinates(self._bounds.high))
+        self.low: Vector = np.where(np.isfinite(low), self._extent.low, -np.inf)
+        self.high: Vector = np.where(np.isfinite(high), self._extent.high, np.inf)
+        self._max_perturbation = self._limit(column(moving, "max_perturbation"))
+        self._max_move = self._limit(column(moving, "max_move"))
+        self._has_max_move = bool(np.isfinite(self._max_move).any())
 
-    def _unwarp(self, z: Vector) -> Vector:
-        x = self._origin + self._step * z
-        x[..., self.log] = np.exp(x[..., self.log])
+        self._region = region_of(moving, constraints, [axis for axis in self.axes if axis.low == axis.high])
+        self.coupled = np.isin(np.arange(self.size), self._region.columns)
+        self.constrained = bool(self.coupled.any())
+
+    def _limit(self, distance: Vector) -> Vector:
+        """A safety limit that rounding, to a whole number or to a double, cannot carry a value past."""
+        margin = np.minimum(4 * np.spacing(np.abs(self._origin)), distance / 2)
+        return np.where(self.integer, np.floor(distance), distance * (1 - 1e-12) - margin)
+
+    def _coordinates(self, x: Vector) -> Vector:
+        with np.errstate(over="ignore"):
+            shift = x - self._origin
+            if self._has_log:
+                positive = np.maximum(x[..., self.log], np.finfo(float).smallest_subnormal)
+                shift[..., self.log] = np.log(positive) - np.log(self._origin[self.log])
+            return np.clip(shift / self._step, -_FARTHEST, _FARTHEST)
+
+    def _values(self, z: Vector) -> Vector:
+        """The free parameters at `z`, bounds ignored."""
+        shift = self._step * np.clip(z, -_FARTHEST, _FARTHEST)
+        x = self._origin + shift
+        if self._has_log:
+            with np.errstate(over="ignore"):
+                grown = self._origin[self.log] * np.exp(shift[..., self.log])
+            x[..., self.log] = np.clip(grown, np.finfo(float).tiny, _LARGEST)
         return x
 
+    def _bounded(self, z: Vector) -> Vector:
+        """The free parameters at `z`, exactly on a bound where `z` is."""
+        x = self._bounds.clip(self._values(z))
+        return np.where(z <= self.low, self._bounds.low, np.where(z >= self.high, self._bounds.high, x))
+
     def _with_fixed(self, x: Vector) -> Vector:
+        if self.size == len(self.start):
+            return x
         points = np.tile(self.start, (*x.shape[:-1], 1))
         points[..., self.free] = x
         return points
 
     def coordinates(self, points: Vector) -> Vector:
         """Points (..., all parameters) as coordinates (..., p)."""
-        return (self._warp(points[..., self.free]) - self._origin) / self._step
+        return self._coordinates(points[..., self.free])
 
     def point(self, z: Vector) -> Vector:
         """Coordinates as a point inside the bounds, not rounded."""
-        return self._with_fixed(np.clip(self._unwarp(z), self._low, self._high))
+        return self._with_fixed(self._bounded(z))
 
     def scale(self, z: Vector) -> Vector:
         """dx/dz at `z`: the length of one coordinate unit in the user's units."""
-        return np.where(self.log, self._step * self._unwarp(z), self._step)
+        return self._step * (np.where(self.log, self._values(z), 1) if self._has_log else np.ones_like(z))
 
-    def project(self, z: Vector) -> Vector:
-        """The nearest coordinates within bounds and constraints, integers left fractional."""
-        return np.clip(z, self.low, self.high)
-
-    def move(self, z: Vector, target: Vector) -> Vector:
-        """As near to `target` as one update from `z` may go: feasible and within `max_move`."""
-        x = self._unwarp(z)
-        reached = np.clip(self._unwarp(self.project(target)), x - self._max_move, x + self._max_move)
-        return self.coordinates(self._with_fixed(reached))
-
-    def realize(self, z: Vector) -> Vector:
-        """The feasible point, whole where it must be, that stands for `z`."""
-        x = np.clip(self._unwarp(z), self._low, self._high)
-        return self._with_fixed(np.where(self.integer, np.round(x), x))
+    def unit(self, z: Vector) -> Vector:
+        """The length in coordinates of one whole unit at `z`; 0 for a float."""
+        return self.integer / self.scale(z) if self._has_integer else np.zeros_like(z)
 
     def reach(self, z: Vector) -> Vector:
         """How far `max_perturbation` lets a trial lie from `z`, in coordinates; infinite if unlimited."""
         return self._max_perturbation / self.scale(z)
 
-    def probes(self, z: Vector, offsets: Matrix, rng: np.random.Generator) -> Matrix:
+    @cached_property
+    def freedom(self) -> int:
+        """How many directions the equalities leave open."""
+        rows = self._region.scaled(self._origin, self.scale(np.zeros(self.size)))[0][self._region.equal]
+        return self.size - (int(np.linalg.matrix_rank(dense(rows @ rows.T))) if rows.shape[0] else 0)
+
+    def tangent(self, z: Vector) -> Matrix:
+        """(p, freedom): orthonormal directions at `z` that keep every equality."""
+        if self.freedom == self.size:
+            return np.eye(self.size)
+        rows = dense(self._region.scaled(self._values(z), self.scale(z))[0])[self._region.equal]
+        return np.asarray(scipy.linalg.svd(rows)[2][self.size - self.freedom :].T, dtype=float)
+
+    def inequalities(self, z: Vector) -> tuple[Matrix, Vector]:
+        """Unit rows G and room h such that G dz ≤ h to first order at `z`. Bounds are not among them."""
+        matrix, limits = self._region.scaled(self._values(z), self.scale(z))
+        rows, room = np.vstack([dense(matrix), -dense(matrix)]), np.concatenate([limits.high, -limits.low])
+        kept = np.isfinite(room) & ~np.tile(self._region.equal, 2)
+        return rows[kept], room[kept]
+
+    def _nearest(self, z: Vector, box: Box, scale: Vector, fallback: Vector) -> Vector:
+        """The free parameters nearest to `z` within `box` and the constraints; `fallback` is such a set."""
+        if not self.constrained:
+            return box.clip(self._bounded(z))
+        # A log parameter pushed to zero could never come back.
+        floor = np.minimum(self._bounded(z), fallback) / 1000
+        box = Box(np.where(self.log, np.maximum(box.low, floor), box.low), box.high)
+        target = np.where(
+            self.coupled & ((z < self.low) | (z > self.high)), self._values(z), self._bounded(z)
+        )
+        found = self._region.nearest(target, box, scale)
+        return np.where(self.coupled, fallback, box.clip(target)) if found is None else found
+
+    def project(self, z: Vector) -> Vector:
+        """The nearest coordinates within bounds and constraints, integers left fractional."""
+        inside = self._extent.clip(z)
+        if not self.constrained:
+            return inside
+        x = self._nearest(z, self._bounds, self.scale(inside), self._origin)
+        return np.where(self.coupled, self._coordinates(x), inside)
+
+    def move(self, z: Vector, target: Vector, metric: Vector | None = None) -> Vector:
+        """As near to `target` as one update from `z` may go: feasible and within `max_move`.
+
+        A step that scaled each slope by 1 / `metric` must be projected in that metric, or it comes to
+        rest on a constraint away from the optimum.
+        """
+        if not (self.constrained or self._has_max_move):
+            return self._extent.clip(target)
+        x, scale = self._bounded(z), self.scale(z)
+        if metric is not None:
+            scale = scale * np.sqrt(np.maximum(metric.min() / metric, 1e-8))
+        box = self._bounds.around(x, self._max_move)
+        reached = self._nearest(target, box, scale, x)
+        if not (self._has_max_move and self._has_integer):
+            return self._coordinates(reached)
+        shown = self._whole(z)
+        for share in (1.0, 1 - 1e-6, 0.7, 0.5, 0.25, 0.1):
+            moved = self._coordinates(x + share * (reached - x))
+            if np.all(np.abs(self._whole(moved) - shown) <= self._max_move * (1 + 1e-13)):
+                return moved
+        return np.where(self.coupled | self.integer, z, self._coordinates(reached))
+
+    def _whole(self, z: Vector) -> Vector:
+        if not self.constrained:
+            x = self._bounded(z)
+            return np.where(self.integer, np.floor(x + 0.5), x) if self._has_integer else x
+        if z.ndim > 1:
+            return np.array([self._whole(row) for row in z]).reshape(z.shape)
+        if not z.any():
+            return self._origin.copy()
+        scale = self.scale(self._extent.clip(z))
+        x = self._nearest(z, self._bounds, scale, self._origin)
+        return self._rounded(x, Lattice(self._region, self.integer, self._bounds, scale), self._origin)
+
+    def _rounded(self, x: Vector, lattice: Lattice, fallback: Vector) -> Vector:
+        if not self._has_integer:
+            return x
+        found = lattice.near(x)
+        if found is None:
+            plain = lattice.box.clip(np.where(self.integer, np.floor(x + 0.5), x))
+            return np.where(self.coupled, fallback, plain)
+        return found
+
+    def realize(self, z: Vector) -> Vector:
+        """The feasible point, whole where it must be, that stands for `z`."""
+        return self._with_fixed(self._whole(z))
+
+    def probes(self, z: Vector, offsets: Matrix, rng: np.random.Generator, *, paired: bool = True) -> Matrix:
         """Feasible points near z + offsets, within `max_perturbation` of `realize(z)`.
 
         Rows 2i and 2i + 1 are the two sides of a pair: an integer on which their offsets differ is not
-        given the same value on both.
+        given the same value on both, unless the constraints leave no choice. All rows are rounded up or
+        down by one draw, so that whole differences between them survive.
         """
-        here = self.realize(z)[self.free]
-        x = np.clip(self._unwarp(z + offsets), here - self._max_perturbation, here + self._max_perturbation)
-        x = np.where(self.integer, np.floor(x + rng.random(self.size)), x)
-        return self._with_fixed(np.clip(x, self._low, self._high))
+        here = self._whole(z)
+        box = self._bounds.around(here, self._max_perturbation)
+        jitter = self.integer * (rng.random(self.size) - 0.5) * 0.999 if self._has_integer else 0.0
+        pairs = [slice(i, i + 2) for i in range(0, len(offsets) - 1, 2)] if paired else []
+        if not self.constrained:
+            x = box.clip(self._bounded(z + offsets))
+            if self._has_integer:
+                exact, x = x, box.clip(np.where(self.integer, np.floor(x + jitter + 0.5), x))
+                for pair in pairs:
+                    x[pair] = self._untied(x[pair], exact[pair], offsets[pair], box)
+            return self._with_fixed(x)
+
+        lattice = Lattice(self._region, self.integer, box, self.scale(z))
+        x = np.array([self._nearest(z + offset, box, lattice.scale, here) for offset in offsets])
+        for pair in pairs:
+            x[pair] = self._spread(x[pair], z, offsets[pair], lattice, here, rng)
+        x = np.array([self._rounded(row + jitter, lattice, here) for row in x])
+        for pair in pairs if self._has_integer else ():
+            (first, second), (up, down) = x[pair], offsets[pair]
+            x[pair] = lattice.separated(first, second, np.sign(up - down), rng)
+        return self._with_fixed(x)
+
+    def _untied(self, pair: Matrix, exact: Matrix, offsets: Matrix, box: Box) -> Matrix:
+        """Tied integers become the whole numbers on either side of the pair's middle."""
+        sign = np.sign(offsets[0] - offsets[1])
+        tied = self.integer & (pair[0] == pair[1]) & (sign != 0)
+        below = np.clip(np.floor(exact.mean(axis=0)), box.low, box.high - 1)
+        return np.where(tied, below + np.array([sign > 0, sign < 0]), pair)
+
+    def _spread(
+        self,
+        pair: Matrix,
+        z: Vector,
+        offsets: Matrix,
+        lattice: Lattice,
+        here: Vector,
+        rng: np.random.Generator,
+    ) -> Matrix:
+        """New signs for a pair that the constraints folded onto one point, as (1, 1) under x + y = 1."""
+        middle, half = z + offsets.mean(axis=0), (offsets[0] - offsets[1]) / 2
+        room = (lattice.box.high - lattice.box.low) / lattice.scale
+        asked = np.minimum(np.abs(half), room)[self.coupled].max()
+        for _ in range(_REDRAWS):
+            if np.abs((pair[0] - pair[1]) / lattice.scale)[self.coupled].max() >= asked / 5:
+                break
+            half = np.where(self.coupled, half * rng.choice([-1, 1], self.size), half)
+            pair = np.array(
+                [self._nearest(middle + s * half, lattice.box, lattice.scale, here) for s in (1, -1)]
+            )
+        return pair
 
     def is_safe(self, point: Vector, estimate: Vector) -> bool:
         """Whether `point` is within `max_perturbation` of the point `estimate`."""
         distance = np.abs(point - estimate)[self.free]
-        return bool(np.all(distance <= self._max_perturbation * (1 + 1e-9)))
+        return bool(
+            np.all(distance <= self._max_perturbation * (1 + 1e-9) + np.spacing(np.abs(point[self.free])))
+        )

@@ -83,6 +83,7 @@ class Parameter(Input):
             log=self.log,
             max_perturbation=self.max_perturbation or math.inf,
             max_move=self.max_move or math.inf,
+            start_is_default=self.start is None,
         )
 
     def _step(self, start: float) -> float:
