@@ -40,3 +40,15 @@ class UnavailableError(ServiceError):
     """The database cannot be reached or written. The same request may succeed later."""
 
     code = "database_unavailable"
+
+
+class UnauthorizedError(ServiceError):
+    """The request has no valid token."""
+
+    code = "unauthorized"
+
+
+class ForbiddenError(ServiceError):
+    """The token, or the page the request came from, may not do this."""
+
+    code = "forbidden"

@@ -13,8 +13,11 @@ from spsa_service.studies.requests import Ask, Heartbeat, Release
 from spsa_service.studies.turn import Turn
 
 
-def ask(turn: Turn, request: Ask) -> list[TrialRecord]:
+def ask(turn: Turn, request: Ask, key: str | None = None) -> list[TrialRecord]:
     """Lend up to `count` trials: what open groups lack first, then new groups."""
+    if key is not None and (before := turn.archive.lent_under(key)):
+        turn.prefetch(before)
+        return [turn.record(number) for number in before]
     if turn.plan.spec.options.one_worker_per_group and request.worker is None:
         raise InvalidError("worker: this study keeps each group on one worker, so an ask must name one")
     if turn.study.standing()[0] != "running":
@@ -27,12 +30,13 @@ def ask(turn: Turn, request: Ask) -> list[TrialRecord]:
         number = turn.ledger.trials + 1
         turn.write(e.Issued(turn.now, number, group, slot, request.lease_seconds, request.worker))
         lent.append(turn.record(number))
+        turn.request_key = key
     return lent
 
 
-def ask_alone(turn: Turn, request: Ask) -> list[TrialRecord]:
+def ask_alone(turn: Turn, request: Ask, key: str | None = None) -> list[TrialRecord]:
     """`ask`, but an error at the limit of open trials. An ask beside results must not refuse those."""
-    lent = ask(turn, request)
+    lent = ask(turn, request, key)
     if not lent and _room(turn) <= 0 and turn.study.standing()[0] == "running":
         limit = len(turn.ledger.leases)
         raise LimitError(f"this study is at its limit of {limit} open trials; tell or release some first")

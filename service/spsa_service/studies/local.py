@@ -53,6 +53,10 @@ class MemoryArchive:
     def by_worker(self, worker: str) -> Iterable[TrialRecord]:
         return [record for record in self._records.values() if record.worker == worker]
 
+    def lent_under(self, request_key: str) -> list[int]:
+        """None: in process no reply is lost, so no ask has a key."""
+        return []
+
 
 class Optimizer:
     """Ask and tell in process. Safe to share between threads. A call that raises changes nothing.

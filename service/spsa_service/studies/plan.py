@@ -1,7 +1,6 @@
 """What never changes about a study: its spec, and all that follows from it."""
 
-import hashlib
-import json
+import secrets
 from typing import Any
 
 import numpy as np
@@ -14,15 +13,17 @@ from spsa_service.studies.spec import Spec
 
 class Plan:
     def __init__(self, spec: Spec, salt: str | None = None) -> None:
-        """`salt` ties trial ids to the study. It is stored, so ids outlive a change of name or defaults."""
+        """`salt` ties trial ids to one study: not even a new study of the same spec takes them."""
         self.spec = spec
         self.space = spec.space()
         self.method = build_method(spec, self.space)
         self.sign = -1.0 if spec.direction == "maximize" else 1.0
         self.names = [parameter.name for parameter in spec.parameters]
         self.index = {name: i for i, name in enumerate(self.names)}
-        self.salt = salt or _digest(spec)
+        self.salt = salt or secrets.token_hex(8)
         self.limits_perturbation = any(parameter.max_perturbation for parameter in spec.parameters)
+        # A wide study keeps only every so many iterations in its history, to bound its growth.
+        self.history_stride = 1 + len(self.names) // 1_000
         self._whole = [parameter.name for parameter in spec.parameters if parameter.type == "int"]
 
     def written_spec(self) -> dict[str, Any]:
@@ -55,8 +56,3 @@ class Plan:
             measured_at=measurement.measured_at,
             covariates=measurement.covariates,
         )
-
-
-def _digest(spec: Spec) -> str:
-    text = json.dumps(spec.model_dump(mode="json", exclude_defaults=True), sort_keys=True)
-    return hashlib.sha256(text.encode()).hexdigest()[:16]

@@ -8,9 +8,6 @@ from spsa_service.studies import ids, records
 from spsa_service.studies.records import TrialRecord, Waypoint
 from spsa_service.studies.study import Amendments, Study
 
-# A study with more parameters than this keeps only some iterations in its history, to bound its growth.
-_HISTORY_WIDTH = 1_000
-
 
 class Archive(Protocol):
     """Look-up among all the trials a study has had."""
@@ -20,6 +17,9 @@ class Archive(Protocol):
     def by_key(self, keys: Collection[str]) -> Iterable[TrialRecord]: ...
 
     def by_worker(self, worker: str) -> Iterable[TrialRecord]: ...
+
+    def lent_under(self, request_key: str) -> Sequence[int]:
+        """The trials that an earlier ask with this idempotency key was given."""
 
 
 class Turn:
@@ -45,8 +45,7 @@ class Turn:
             self.changed[event.trial] = records.updated(self.record(event.trial), event)
         self.study.apply(event, amendments)
         self.events.append(event)
-        stride = 1 + len(self.plan.names) // _HISTORY_WIDTH
-        if self.ledger.iteration > iteration and self.ledger.iteration % stride == 0:
+        if self.ledger.iteration > iteration and self.ledger.iteration % self.plan.history_stride == 0:
             self.waypoints.append(records.waypoint(self.study))
 
     def prefetch(self, numbers: Iterable[int]) -> None:

@@ -1,0 +1,3 @@
+from spsa_service.cli.main import main
+
+main()

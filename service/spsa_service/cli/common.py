@@ -1,0 +1,65 @@
+"""Options and output that commands share."""
+
+import json
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+from rich.table import Table
+
+from spsa_client import Client
+
+DEFAULT_URL = "http://127.0.0.1:8000"
+DEFAULT_DB = "spsa.db"
+
+StudyArgument = Annotated[str, typer.Argument(metavar="NAME", help="The study's name.")]
+UrlOption = Annotated[str, typer.Option(envvar="SPSA_URL", help="The server.")]
+TokenOption = Annotated[str | None, typer.Option(envvar="SPSA_TOKEN", help="An access token.")]
+DbOption = Annotated[
+    str, typer.Option(envvar="SPSA_DB", metavar="PATH_OR_URL", help="A SQLite file or a postgresql:// URL.")
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
+
+
+def connect(url: str, token: str | None) -> Client:
+    """A client for one short command: it soon gives up on a server that is not there."""
+    return Client(url, token, retry_seconds=1, timeout=3600, spool=False)
+
+
+def duration(text: str) -> float:
+    """`90`, `90s`, `15m`, `12h`, `30d` or `2w`, in seconds."""
+    unit = _SECONDS.get(text[-1:].lower())
+    try:
+        seconds = float(text[:-1] if unit else text) * (unit or 1)
+    except ValueError:
+        seconds = 0
+    if not 0 < seconds < 1e10:
+        raise typer.BadParameter(f"{text!r} is not a duration; write for example 90s, 15m, 12h or 30d")
+    return seconds
+
+
+def console() -> Console:
+    """Users' text stays text: no markup, emoji codes or guessed colours."""
+    return Console(markup=False, emoji=False, highlight=False)
+
+
+def plain(text: object) -> str:
+    """Users' text with control characters spelled out, so that it cannot steer a terminal."""
+    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in str(text))
+
+
+def say(text: str) -> None:
+    print(plain(text), flush=True)
+
+
+def print_json(document: Any) -> None:
+    print(json.dumps(document, indent=2))
+
+
+def table(*headings: str) -> Table:
+    made = Table(box=None, header_style="bold", pad_edge=False)
+    for heading in headings:
+        made.add_column(heading, overflow="fold")
+    return made

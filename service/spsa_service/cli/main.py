@@ -1,0 +1,58 @@
+"""The `spsa` command: its subcommands, and errors as one line."""
+
+import io
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from spsa_client import SpsaError
+from spsa_service.cli import demo, server, studies, tokens, trials
+from spsa_service.cli.common import plain
+from spsa_service.errors import ServiceError
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"spsa-service {version('spsa-service')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _spsa(
+    _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+) -> None:
+    """Optimize noisy, costly measurements: ask for a design point, measure it, tell the result."""
+
+
+app.command()(demo.demo)
+app.command()(server.serve)
+app.command("list")(studies.list_studies)
+app.command()(studies.status)
+app.command()(trials.ask)
+app.command(context_settings=trials.NEGATIVE_NUMBERS)(trials.tell)
+app.command(context_settings=trials.NEGATIVE_NUMBERS)(trials.correct)
+app.command()(trials.retract)
+app.command()(studies.pause)
+app.command()(studies.resume)
+app.command()(studies.budget)
+app.command()(studies.delete)
+app.command()(server.backup)
+app.command()(server.restore)
+app.add_typer(tokens.app, name="token")
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A Windows code page or a C locale cannot print every name.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="spsa")
+    except (SpsaError, ServiceError, OSError) as error:
+        sys.exit(f"error: {plain(error)}")

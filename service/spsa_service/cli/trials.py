@@ -1,0 +1,144 @@
+"""Commands for measuring by hand or from a script."""
+
+import math
+from typing import Annotated, Any
+
+import typer
+
+from spsa_service.cli.common import (
+    DEFAULT_URL,
+    JsonOption,
+    StudyArgument,
+    TokenOption,
+    UrlOption,
+    connect,
+    duration,
+    print_json,
+    say,
+)
+
+# Lets a negative reading through as an argument.
+NEGATIVE_NUMBERS = {"ignore_unknown_options": True}
+
+TrialArgument = Annotated[str, typer.Argument(metavar="TRIAL", help="The trial's id.")]
+ValuesArgument = Annotated[
+    list[str] | None, typer.Argument(metavar="VALUE...", help="The reading, or several repeats.")
+]
+SetOption = Annotated[
+    list[str] | None, typer.Option("--set", metavar="NAME=NUMBER", help="A setting as it really was.")
+]
+CovariateOption = Annotated[
+    list[str] | None, typer.Option(metavar="NAME=NUMBER", help="A condition, such as the day's load.")
+]
+GradientOption = Annotated[bool, typer.Option("--gradient", help="The values are a gradient (sg, 2sg).")]
+ReasonOption = Annotated[str | None, typer.Option(help="Kept in the log.")]
+
+
+def _number(text: str) -> float:
+    try:
+        number = float(text)
+    except ValueError:
+        hint = "no such option" if text.startswith("--") else "write a number with a decimal point, like 1.25"
+        raise typer.BadParameter(f"{text!r}: {hint}") from None
+    if not math.isfinite(number):
+        raise typer.BadParameter(f"{text} is not finite; report a measurement that went wrong with --failed")
+    return number
+
+
+def _named(pairs: list[str] | None) -> dict[str, float] | None:
+    if malformed := [pair for pair in pairs or () if "=" not in pair]:
+        raise typer.BadParameter(f"{malformed[0]!r}: write NAME=NUMBER")
+    return {name: _number(value) for name, _, value in (pair.rpartition("=") for pair in pairs or ())} or None
+
+
+def _observed(
+    values: list[str] | None, gradient: bool, settings: list[str] | None, covariates: list[str] | None
+) -> dict[str, Any]:
+    numbers = [_number(text) for text in values or ()] or None
+    return {
+        "gradient" if gradient else "values": numbers,
+        "params": _named(settings),
+        "covariates": _named(covariates),
+    }
+
+
+def ask(
+    name: StudyArgument,
+    count: Annotated[int, typer.Option(min=1, help="The most trials to take.")] = 1,
+    worker: Annotated[str | None, typer.Option(help="Who measures.")] = None,
+    lease: Annotated[
+        float, typer.Option(parser=duration, metavar="DURATION", help="Until the point is offered again.")
+    ] = "1d",  # type: ignore[assignment]
+    as_json: JsonOption = False,
+    url: UrlOption = DEFAULT_URL,
+    token: TokenOption = None,
+) -> None:
+    """Take trials to measure."""
+    client = connect(url, token)
+    request = {"count": count, "worker": worker, "lease_seconds": lease}
+    reply = client.request("POST", f"{client.study(name).path}/ask", json=request).json()
+    if as_json:
+        print_json(reply)
+        return
+    for trial in reply["trials"]:
+        say("  ".join([trial["id"], *(f"{key}={value:.15g}" for key, value in trial["params"].items())]))
+    if not reply["trials"]:
+        say(f"No trial ({reply['status']}): {reply['reason']}")
+
+
+def tell(
+    name: StudyArgument,
+    trial: TrialArgument,
+    values: ValuesArgument = None,
+    failed: Annotated[str | None, typer.Option(metavar="WHY", help="There is no reading.")] = None,
+    gradient: GradientOption = False,
+    settings: SetOption = None,
+    covariate: CovariateOption = None,
+    measured_at: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Such as 2026-03-01T08:00Z.")
+    ] = None,
+    note: Annotated[str | None, typer.Option(help="Any text.")] = None,
+    url: UrlOption = DEFAULT_URL,
+    token: TokenOption = None,
+) -> None:
+    """Report a trial's result."""
+    if bool(values) == (failed is not None):
+        raise typer.BadParameter("give either the reading or --failed WHY")
+    result = _observed(values, gradient, settings, covariate)
+    result |= {"trial": trial, "failed": failed, "measured_at": measured_at, "note": note}
+    client = connect(url, token)
+    reply = client.request("POST", f"{client.study(name).path}/tell", json={"results": [result]}).json()
+    say("{trial}: {outcome}".format_map(reply["results"][0]))
+
+
+def _mend(url: str, token: str | None, name: str, correction: dict[str, Any], reason: str | None) -> None:
+    client, request = connect(url, token), {"corrections": [correction], "reason": reason}
+    client.request("POST", f"{client.study(name).path}/corrections", json=request)
+    say("Done. The estimate is recomputed, and the original stays in the log.")
+
+
+def correct(
+    name: StudyArgument,
+    trial: TrialArgument,
+    values: ValuesArgument = None,
+    gradient: GradientOption = False,
+    settings: SetOption = None,
+    covariate: CovariateOption = None,
+    reason: ReasonOption = None,
+    url: UrlOption = DEFAULT_URL,
+    token: TokenOption = None,
+) -> None:
+    """Replace a result that was told wrongly."""
+    _mend(url, token, name, {"trial": trial, **_observed(values, gradient, settings, covariate)}, reason)
+
+
+def retract(
+    name: StudyArgument,
+    trial: Annotated[str | None, typer.Argument(metavar="[TRIAL]", help="The trial's id.")] = None,
+    worker: Annotated[str | None, typer.Option(help="Every value of this worker instead.")] = None,
+    reason: ReasonOption = None,
+    url: UrlOption = DEFAULT_URL,
+    token: TokenOption = None,
+) -> None:
+    """Withdraw a value, or all values of one worker."""
+    _mend(url, token, name, {"trial": trial, "worker": worker, "retract": True}, reason)

@@ -1,0 +1,125 @@
+"""Everything that reads stored studies. What a query costs follows its answer, not the study's age."""
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from spsa_service import limits
+from spsa_service.errors import InvalidError
+from spsa_service.optimizer.protocol import Vector
+from spsa_service.store.catalog import Catalog
+from spsa_service.studies import codec, ids, views
+from spsa_service.studies import documents as d
+from spsa_service.studies.plan import Plan
+from spsa_service.studies.records import TrialState, Waypoint, waypoint
+from spsa_service.studies.repository import Repository
+from spsa_service.studies.rows import records_of
+
+
+class Queries:
+    def __init__(self, catalog: Catalog, repository: Repository, clock: Callable[[], float]) -> None:
+        self._catalog, self._repository, self._clock = catalog, repository, clock
+
+    def studies(self, cursor: int = 0, limit: int = 1_000, only: str | None = None) -> d.StudyPage:
+        rows = self._catalog.summaries(cursor, limit + 1, only)
+        return {
+            "studies": [json.loads(summary) for _, summary in rows[:limit]],
+            "cursor": str(rows[limit - 1][0]) if len(rows) > limit else None,
+        }
+
+    def plan(self, name: str) -> Plan:
+        return self._repository.load(name).study.plan
+
+    def study(self, name: str) -> d.StudyDocument:
+        loaded = self._repository.load(name)
+        return views.describe(loaded.study, loaded.created_at, self._clock())
+
+    def hessian(self, name: str) -> d.HessianDocument:
+        return views.hessian(self._repository.load(name).study)
+
+    def trial(self, name: str, trial_id: str) -> d.TrialDocument:
+        loaded = self._repository.load(name)
+        plan = loaded.study.plan
+        found = self._catalog.rows(loaded.id).trials_by_number([ids.trial_number(plan.salt, trial_id)])
+        if not found:
+            raise ids.unknown_trial(trial_id)
+        return views.trial(plan, records_of(found)[0], self._clock())
+
+    def trials(
+        self,
+        name: str,
+        cursor: int | None = None,
+        limit: int = 1_000,
+        state: TrialState | None = None,
+        worker: str | None = None,
+        newest_first: bool = False,
+    ) -> d.TrialPage:
+        loaded, now = self._repository.load(name), self._clock()
+        plan = loaded.study.plan
+        limit = min(limit, limits.VALUES_PER_REPLY // len(plan.names))
+        rows = self._catalog.rows(loaded.id).trials(
+            worker=worker, state=state, now=now, beyond=cursor, newest_first=newest_first, limit=limit + 1
+        )
+        records = records_of(rows[:limit])
+        return {
+            "trials": [views.trial(plan, record, now) for record in records],
+            "cursor": str(records[-1].number) if len(rows) > limit else None,
+        }
+
+    def all_trials(self, name: str) -> Iterator[d.TrialDocument]:
+        page = self.trials(name)
+        yield from page["trials"]
+        while page["cursor"] is not None:
+            page = self.trials(name, int(page["cursor"]))
+            yield from page["trials"]
+
+    def history(self, name: str, points: int, parameters: Sequence[str] = ()) -> d.History:
+        """The start, evenly spaced iterations as they stood at the time, and the present."""
+        loaded = self._repository.load(name)
+        plan, present = loaded.study.plan, waypoint(loaded.study)
+        if unknown := [each for each in parameters if each not in plan.index]:
+            raise InvalidError(f"parameter: no parameter is named {unknown[0]}")
+        points = min(points, limits.VALUES_PER_REPLY // len(plan.names))
+        kept = range(plan.history_stride, present.iteration, plan.history_stride)
+        stored = self._catalog.rows(loaded.id).waypoints(_spread(kept, points - 2))
+        path = [Waypoint(0, 0, plan.space.start)] if present.iteration else []
+        path += [*(codec.unpack(data, Waypoint) for data in stored), present]
+        names = list(dict.fromkeys(parameters)) or plan.names
+        columns, blank = [plan.index[each] for each in names], np.full(len(plan.names), np.nan)
+
+        def lines(rows: list[Vector | None]) -> list[list[float]]:
+            table = np.array([(blank if row is None else row)[columns] for row in rows])
+            by_parameter: list[list[float]] = np.where(np.isfinite(table), table, None).T.tolist()  # type: ignore[call-overload]
+            return by_parameter
+
+        estimate, low, high = (
+            lines([getattr(at, key) for at in path]) for key in ("estimate", "low", "high")
+        )
+        return {
+            "iteration": [at.iteration for at in path],
+            "measurements": [at.measurements for at in path],
+            "parameters": {
+                each: {"estimate": estimate[i], "low": list(low[i]), "high": list(high[i])}
+                for i, each in enumerate(names)
+            },
+        }
+
+    def series(self, name: str, points: int) -> d.Series:
+        """The values of evenly spaced trials, with their running median."""
+        loaded = self._repository.load(name)
+        found = self._catalog.rows(loaded.id).values(
+            _spread(range(1, loaded.study.ledger.trials + 1), points)
+        )
+        values = [value for _, value in found]
+        window = 2 * min(max(2, len(values) // 30), len(values) // 2) + 1
+        trend = median_filter(np.array(values), window, mode="mirror").tolist() if values else []
+        return {"trial": [number for number, _ in found], "value": values, "trend": trend}
+
+
+def _spread(among: range, most: int) -> list[int]:
+    """At most `most` of `among`, evenly spaced, with both ends."""
+    if len(among) <= most:
+        return list(among)
+    return [among[i] for i in np.linspace(0, len(among) - 1, most).round().astype(int)]

@@ -1,0 +1,144 @@
+"""A whole study as one JSON document, which another server takes in and continues."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal
+
+import msgspec
+import numpy as np
+
+from spsa_service.errors import ConflictError, InvalidError
+from spsa_service.store.study_rows import Commit, LogRow
+from spsa_service.studies import codec, views
+from spsa_service.studies import events as e
+from spsa_service.studies import rows as convert
+from spsa_service.studies.inputs import parse
+from spsa_service.studies.local import MemoryArchive
+from spsa_service.studies.plan import Plan
+from spsa_service.studies.service import Studies
+from spsa_service.studies.spec import Spec
+from spsa_service.studies.study import Study, amendments_in
+from spsa_service.studies.turn import Turn
+
+_VERSION = 1
+
+
+class _Header(msgspec.Struct):
+    format: Literal["spsa-study"]
+    version: int
+
+
+class _Entry(msgspec.Struct, omit_defaults=True):
+    events: list[e.Event]
+    request_key: str | None = None
+
+
+class _Export(_Header):
+    spec: dict[str, Any]
+    salt: str
+    created_at: float
+    log: list[_Entry]
+
+
+def export_study(studies: Studies, name: str) -> Iterator[bytes]:
+    """The document in pieces, one request of the log to a line. An unknown name fails before the first."""
+    loaded = studies.repository.load(name)
+    plan = loaded.study.plan
+    empty = codec.to_json(
+        _Export("spsa-study", _VERSION, plan.written_spec(), plan.salt, loaded.created_at, [])
+    )
+
+    def pieces() -> Iterator[bytes]:
+        piece, written = bytearray(empty.removesuffix(b"]}")), 0
+        for written, row in enumerate(studies.catalog.rows(loaded.id).log(0, loaded.version), 1):
+            piece += b",\n" if written > 1 else b"\n"
+            piece += codec.to_json(_Entry(list(convert.events_of([row])), row.request_key))
+            if len(piece) > 2**18:
+                yield bytes(piece)
+                piece.clear()
+        # A study deleted meanwhile leaves the document unclosed, so that no one takes it for whole.
+        yield bytes(piece) + (b"\n]}\n" if written == loaded.version else b"")
+
+    return pieces()
+
+
+def import_study(studies: Studies, data: bytes, name: str | None = None) -> str:
+    """Store an exported study, under `name` if given, and return its name."""
+    export = _read(data)
+    spec = parse(Spec, export.spec if name is None else {**export.spec, "name": name})
+    taken = ConflictError(
+        f"name: a study named {spec.name!r} exists; import under another", code="study_exists"
+    )
+    if studies.catalog.head(spec.name) is not None:
+        raise taken
+    turn = _replayed(Plan(spec, export.salt), export)
+    commit = Commit(
+        summary=convert.summary_of(turn.study, export.created_at),
+        log=[_log_row(entry) for entry in export.log],
+        new_trials=[convert.trial_row_of(record) for record in turn.changed.values()],
+        waypoints=[(waypoint.iteration, codec.pack(waypoint)) for waypoint in turn.waypoints],
+        snapshot=convert.snapshot_of(turn.study, len(export.log)),
+    )
+    if not studies.store(turn.study, export.created_at, [commit]):
+        raise taken
+    return spec.name
+
+
+def _log_row(entry: _Entry) -> LogRow:
+    return LogRow(codec.pack(entry.events), entry.request_key, bool(amendments_in(entry.events)))
+
+
+def _read(data: bytes) -> _Export:
+    try:
+        if (version := codec.from_json(data, _Header).version) > _VERSION:
+            raise InvalidError(f"version: this export has format {version}; upgrade spsa-service to read it")
+        export = codec.from_json(data, _Export)
+        views.moment(export.created_at)
+    except InvalidError:
+        raise
+    except (msgspec.DecodeError, ValueError, OverflowError, RecursionError) as error:
+        raise InvalidError(f"this is not a whole study as `spsa export` writes it: {error}") from None
+    keys = [entry.request_key for entry in export.log if entry.request_key is not None]
+    if len(set(keys)) < len(keys) or "\0" in export.salt + "".join(keys):
+        raise InvalidError("log: its request keys are damaged; export the study again")
+    return export
+
+
+def _replayed(plan: Plan, export: _Export) -> Turn:
+    amendments = amendments_in(event for entry in export.log for event in entry.events)
+    turn = Turn(Study.new(plan), MemoryArchive(), 0.0)
+    for index, entry in enumerate(export.log):
+        try:
+            for event in entry.events:
+                _check(turn, event, amendments)
+                turn.write(event, amendments)
+        except (ValueError, LookupError, ArithmeticError) as error:
+            detail = f"log[{index}]: does not follow from the spec and the entries before it ({error})"
+            raise InvalidError(f"{detail}; import an export that has not been edited") from None
+    return turn
+
+
+def _check(turn: Turn, event: e.Event, amendments: Mapping[int, e.Measurement | None]) -> None:
+    """Raise for what `Turn.write` would let through, but a later request would stumble on."""
+    ledger, width = turn.ledger, len(turn.plan.names)
+    views.moment(event.at + getattr(event, "lease_seconds", 0))
+    sound = "\0" not in (getattr(event, "worker", None) or "") + (getattr(event, "key", None) or "")
+    if isinstance(event, e.Opened):
+        design, size = event.design, len(event.design.roles)
+        sound = event.group == ledger.opened + 1 and sorted(event.order) == list(range(size))
+        sound &= _fits(design.points, size, width) and _fits(design.center, turn.plan.space.size)
+    elif isinstance(event, e.Issued) or (isinstance(event, e.Measured) and event.group is None):
+        sound &= event.trial == ledger.trials + 1 and event.slot >= 0
+    elif isinstance(event, e.Measured):
+        record = turn.record(event.trial)
+        sound &= record.original is None and (record.group, record.slot) == (event.group, event.slot)
+    if isinstance(event, e.Measured):
+        for told in filter(None, (event.measurement, amendments.get(event.trial))):
+            vectors = (event.planned, told.point, told.gradient)
+            sound &= all(vector is None or _fits(vector, width) for vector in vectors)
+            sound &= told.gradient is not None if turn.plan.method.needs_gradient else bool(told.values)
+    if not sound:
+        raise ValueError(f"a damaged `{type(event).__name__.lower()}` event")
+
+
+def _fits(array: Any, *shape: int) -> bool:
+    return bool(array.shape == shape and np.isfinite(array).all())

@@ -1,0 +1,1 @@
+"""Fixtures and helpers that tests and benchmarks share."""
