@@ -1,0 +1,173 @@
+"""The `Method` that every published method is: propose a group, turn it into a sample, update."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from spsa_service.optimizer.family.calibration import MOST_GROUPS, Calibration, Probe, mean_gradient, noise_of
+from spsa_service.optimizer.family.curvature import Average, Curvature
+from spsa_service.optimizer.family.estimators import Estimator, Sample, Seen, tame
+from spsa_service.optimizer.family.gains import Tuning
+from spsa_service.optimizer.family.reporting import Reporter
+from spsa_service.optimizer.family.state import State
+from spsa_service.optimizer.family.stencil import Perturbation, Stencil
+from spsa_service.optimizer.family.update import Update
+from spsa_service.optimizer.protocol import Design, Matrix, Reading, Report, Role, Vector
+from spsa_service.optimizer.space import Space
+
+_LEVEL_WEIGHT = 0.3
+
+
+@dataclass(frozen=True)
+class SecondOrder:
+    average: Average
+    prior: Curvature
+
+
+@dataclass(frozen=True)
+class Recursion:
+    """Groups are of four kinds: `search`, `calibration`, `check` (blocking) and `center` (left-over budget)."""
+
+    space: Space
+    budget: int  # what the gains are planned for
+    needs_gradient: bool
+    estimator: Estimator
+    perturbation: Perturbation
+    tuning: Tuning | Calibration
+    update: Update
+    second_order: SecondOrder | None
+    reporter: Reporter
+    state_type: ClassVar[type[State]] = State
+
+    def initial(self) -> State:
+        z = np.zeros(self.space.size)
+        curvature = self.second_order.prior if self.second_order else Curvature(np.empty(0))
+        return State(z, z, curvature, self.tuning if isinstance(self.tuning, Tuning) else None)
+
+    def _estimator(self, kind: str) -> Estimator:
+        if kind == "calibration" and isinstance(self.tuning, Calibration):
+            return self.tuning.survey
+        return self.estimator
+
+    def _stencil(self, center: Vector, estimate: Vector, notes: dict[str, float]) -> Stencil:
+        c, c_tilde = (width * notes["narrowing"] for width in self.update.gains.widths(notes["c"]))
+        return Stencil(self.space, center, c, c_tilde, self.perturbation, estimate)
+
+    def propose(self, state: State, remaining: int | None, rng: np.random.Generator) -> Design:
+        budget = state.budget or float(self.budget)
+        notes = {
+            "budget": budget,
+            "closed": float(state.closed),
+            "c": state.tuning.c if state.tuning else 1.0,
+            "narrowing": self.update.gains.narrowing(state.updates + 1, self.update.planned(budget)),
+        }
+        if self.update.injected_noise:
+            notes["seed"] = float(rng.integers(2**32))
+        stencil = self._stencil(state.iterate, state.estimate, notes)
+        kind = "check" if state.checks.waiting else "search" if state.tuning else "calibration"
+        roles: tuple[Role, ...] = ("center",) * 2 if kind == "check" else self._estimator(kind).roles
+        if remaining is not None and remaining < len(roles):
+            kind, roles = "center", ("center",) * remaining
+            points = np.tile(self.space.realize(state.estimate), (remaining, 1))
+        elif kind == "check":
+            offsets = np.array([np.zeros(self.space.size), state.checks.waiting[0]])
+            points = stencil.place(offsets, rng, paired=False)
+        else:
+            points = self._estimator(kind).points(stencil, rng)
+        return Design(kind, state.iterate, points, roles, notes)
+
+    def opened(self, state: State, group: int, design: Design) -> State:
+        return replace(
+            state,
+            budget=state.budget or design.notes["budget"],
+            detour=state.detour.opened(group, design.center - state.iterate),
+            checks=state.checks.opened(group) if design.kind == "check" else state.checks,
+        )
+
+    def observe(self, state: State, reading: Reading) -> State:
+        if (extra := len(reading.values) - 1) < 1:
+            return state
+        count, variance = state.repeat_count + extra, float(tame(np.array(reading.values)).var(ddof=1))
+        pooled = state.repeat_variance + (variance - state.repeat_variance) * (extra / count)
+        return replace(state, repeat_variance=pooled, repeat_count=count)
+
+    def closed(
+        self, state: State, group: int, design: Design, readings: Sequence[Sequence[Reading]]
+    ) -> State:
+        # Absurd readings overflow on the way; `tame` brings each result back before it is kept.
+        with np.errstate(all="ignore"):
+            seen = [Seen.of(point) for point in readings] if all(readings) else None
+            if design.kind == "check":
+                state = self._checked(state, group, seen)
+            elif design.kind != "center":
+                state = self._measured(state, group, design, seen) if seen else state
+                state = replace(state, closed=state.closed + 1)
+        detour = state.detour.without(group)
+        return state if detour is state.detour else replace(state, detour=detour)
+
+    def _checked(self, state: State, group: int, seen: Sequence[Seen] | None) -> State:
+        improvement = seen[0].y - seen[1].y if seen else None
+        checks, step = self.update.blocking.settle(state.checks, group, improvement)
+        state = replace(state, checks=checks)
+        if step is None:
+            return state
+        return self.update.arrive(state, self.space.move(state.iterate, state.iterate + step))
+
+    def _measured(self, state: State, group: int, design: Design, seen: Sequence[Seen]) -> State:
+        stencil = self._stencil(design.center, design.center, design.notes)
+        sample = self._estimator(design.kind).sample(stencil, seen, state.level)
+        match state.detour.verdict(group, design.center - state.iterate, sample.level, state.level):
+            case "wait":
+                return state
+            case "join":
+                state = self.update.arrive(
+                    replace(state, detour=replace(state.detour, gap=None)), design.center
+                )
+        state, screened = self._learn(state, sample)
+        seed = design.notes.get("seed", 0.0)
+        if state.tuning is None:
+            return self._calibrate(state, design.kind, seen, screened, seed)
+        pool, gradient = self.update.pooling.add(state.pool, screened.gradient)
+        if gradient is None:
+            return replace(state, pool=pool)
+        late = max(state.closed - design.notes["closed"], 0) // self.update.pooling.groups
+        return self.update.apply(replace(state, pool=pool), state.tuning, gradient, late, seed)
+
+    def _learn(self, state: State, sample: Sample) -> tuple[State, Sample]:
+        watch, sample = self.update.guards.screen(state.watch, sample)
+        curvature, level = state.curvature, state.level
+        if self.second_order and sample.bend:
+            curvature = self.second_order.average.add(curvature, sample.bend)
+        if watch.outliers == state.watch.outliers or watch.slopes[-1] <= 2 * min(watch.slopes[-4:]):
+            level = sample.level if level is None else level + _LEVEL_WEIGHT * (sample.level - level)
+        return replace(state, watch=watch, curvature=curvature, level=level), sample
+
+    def _calibrate(self, state: State, kind: str, seen: Sequence[Seen], sample: Sample, seed: float) -> State:
+        calibration = self.tuning
+        assert isinstance(calibration, Calibration)
+        # A search group gets here when the groups that had calibrated it were retracted.
+        probe = Probe(sample.gradient, sample.slope, 0.0)
+        if kind == "calibration":
+            probe = calibration.survey.probe(seen, sample)
+        probes = (*state.probes, probe)[-MOST_GROUPS:]
+        if len(probes) < calibration.groups(state.budget) or not (tuning := calibration.tuning(probes)):
+            return replace(state, probes=probes)
+        state = replace(state, probes=(), tuning=tuning, noise=noise_of(probes))
+        return self.update.apply(state, tuning, mean_gradient(probes), 0, seed)
+
+    def estimate(self, state: State) -> Vector:
+        return state.estimate
+
+    def margins(self, state: State) -> Vector | None:
+        return None
+
+    def stopped(self, state: State) -> str | None:
+        return None
+
+    def report(self, state: State) -> Report:
+        return self.reporter.report(state, self.update.planned(state.budget or self.budget))
+
+    def hessian(self, state: State) -> Matrix | Vector | None:
+        return state.curvature.mean if state.curvature.count else None

@@ -1,0 +1,114 @@
+"""Stopping rules, laid over any method."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from statistics import median
+from typing import Any, Generic, cast
+
+import numpy as np
+
+from spsa_service.optimizer.protocol import Design, Matrix, Method, Reading, Report, State, Vector
+from spsa_service.optimizer.space import Space
+
+_CHECK_EVERY, _CONFIRMATIONS = 5, 3
+
+
+@dataclass(frozen=True)
+class Progress(Generic[State]):
+    inner: State
+    anchor: Vector  # where the estimate was when it last moved by more than the tolerance
+    opened: int = 0
+    iterations: int = 0
+    still: int = 0
+    checks: tuple[float, ...] = ()  # the latest readings at the estimate
+    reason: str | None = None
+
+
+@dataclass(frozen=True)
+class Stopping(Generic[State]):
+    """A target is judged at the estimate, since perturbed points read worse: some groups get a centre point."""
+
+    method: Method[State]
+    space: Space
+    iterations: int | None = None
+    target: float | None = None  # negated when the study maximizes
+    tolerance: float | None = None
+    patience: int = 1
+
+    @property
+    def state_type(self) -> type[Progress[State]]:
+        return cast(type[Progress[State]], cast(Any, Progress)[self.method.state_type])
+
+    @property
+    def needs_gradient(self) -> bool:
+        return self.method.needs_gradient
+
+    def initial(self) -> Progress[State]:
+        inner = self.method.initial()
+        return Progress(inner, self.method.estimate(inner))
+
+    def propose(self, state: Progress[State], remaining: int | None, rng: np.random.Generator) -> Design:
+        design = self.method.propose(state.inner, remaining, rng)
+        if self.target is None or len(design.roles) == remaining:
+            return design
+        if state.opened % _CHECK_EVERY and not (state.checks and state.checks[-1] <= self.target):
+            return design
+        points = np.vstack([design.points, self.space.realize(self.estimate(state))])
+        notes = {**design.notes, "checks_target": 1.0}
+        return replace(design, points=points, roles=(*design.roles, "center"), notes=notes)
+
+    def opened(self, state: Progress[State], group: int, design: Design) -> Progress[State]:
+        inner = self.method.opened(state.inner, group, _without_check(design))
+        return replace(state, inner=inner, opened=state.opened + 1)
+
+    def observe(self, state: Progress[State], reading: Reading) -> Progress[State]:
+        return replace(state, inner=self.method.observe(state.inner, reading))
+
+    def closed(
+        self, state: Progress[State], group: int, design: Design, readings: Sequence[Sequence[Reading]]
+    ) -> Progress[State]:
+        own = _without_check(design)
+        state = replace(state, inner=self.method.closed(state.inner, group, own, readings[: len(own.roles)]))
+        if not all(readings):
+            return state
+        if own is not design and (values := [y for reading in readings[-1] for y in reading.values]):
+            mean = sum(min(max(y, -1e300), 1e300) for y in values) / len(values)
+            state = replace(state, checks=(*state.checks, mean)[-_CONFIRMATIONS:])
+        estimate = self.estimate(state)
+        if self.tolerance is not None and np.abs(estimate - state.anchor).max() > self.tolerance:
+            state = replace(state, anchor=estimate, still=0)
+        elif design.kind != "calibration":
+            state = replace(state, still=state.still + 1)
+        state = replace(state, iterations=state.iterations + 1)
+        return state if state.reason else replace(state, reason=self._reason(state))
+
+    def _reason(self, state: Progress[State]) -> str | None:
+        if self.iterations is not None and state.iterations >= self.iterations:
+            return f"reached {self.iterations} iterations"
+        if self.target is not None and len(state.checks) == _CONFIRMATIONS:
+            if max(median(state.checks), state.checks[-1]) <= self.target:
+                return "reached the target value"
+        if self.tolerance is not None and state.still >= self.patience:
+            return f"the estimate settled: within {self.tolerance:g} steps for {self.patience} iterations"
+        return None
+
+    def estimate(self, state: Progress[State]) -> Vector:
+        return self.method.estimate(state.inner)
+
+    def margins(self, state: Progress[State]) -> Vector | None:
+        return self.method.margins(state.inner)
+
+    def stopped(self, state: Progress[State]) -> str | None:
+        return state.reason or self.method.stopped(state.inner)
+
+    def report(self, state: Progress[State]) -> Report:
+        return self.method.report(state.inner)
+
+    def hessian(self, state: Progress[State]) -> Matrix | Vector | None:
+        return self.method.hessian(state.inner)
+
+
+def _without_check(design: Design) -> Design:
+    if "checks_target" not in design.notes:
+        return design
+    return replace(design, points=design.points[:-1], roles=design.roles[:-1])

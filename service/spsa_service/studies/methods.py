@@ -1,0 +1,213 @@
+"""From a spec to a method: which options each method takes, and the parts it is made of."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from spsa_service import limits
+from spsa_service.errors import InvalidError, LimitError
+from spsa_service.optimizer.auto import Auto
+from spsa_service.optimizer.family import estimators, stencil
+from spsa_service.optimizer.family.blocking import Blocking
+from spsa_service.optimizer.family.calibration import Calibration, GradientSurvey, ValueSurvey
+from spsa_service.optimizer.family.gains import Gains, Tuning, convergence_warnings
+from spsa_service.optimizer.family.guards import Caps, NoGuards, Pacing
+from spsa_service.optimizer.family.recursion import Recursion
+from spsa_service.optimizer.family.refinements import Pooling
+from spsa_service.optimizer.family.reporting import Reporter
+from spsa_service.optimizer.family.steps import Descent
+from spsa_service.optimizer.family.update import Update
+from spsa_service.optimizer.protocol import Method, Notice
+from spsa_service.optimizer.space import Space
+from spsa_service.optimizer.stopping import Stopping
+from spsa_service.studies.method_inputs import by_parameter, check_memory, loss_sign, second_order_parts
+from spsa_service.studies.options import BlockingOptions, GainOptions, Options, StopOptions
+from spsa_service.studies.spec import Spec
+
+_UPDATES_WITHOUT_BUDGET = 1_000
+_PERTURBATIONS = {
+    "bernoulli": stencil.bernoulli,
+    "two_part_uniform": stencil.two_part_uniform,
+    "two_part_triangular": stencil.two_part_triangular,
+}
+
+
+@dataclass(frozen=True)
+class _Kind:
+    gains: tuple[str, ...]
+    options: tuple[str, ...]  # besides those that all of the family take
+    noise_orders: tuple[int, int]  # the powers of 1/c_k in the noise of the gradient and of the Hessian
+    simultaneous: bool  # whether one group shows a single direction, not the whole gradient
+
+    @property
+    def needs_gradient(self) -> bool:
+        return self.noise_orders[0] == 0
+
+    @property
+    def is_second_order(self) -> bool:
+        return self.noise_orders[1] > 0
+
+
+_STEP_GAINS = ("a", "A", "alpha")
+_PAIR_GAINS = (*_STEP_GAINS, "c", "gamma")
+_NEWTON_OPTIONS = ("perturbation", "warm_up", "hessian")
+_FAMILY = {
+    "spsa": _Kind(_PAIR_GAINS, ("perturbation",), (1, 0), simultaneous=True),
+    "spsa1": _Kind(_PAIR_GAINS, ("perturbation", "baseline"), (1, 0), simultaneous=True),
+    "fdsa": _Kind(_PAIR_GAINS, ("one_sided",), (1, 0), simultaneous=False),
+    "sg": _Kind(_STEP_GAINS, ("root_finding",), (0, 0), simultaneous=False),
+    "2spsa": _Kind((*_PAIR_GAINS, "c_tilde"), _NEWTON_OPTIONS, (1, 2), simultaneous=True),
+    "2sg": _Kind(_PAIR_GAINS, (*_NEWTON_OPTIONS, "root_finding"), (0, 1), simultaneous=False),
+}
+
+
+def build_method(spec: Spec, space: Space) -> Method[Any]:
+    _refuse_foreign_options(spec)
+    method: Method[Any] = Auto(space, spec.budget) if spec.method == "auto" else _recursion(spec, space)
+    stop = spec.options.stop
+    if stop is None or stop == StopOptions():
+        return method
+    return Stopping(
+        method,
+        space,
+        iterations=stop.iterations,
+        target=None if stop.target is None else loss_sign(spec) * stop.target,
+        tolerance=stop.settled.tolerance if stop.settled else None,
+        patience=stop.settled.iterations if stop.settled else 1,
+    )
+
+
+def _takers(path: str) -> list[str]:
+    """The methods that take the option at `path`."""
+    option, _, key = path.partition(".")
+    if path in ("stop.target", "blocking.tolerance"):
+        takers = [name for name, kind in _FAMILY.items() if not kind.needs_gradient]
+    elif option == "gains":
+        takers = [name for name, kind in _FAMILY.items() if key in kind.gains]
+    else:
+        takers = [name for name, kind in _FAMILY.items() if option in kind.options] or list(_FAMILY)
+    return ["auto", *takers] if option in ("stop", "one_worker_per_group") else takers
+
+
+def _refuse_foreign_options(spec: Spec) -> None:
+    for option, value in spec.options.model_dump(exclude_defaults=True).items():
+        for path in [f"{option}.{key}" for key in value] if isinstance(value, dict) else [option]:
+            if spec.method not in (takers := _takers(path)):
+                raise InvalidError(
+                    f"options.{path}: does not apply to method {spec.method}; "
+                    f"remove it, or set method to {' or '.join(takers)}"
+                )
+
+
+def _recursion(spec: Spec, space: Space) -> Recursion:
+    kind, options = _FAMILY[spec.method], spec.options
+    given, blocking = options.gains or GainOptions(), options.blocking or BlockingOptions()
+    gains = Gains(
+        a=by_parameter(given.a, space, "gains.a"),
+        c=by_parameter(given.c, space, "gains.c"),
+        c_tilde=by_parameter(given.c_tilde, space, "gains.c_tilde"),
+        floor=options.tracking or 0.0,
+        **given.model_dump(include={"A", "alpha", "gamma"}, exclude_none=True),
+    )
+    guarded = options.guards
+    if guarded is None:
+        guarded = any(getattr(given, name) is None for name in {"a", "c", "c_tilde"} & set(kind.gains))
+    estimator = _estimator(spec, space, guarded)
+    pooling = Pooling(options.gradient_averaging or 1, options.gradient_smoothing or 0.0)
+    cost = len(estimator.roles) * pooling.groups + (0 if blocking.tolerance is None else 2)
+    budget = _planned_budget(spec, len(estimator.roles), cost)
+    second_order, step = None, Descent()
+    check_memory(options.iterate_averaging, space, "iterate_averaging")
+
+    warnings = convergence_warnings(gains, kind.noise_orders)
+    if spec.budget is not None and spec.budget < cost:
+        message = f"One update of {spec.method} takes {cost} measurements, which is more than the budget."
+        warnings.append(Notice("budget_too_small", message))
+    if kind.is_second_order:
+        second_order, newton = second_order_parts(spec, space, guarded, budget // cost)
+    return Recursion(
+        space=space,
+        budget=budget,
+        needs_gradient=kind.needs_gradient,
+        estimator=estimator,
+        perturbation=_PERTURBATIONS[options.perturbation or "bernoulli"],
+        tuning=_tuning(kind, estimator, gains, space),
+        update=Update(
+            space=space,
+            gains=gains,
+            step=newton if second_order else step,
+            cost=cost,
+            guards=_guards(kind, options, gains, space) if guarded else NoGuards(),
+            pooling=pooling,
+            blocking=Blocking(blocking.max_step, blocking.tolerance),
+            injected_noise=options.global_search or 0.0,
+            averaged_iterates=options.iterate_averaging or 1,
+        ),
+        second_order=second_order,
+        reporter=Reporter(spec.method, space, gains, kind.gains, tuple(warnings)),
+    )
+
+
+def _planned_budget(spec: Spec, group_size: int, cost: int) -> int:
+    iterations = spec.options.stop.iterations if spec.options.stop else None
+    ends = [end for end in (spec.budget, iterations and iterations * group_size) if end]
+    return min(ends, default=_UPDATES_WITHOUT_BUDGET * cost)
+
+
+def _estimator(spec: Spec, space: Space, guarded: bool) -> estimators.Estimator:
+    options = spec.options
+    measured = estimators.MeasuredGradient(bool(options.root_finding))
+    match spec.method:
+        case "spsa1":
+            if options.baseline == "running" or (options.baseline is None and guarded):
+                return estimators.OneMeasurement(None)
+            return estimators.OneMeasurement(loss_sign(spec) * (options.baseline or 0.0))
+        case "fdsa":
+            if 2 * space.size * len(space.axes) > limits.VALUES_PER_REPLY:
+                raise LimitError(
+                    f"method: a group of fdsa over {space.size} parameters would pass the limit of "
+                    f"{limits.VALUES_PER_REPLY} values; use spsa, which needs two measurements at any size"
+                )
+            form = estimators.ForwardDifferences if options.one_sided else estimators.CentralDifferences
+            return form(space.size)
+        case "sg":
+            return measured
+        case "2sg":
+            return estimators.GradientTriple(measured)
+        case "2spsa":
+            return estimators.FourPoint()
+    return estimators.TwoSided()
+
+
+def _tuning(kind: _Kind, estimator: estimators.Estimator, gains: Gains, space: Space) -> Tuning | Calibration:
+    size = max(space.freedom, 1)
+    if kind.is_second_order:
+        # A Newton step along one random direction diverges from a gain of 2/p.
+        first_step = min(1 / size, 0.7) if kind.simultaneous else 0.7
+        fixed = Tuning(first_step, c=0.5, ceiling=first_step)
+        if kind.needs_gradient or gains.c is not None:
+            return fixed
+        return Calibration(ValueSurvey(estimator), size, fixed)
+    if gains.a is not None and (gains.c is not None or kind.needs_gradient):
+        return Tuning(1.0)
+    if isinstance(estimator, estimators.MeasuredGradient):
+        survey = GradientSurvey(estimators.GradientTriple(estimator))
+        return Calibration(survey, size, headroom=float(np.sqrt(size)))
+    pair = ValueSurvey(estimators.TwoSided())
+    if isinstance(estimator, estimators.OneMeasurement):
+        return Calibration(pair, size, first_move=0.1, headroom=0.3)
+    return Calibration(pair, size, headroom=1 if kind.simultaneous else size)
+
+
+def _guards(kind: _Kind, options: Options, gains: Gains, space: Space) -> Caps:
+    if gains.a is not None:
+        return Caps()
+    keeps_moving = options.tracking or options.global_search
+    return Pacing(
+        leg=max(space.freedom, 4) if kind.simultaneous else 1,
+        stretch=0.15 if kind.simultaneous else 0.0,
+        slowest=0.1 if kind.simultaneous and not keeps_moving else 1.0,
+        longest_move=None if kind.is_second_order else 2.0,
+        takes_slack=kind.simultaneous and not (options.hessian and options.hessian.feedback),
+    )
