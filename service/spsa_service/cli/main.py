@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from spsa_client import SpsaError
-from spsa_service.cli import demo, server, studies, tokens, trials
+from spsa_service.cli import demo, run, server, studies, tokens, trials
 from spsa_service.cli.common import plain
 from spsa_service.errors import ServiceError
 
@@ -34,6 +34,7 @@ app.command()(demo.demo)
 app.command()(server.serve)
 app.command("list")(studies.list_studies)
 app.command()(studies.status)
+app.command()(run.run)
 app.command()(trials.ask)
 app.command(context_settings=trials.NEGATIVE_NUMBERS)(trials.tell)
 app.command(context_settings=trials.NEGATIVE_NUMBERS)(trials.correct)

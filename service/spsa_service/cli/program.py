@@ -51,7 +51,7 @@ class Program:
             ) from error
         return self._read(ending)
 
-    def stop(self) -> None:
+    def close(self) -> None:
         self._processes.stop()
 
     def _read(self, ending: Ending) -> float | list[float] | dict[str, str]:

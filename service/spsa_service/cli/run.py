@@ -1,0 +1,94 @@
+"""`spsa run`: any program as a worker."""
+
+import logging
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from typing import Annotated
+
+import typer
+
+from spsa_client import Client, PausedError
+from spsa_service.cli import report
+from spsa_service.cli.common import (
+    DEFAULT_URL,
+    StudyArgument,
+    TokenOption,
+    UrlOption,
+    connect,
+    duration,
+    plain,
+)
+from spsa_service.cli.printed import DecimalMark
+from spsa_service.cli.program import CannotStart, Program
+
+
+def run(
+    name: StudyArgument,
+    command: Annotated[list[str], typer.Argument(metavar="-- PROGRAM [ARGUMENT]...")],
+    workers: Annotated[int, typer.Option(min=1, help="How many programs run at once.")] = 1,
+    timeout: Annotated[
+        float | None,
+        typer.Option(
+            parser=duration, metavar="DURATION", help="Fail a trial that takes longer: 90s, 15m, 2h."
+        ),
+    ] = None,
+    limit: Annotated[int | None, typer.Option(min=1, help="Stop after this many trials.")] = None,
+    worker: Annotated[str | None, typer.Option(help="The name in the log. Default: the host name.")] = None,
+    decimal: Annotated[DecimalMark, typer.Option(help="The program's decimal mark.")] = DecimalMark.auto,
+    quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress.")] = False,
+    url: UrlOption = DEFAULT_URL,
+    token: TokenOption = None,
+) -> None:
+    """Run a program for each trial, and report the last number that it prints.
+
+    \b
+    spsa run anneal --workers 4 -- ./simulate --gain {gain} --seed {seed}
+
+    The program also gets the parameters as JSON on standard input, and in variables such as SPSA_PARAM_GAIN.
+    No shell is involved. A time-out or a non-zero exit is a failed trial.
+    """
+    with connect(url, token) as impatient:
+        program = Program(command, impatient.study(name).status(), timeout, decimal)
+    try:
+        with _signals_unwind(), _plain_messages(), Client(url, token) as client, closing(program):
+            status = client.study(name).optimize(
+                program, workers, limit=limit, pass_trial=True, worker=worker, progress=not quiet
+            )
+    except (CannotStart, PausedError) as error:
+        sys.exit(f"error: {_plain_lines(str(error))}")
+    report.show(status)
+
+
+@contextmanager
+def _signals_unwind() -> Iterator[None]:
+    """Make SIGTERM and a closed terminal clean up as Ctrl-C does."""
+    with ExitStack() as restore:
+        for number in [each for each in signal.Signals if each.name in ("SIGTERM", "SIGHUP", "SIGBREAK")]:
+            # Under nohup, SIGHUP is ignored and must stay so.
+            if signal.getsignal(number) is signal.SIG_DFL:
+                signal.signal(number, lambda received, _: sys.exit(128 + received))
+                restore.callback(signal.signal, number, signal.SIG_DFL)
+        yield
+
+
+class _PlainFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return _plain_lines(record.getMessage())
+
+
+@contextmanager
+def _plain_messages() -> Iterator[None]:
+    """The client's messages quote other workers' failures, which must not steer this terminal."""
+    logger, handler = logging.getLogger("spsa_client"), logging.StreamHandler()
+    handler.setFormatter(_PlainFormatter())
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+
+
+def _plain_lines(text: str) -> str:
+    return "\n  ".join(plain(line.expandtabs()) for line in text.splitlines())
