@@ -107,8 +107,8 @@ class GuardedRoute(APIRoute):
                 await _authorize(request, rules["x-role"], rules["x-any-study"])
             if request.method != "GET":
                 body = request.state.body = await bodies.read(request, rules["x-body-bytes"])
-                if self.body_field and body:
-                    request = _Prepared(request, body, await _parse(body))
+                if self.body_field:
+                    request = _Prepared(request, body, await _parse(body) if body else None)
             async with _queue(request):
                 return await handle(request)
 

@@ -1,0 +1,1 @@
+"""Throughput, latency and memory of the real server, beside Optuna."""
