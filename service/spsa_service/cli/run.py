@@ -26,7 +26,9 @@ from spsa_service.cli.program import CannotStart, Program
 
 def run(
     name: StudyArgument,
-    command: Annotated[list[str], typer.Argument(metavar="-- PROGRAM [ARGUMENT]...")],
+    command: Annotated[
+        list[str], typer.Argument(metavar="COMMAND", help="After --, the program and its arguments.")
+    ],
     workers: Annotated[int, typer.Option(min=1, help="How many programs run at once.")] = 1,
     timeout: Annotated[
         float | None,
