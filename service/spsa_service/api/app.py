@@ -8,7 +8,8 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 from pydantic import TypeAdapter
 
-from spsa_service.api import problems, server_routes, study_routes, trial_routes
+from spsa_service import web
+from spsa_service.api import file_routes, problems, server_routes, study_routes, trial_routes
 from spsa_service.api.middleware import Envelope
 from spsa_service.api.routing import Services
 from spsa_service.store.database import Database
@@ -16,7 +17,7 @@ from spsa_service.studies.access import Access
 from spsa_service.studies.service import Studies
 
 # The routes of workers come first, since they are tried in order.
-ROUTERS = (trial_routes.routes, study_routes.routes, server_routes.routes)
+ROUTERS = (trial_routes.routes, study_routes.routes, file_routes.routes, server_routes.routes)
 
 
 def create_app(
@@ -34,6 +35,7 @@ def create_app(
     app.state.services = services
     for routes in ROUTERS:
         app.include_router(routes)
+    web.mount(app)
     for error in problems.HANDLED:
         app.add_exception_handler(error, problems.handle)
     app.add_middleware(Envelope, services=services)

@@ -1,0 +1,83 @@
+// A study: first its answers, then the evidence for them.
+
+import { studyPath } from "../lib/api.js";
+import { count, counted } from "../lib/format.js";
+import { useLive, useTitle } from "../lib/hooks.js";
+import { describeParameters } from "../lib/parameters.js";
+import { html, useMemo, useState } from "../lib/ui.js";
+import { Card, Notice, Progress, Stale, Status, Waiting } from "../parts/common.js";
+import { Actions, DeleteButton } from "./actions.js";
+import { Curvature } from "./curvature.js";
+import { OpenTrials } from "./open-trials.js";
+import { Paths, Readings, SERIES_POINTS } from "./plots.js";
+import { Setting, useSelection } from "./setting.js";
+import { Trials } from "./trials.js";
+import { howMuchBetter, howSure, shouldGoOn } from "./verdicts.js";
+
+function Answer({ question, verdict: { tone, headline, details } }) {
+  return html`<${Card} title=${question} kind="answer ${tone}">
+    <p class="headline">${headline}</p>
+    <p>${details.join(" ")}</p>
+  <//>`;
+}
+
+function Heading({ study, onChanged }) {
+  const facts = [
+    study.direction === "maximize" ? "Higher is better" : "Lower is better",
+    study.earlier_measurements > 0 && counted(study.earlier_measurements, "earlier measurement"),
+    study.failures > 0 && `${count(study.failures)} failed`,
+  ];
+  return html`<header class="heading">
+    <div>
+      <div class="row"><h1>${study.name}</h1><${Status} status=${study.status} /></div>
+      <p class="row muted"><${Progress} study=${study} />${facts.filter(Boolean).map((fact) => html`<span>· ${fact}</span>`)}</p>
+    </div>
+    <${Actions} study=${study} onChanged=${onChanged} />
+  </header>`;
+}
+
+function Study({ study, error, refresh }) {
+  const [changes, setChanges] = useState(0);
+  const parameters = useMemo(() => describeParameters(study), [study]);
+  const selection = useSelection(parameters);
+  // The panels load again only when this differs, so an idle study costs one small request at a time.
+  const sum = parameters.reduce((total, each) => total + each.value, 0);
+  const stamp = [study.measurements, study.earlier_measurements, study.failures, study.open_trials, sum, changes].join();
+  const series = useLive(`${studyPath(study.name)}/measurements?points=${SERIES_POINTS}`, { stamp });
+  function onChanged() {
+    setChanges((before) => before + 1);
+    refresh();
+  }
+
+  const shared = { study, stamp, onChanged };
+  return html`
+    <${Heading} ...${shared} />
+    <${Stale} error=${error} />
+    <div class="answers">
+      <${Setting} study=${study} selection=${selection} />
+      <div class="verdicts">
+        <${Answer} question="How much better is it?" verdict=${howMuchBetter(study, series.data)} />
+        <${Answer} question="How sure is that?" verdict=${howSure(study, parameters)} />
+        <${Answer} question="Should I go on?" verdict=${shouldGoOn(study)} />
+      </div>
+    </div>
+    <div class="warnings">
+      ${study.warnings.map(({ code, message }) => html`<${Notice} tone=${code === "settled" ? "good" : "warn"}>${message}<//>`)}
+    </div>
+    <${Readings} study=${study} series=${series} />
+    <${Paths} visible=${selection.visible} ...${shared} />
+    <div class="halves"><${Curvature} ...${shared} /><${OpenTrials} ...${shared} /></div>
+    <${Trials} ...${shared} />
+    <footer class="heading">
+      <span class="muted">Method ${study.method} · ${counted(study.iteration, "iteration")} · created ${new Date(study.created_at).toLocaleString()}</span>
+      <${DeleteButton} study=${study} />
+    </footer>
+  `;
+}
+
+export function StudyPage({ name }) {
+  const { data: study, error, refresh } = useLive(studyPath(name), { every: 2 });
+  useTitle(name);
+  if (!study || error?.refused) return html`<${Waiting} error=${error} />`;
+  return html`<${Study} key=${study.created_at} ...${{ study, error, refresh }} />`;
+}

@@ -1,0 +1,82 @@
+// "What setting should I use?": the estimate, a page of parameters at a time.
+
+import { exact, percent } from "../lib/format.js";
+import { limitsText, shown, stepsBetween } from "../lib/parameters.js";
+import { html, useMemo, useState } from "../lib/ui.js";
+import { Bar, Card, Pager, Table, numeric, wideOnly } from "../parts/common.js";
+import { hasData } from "./verdicts.js";
+
+const PAGE_SIZE = 12;
+const ORDERS = {
+  "As listed": () => 0,
+  "Moved most": (each) => stepsBetween(each, each.start, each.value),
+  "Matter most": (each) => each.importance ?? 0,
+};
+
+/** Which parameters are in view. The table and the plots of their paths share it. */
+export function useSelection(parameters) {
+  const [view, setView] = useState({ search: "", order: "As listed", page: 0 });
+  const found = useMemo(() => {
+    const [search, weight] = [view.search.trim().toLowerCase(), ORDERS[view.order]];
+    return parameters.filter(({ name }) => name.toLowerCase().includes(search)).sort((a, b) => weight(b) - weight(a));
+  }, [parameters, view.search, view.order]);
+  return {
+    ...view,
+    total: found.length,
+    visible: found.slice(view.page * PAGE_SIZE, (view.page + 1) * PAGE_SIZE),
+    change: (changes) => setView({ ...view, page: 0, ...changes }),
+  };
+}
+
+function Row({ parameter, columns }) {
+  const { name, unit, value, low, high, start, min, max, fixed, ranged, importance } = parameter;
+  const range = ranged && `${shown(parameter, low, Math.floor)} to ${shown(parameter, high, Math.ceil)}`;
+  return html`<tr>
+    <th scope="row">${name}<small>${min === null && max === null ? "" : limitsText(parameter)}</small></th>
+    <td class="number">
+      ${!fixed && [min, max].includes(value) && html`<span class="pill paused">at limit</span> `}
+      <strong class="value" title=${value}>${shown(parameter, value)}</strong>
+    </td>
+    <td class="unit">${unit}</td>
+    ${columns.range && html`<td class="number">${range || (!fixed && html`<span class="muted">unknown</span>`)}</td>`}
+    <td class="number muted wide-only">${exact(Number(start.toPrecision(12)))}</td>
+    ${columns.importance &&
+    html`<td class="wide-only">${importance !== null && html`<span class="progress"><${Bar} share=${importance} />${percent(importance)}</span>`}</td>`}
+  </tr>`;
+}
+
+function Finder({ selection, orders }) {
+  return html`
+    <input type="search" aria-label="Find a parameter" placeholder="Find a parameter" value=${selection.search}
+      onInput=${(event) => selection.change({ search: event.target.value })} />
+    <select aria-label="Order of parameters" onChange=${(event) => selection.change({ order: event.target.value })}>
+      ${orders.map((order) => html`<option>${order}</option>`)}
+    </select>
+  `;
+}
+
+export function Setting({ study, selection }) {
+  const columns = { range: study.intervals !== null, importance: study.importance !== null };
+  const orders = Object.keys(ORDERS).slice(0, columns.importance ? 3 : 2);
+  const headings = [
+    "Parameter",
+    numeric("Use"),
+    { text: html`<span class="unseen">Unit</span>` },
+    columns.range && numeric("Best value, 90% range"),
+    { text: "Start", class: "number wide-only" },
+    columns.importance && wideOnly("Importance"),
+  ];
+  const tools = study.parameters.length > PAGE_SIZE && html`<${Finder} selection=${selection} orders=${orders} />`;
+  return html`<${Card} title="What setting should I use?" kind=${study.parameters.length > 6 ? "setting long" : "setting"} tools=${tools}>
+    <${Table} label="Recommended setting" headings=${headings}>
+      ${selection.visible.map((each) => html`<${Row} key=${each.name} parameter=${each} columns=${columns} />`)}
+    <//>
+    ${!selection.total && html`<p class="nothing">No parameter has “${selection.search}” in its name.</p>`}
+    <${Pager} page=${selection.page} size=${PAGE_SIZE} total=${selection.total} onPage=${(page) => selection.change({ page })} />
+    <p class="note">
+      ${hasData(study)
+        ? "This is the best estimate from the measurements as a whole, and not just the luckiest reading."
+        : "Nothing is measured yet, so this is still the starting point."}
+    </p>
+  <//>`;
+}
