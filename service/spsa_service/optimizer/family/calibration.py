@@ -6,7 +6,7 @@ The estimate stays put meanwhile, and each group also measures the centre. That 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from statistics import median
+from statistics import stdev
 from typing import Protocol
 
 import numpy as np
@@ -16,7 +16,7 @@ from spsa_service.optimizer.family.gains import Tuning
 from spsa_service.optimizer.family.stencil import Stencil
 from spsa_service.optimizer.protocol import Matrix, Role, Vector
 
-MOST_GROUPS = 8
+_USUAL_GROUPS, MOST_GROUPS = 8, 14
 _NARROWEST, _WIDEST = 0.2, 2.0  # c, in steps
 _NOISE_DEVIATIONS = 5  # what a parameter's perturbation should add to the loss at the optimum
 _OUTLYING = 10
@@ -30,7 +30,10 @@ class Probe:
     slope: float
     bending: float  # ΔᵀHΔ from values, ‖HΔ‖ from gradients
     center: float | None = None
-    contrast: float = 0.0  # |y₊ − y₋|
+
+    @property
+    def size(self) -> float:
+        return self.slope + self.bending
 
 
 class Survey(Estimator, Protocol):
@@ -57,7 +60,7 @@ class ValueSurvey:
         plus, minus, center = seen[0], seen[1], seen[-1]
         square = max(float(np.mean((plus.z - minus.z) ** 2)) / 4, 1e-100)
         bending = min(abs(plus.y + minus.y - 2 * center.y) / square, LARGEST)
-        return Probe(sample.gradient, sample.slope, bending, center.y, abs(plus.y - minus.y))
+        return Probe(sample.gradient, sample.slope, bending, center.y)
 
 
 @dataclass(frozen=True)
@@ -82,28 +85,21 @@ class GradientSurvey:
 
 
 def _typical(sizes: Sequence[float]) -> float:
-    """The root mean square, less one size that dwarfs the rest."""
-    *rest, largest = sorted(sizes)
-    kept = rest if len(rest) > 1 and largest > _OUTLYING * rest[-1] > 0 else sizes
-    return float(np.sqrt(np.mean(np.square(kept))))
+    return float(np.sqrt(np.mean(np.square(sizes))))
+
+
+def _ordinary(probes: Sequence[Probe]) -> list[Probe]:
+    """`probes` less the few, a third at most, that dwarf all the others."""
+    ranked = sorted(probes, key=lambda probe: probe.size)
+    for kept in range(len(ranked) - len(ranked) // 3, len(ranked)):
+        if ranked[kept].size > _OUTLYING * ranked[kept - 1].size > 0:
+            return ranked[:kept]
+    return ranked
 
 
 def noise_of(probes: Sequence[Probe]) -> float | None:
-    """The standard deviation of the readings at the centre, less one that is far out."""
     values = [probe.center for probe in probes if probe.center is not None]
-    if len(values) < 3:
-        return None
-    middle = median(values)
-    deviations = np.array(sorted((value - middle for value in values), key=abs))
-    usual = max(abs(deviations[-2]), median(probe.contrast for probe in probes))
-    return float(
-        np.std(deviations[:-1] if abs(deviations[-1]) > _OUTLYING * usual > 0 else deviations, ddof=1)
-    )
-
-
-def mean_gradient(probes: Sequence[Probe]) -> Vector:
-    largest = _OUTLYING * _typical([probe.slope for probe in probes])
-    return np.asarray(np.mean([probe.gradient for probe in probes if probe.slope <= largest], axis=0))
+    return stdev(values) if len(values) > 1 else None
 
 
 @dataclass(frozen=True)
@@ -114,22 +110,25 @@ class Calibration:
     first_move: float = 1.0  # the most that a typical first update moves a parameter, in steps
     headroom: float = 1.0  # how far ΔᵀHΔ may overstate the curvature that limits this method
 
-    def groups(self, measurements: float) -> int:
-        """A tenth of the budget, within limits, and never more than half of it."""
-        affordable = int(measurements) // len(self.survey.roles)
-        return max(min(max(affordable // 10, 3), MOST_GROUPS, affordable // 2), 1)
+    def enough(self, probes: Sequence[Probe], budget: float) -> list[Probe]:
+        """The probes to calibrate by; none while more are needed."""
+        affordable = int(budget) // len(self.survey.roles)
+        usual = max(min(max(affordable // 10, 3), _USUAL_GROUPS, affordable // 2), 1)
+        ordinary = _ordinary(probes)
+        # A misreading stays alone among more groups. A steep direction comes up again.
+        needed = usual if len(ordinary) == len(probes) else min(max(usual, affordable // 3), MOST_GROUPS)
+        shows_a_scale = max(probe.size for probe in probes) > 1 / LARGEST
+        return ordinary if len(probes) >= needed and shows_a_scale else []
 
-    def tuning(self, probes: Sequence[Probe]) -> Tuning | None:
-        """`None` while everything has read the same, which shows no scale."""
+    def tuning(self, probes: Sequence[Probe]) -> Tuning:
         slope, bending = _typical([p.slope for p in probes]), _typical([p.bending for p in probes])
-        if max(slope, bending) < 1 / LARGEST:
-            return None
         noise = noise_of(probes)
         c = 1.0
         if noise is not None and bending > 0:
             wanted = np.sqrt(2 * _NOISE_DEVIATIONS * noise * self.size / bending)
             c = float(np.clip(wanted, _NARROWEST, _WIDEST))
+        first_step = 1 / max(bending, slope / self.first_move, 1 / LARGEST)
         if self.fixed is not None:
-            return replace(self.fixed, c=c)
-        first_step = 1 / max(bending, slope / self.first_move)
+            # Newton's full gain matches a first-order gain of 1/ΔᵀHΔ, and is held back as much.
+            return replace(self.fixed, c=c, pace=max(first_step * bending, 0.1))
         return Tuning(first_step, c, self.headroom / max(bending, 1e-6 / first_step))

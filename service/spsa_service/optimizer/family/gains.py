@@ -17,6 +17,7 @@ class Tuning:
     first_step: float  # a_1
     c: float = 1.0
     ceiling: float = 0.0  # the largest a_k that the curvature allows
+    pace: float = 1.0  # what the guards start at
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from spsa_service.optimizer.family.calibration import MOST_GROUPS, Calibration, Probe, mean_gradient, noise_of
+from spsa_service.optimizer.family.calibration import MOST_GROUPS, Calibration, Probe, noise_of
 from spsa_service.optimizer.family.curvature import Average, Curvature
 from spsa_service.optimizer.family.estimators import Estimator, Sample, Seen, tame
 from spsa_service.optimizer.family.gains import Tuning
@@ -125,24 +125,27 @@ class Recursion:
                 state = self.update.arrive(
                     replace(state, detour=replace(state.detour, gap=None)), design.center
                 )
-        state, screened = self._learn(state, sample)
+        state, believed = self._learn(state, sample)
         seed = design.notes.get("seed", 0.0)
         if state.tuning is None:
-            return self._calibrate(state, design.kind, seen, screened, seed)
-        pool, gradient = self.update.pooling.add(state.pool, screened.gradient)
+            return self._calibrate(state, design.kind, seen, sample, seed)
+        pool, gradient = self.update.pooling.add(state.pool, believed)
         if gradient is None:
             return replace(state, pool=pool)
         late = max(state.closed - design.notes["closed"], 0) // self.update.pooling.groups
         return self.update.apply(replace(state, pool=pool), state.tuning, gradient, late, seed)
 
-    def _learn(self, state: State, sample: Sample) -> tuple[State, Sample]:
-        watch, sample = self.update.guards.screen(state.watch, sample)
-        curvature, level = state.curvature, state.level
-        if self.second_order and sample.bend:
+    def _learn(self, state: State, sample: Sample) -> tuple[State, Vector]:
+        """The state with its curvature and level brought up to date, and the gradient to believe."""
+        watch, screened = self.update.guards.screen(state.watch, sample)
+        curvature, level, sample = state.curvature, state.level, screened.sample
+        if self.second_order and screened.spoiled:
+            curvature, level = self.second_order.prior, None
+        elif self.second_order and sample.bend:
             curvature = self.second_order.average.add(curvature, sample.bend)
-        if watch.outliers == state.watch.outliers or watch.slopes[-1] <= 2 * min(watch.slopes[-4:]):
+        if not screened.misread:
             level = sample.level if level is None else level + _LEVEL_WEIGHT * (sample.level - level)
-        return replace(state, watch=watch, curvature=curvature, level=level), sample
+        return replace(state, watch=watch, curvature=curvature, level=level), sample.gradient
 
     def _calibrate(self, state: State, kind: str, seen: Sequence[Seen], sample: Sample, seed: float) -> State:
         calibration = self.tuning
@@ -152,10 +155,12 @@ class Recursion:
         if kind == "calibration":
             probe = calibration.survey.probe(seen, sample)
         probes = (*state.probes, probe)[-MOST_GROUPS:]
-        if len(probes) < calibration.groups(state.budget) or not (tuning := calibration.tuning(probes)):
+        if not (kept := calibration.enough(probes, state.budget)):
             return replace(state, probes=probes)
-        state = replace(state, probes=(), tuning=tuning, noise=noise_of(probes))
-        return self.update.apply(state, tuning, mean_gradient(probes), 0, seed)
+        tuning, gradient = calibration.tuning(kept), np.mean([probe.gradient for probe in kept], axis=0)
+        watch = replace(state.watch, pace=tuning.pace)
+        state = replace(state, probes=(), tuning=tuning, noise=noise_of(kept), watch=watch)
+        return self.update.apply(state, tuning, gradient, 0, seed)
 
     def estimate(self, state: State) -> Vector:
         return state.estimate

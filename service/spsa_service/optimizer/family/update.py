@@ -37,8 +37,9 @@ class Update:
         decay = self.gains.decay(k, planned)
         a_k = self.gains.first_step(tuning, planned) * decay
         direction = self.step.direction(gradient, state.curvature, z, k)
-        gain = self.guards.gain(state.watch, a_k, direction.slack) * state.crowd.damping(late)
-        step = self.guards.limit(state.watch, tame(-gain * direction.vector))
+        factor = self.guards.factor(state.watch, direction.slack)
+        damping = state.crowd.damping(decay * self.guards.factor(state.watch, 1.0) / tuning.pace, late)
+        step = self.guards.limit(state.watch, tame(-a_k * (factor * damping) * direction.vector))
         if self.injected_noise:
             step = step + self.injected_noise * injected_noise(len(z), seed, decay, k / max(planned, 1))
         detour, step = state.detour.absorb(step)
@@ -50,7 +51,7 @@ class Update:
             updates=k,
             detour=detour,
             checks=checks,
-            crowd=state.crowd.after(z, target, late),
+            crowd=state.crowd.after(float(np.abs(gradient).max()), late, damping),
             watch=self.guards.after(state.watch, z, now, k, float(a_k.max()), tuning.ceiling),
         )
         return self.arrive(state, now)
