@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from spsa_client import SpsaError
-from spsa_service.cli import demo, run, server, studies, tokens, trials
+from spsa_service.cli import demo, files, run, server, studies, tokens, trials
 from spsa_service.cli.common import plain
 from spsa_service.errors import ServiceError
 
@@ -32,6 +32,7 @@ def _spsa(
 
 app.command()(demo.demo)
 app.command()(server.serve)
+app.command()(files.create)
 app.command("list")(studies.list_studies)
 app.command()(studies.status)
 app.command()(run.run)
@@ -39,6 +40,9 @@ app.command()(trials.ask)
 app.command(context_settings=trials.NEGATIVE_NUMBERS)(trials.tell)
 app.command(context_settings=trials.NEGATIVE_NUMBERS)(trials.correct)
 app.command()(trials.retract)
+app.command()(files.sheet)
+app.command("import")(files.import_file)
+app.command()(files.export)
 app.command()(studies.pause)
 app.command()(studies.resume)
 app.command()(studies.budget)

@@ -1,0 +1,222 @@
+"""Commands that read and write files. The server does the reading, as it does for the dashboard."""
+
+import json
+import sys
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Annotated, BinaryIO, Literal
+
+import typer
+
+from spsa_client import Client, SpsaError
+from spsa_service.cli.common import (
+    DEFAULT_URL,
+    JsonOption,
+    StudyArgument,
+    TokenOption,
+    UrlOption,
+    connect,
+    duration,
+    plain,
+    print_json,
+    say,
+)
+from spsa_service.errors import InvalidError
+from spsa_service.files import text
+from spsa_service.files.upload import DateOrder, DecimalMark, Hints, PercentReading, Upload
+
+FileArgument = Annotated[Path, typer.Argument(metavar="FILE", help="The file, or - for standard input.")]
+OutputOption = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Default: standard output.")
+]
+EncodingOption = Annotated[str | None, typer.Option(help="The file's code page, such as cp1250.")]
+DecimalOption = Annotated[DecimalMark | None, typer.Option(help="The decimal mark in 1,250 and 1.250.")]
+PercentOption = Annotated[PercentReading | None, typer.Option(help="Whether 12% is 12 or 0.12.")]
+WorksheetOption = Annotated[str | None, typer.Option(help="Which worksheet of a workbook to read.")]
+
+
+def _read(file: Path) -> bytes:
+    try:
+        return sys.stdin.buffer.read() if str(file) == "-" else file.read_bytes()
+    except OSError as error:
+        raise InvalidError(f"cannot read {file}: {error.strerror}") from None
+
+
+def _remark(message: str) -> None:
+    print(plain(message), file=sys.stderr)
+
+
+def _count(number: int, thing: str) -> str:
+    return f"{number} {thing}{'' if number == 1 else 's'}"
+
+
+@contextmanager
+def _writing(output: Path | None) -> Iterator[BinaryIO]:
+    """Opens the output before any work is done. A file that holds anything is never touched."""
+    if output is None or str(output) == "-":
+        yield sys.stdout.buffer
+        return
+    existed = output.exists()
+    if output.is_file() and output.stat().st_size:
+        raise InvalidError(f"{output} exists and may hold results; choose another name, or remove it first")
+    try:
+        with output.open("ab" if existed else "xb") as stream:
+            yield stream
+    except BaseException as error:
+        if not existed:
+            with suppress(OSError):
+                output.unlink()
+        if isinstance(error, OSError):
+            raise InvalidError(f"cannot write {output}: {error.strerror}") from None
+        raise
+
+
+def _format(given: str | None, output: Path | None, known: tuple[str, str]) -> str:
+    ending = output.suffix.lower().removeprefix(".") if output else ""
+    chosen = given or (ending if ending in known else known[0])
+    if ending != chosen and ending in ("csv", "xlsx", "json", "xls", "ods", "tsv"):
+        raise typer.BadParameter(
+            f"{output} would hold {chosen}; end its name in .{' or .'.join(known)} to match"
+        )
+    return chosen
+
+
+def create(
+    file: FileArgument,
+    name: Annotated[str | None, typer.Option(help="Default: the spec's own, else the file's.")] = None,
+    budget: Annotated[int | None, typer.Option(min=1, help="The number of measurements.")] = None,
+    method: Annotated[str | None, typer.Option(help="auto, 2spsa, spsa, spsa1, fdsa, 2sg or sg.")] = None,
+    direction: Annotated[Literal["minimize", "maximize"] | None, typer.Option(help="Of the value.")] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the spec; create nothing.")] = False,
+    encoding: EncodingOption = None,
+    decimal: DecimalOption = None,
+    percent: PercentOption = None,
+    worksheet: WorksheetOption = None,
+    url: UrlOption = DEFAULT_URL,
+    token: TokenOption = None,
+) -> None:
+    """Create a study from a spec (JSON, TOML, YAML), a table (CSV, xlsx), or Fishtest or OpenBench lines."""
+    client = connect(url, token)
+    query = {"name": name, "budget": budget, "method": method, "direction": direction}
+    query |= vars(Hints(encoding, decimal, None, percent, worksheet))
+    query["filename"] = None if str(file) == "-" else plain(file.name)
+    reply = client.request("POST", "/v1/specs", content=_read(file), params=query)
+    for notice in json.loads(reply.headers["X-Notices"]):
+        _remark(f"note: {notice}")
+    if dry_run:
+        print_json(reply.json())
+        return
+    created = client.request("POST", "/v1/studies", json=reply.json())
+    study = created.json()
+    limit = f"budget {study['budget']}" if study["budget"] else "no budget"
+    summary = (
+        f"{_count(study['parameter_count'], 'parameter')}, {study['direction']}, {study['method']}, {limit}"
+    )
+    say(f"{'Created' if created.status_code == 201 else 'Already there:'} {study['name']} ({summary})")
+
+
+def sheet(
+    name: StudyArgument,
+    count: Annotated[int, typer.Option(min=1, help="The most trials to take.")] = 8,
+    output: OutputOption = None,
+    form: Annotated[
+        Literal["csv", "xlsx"] | None, typer.Option("--format", help="Default: by the output's ending.")
+    ] = None,
+    worker: Annotated[str | None, typer.Option(help="Who measures.")] = None,
+    lease: Annotated[
+        float, typer.Option(parser=duration, metavar="DURATION", help="Until the points are offered again.")
+    ] = "30d",  # type: ignore[assignment]
+    covariate: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Add a column for a condition.")
+    ] = None,
+    url: UrlOption = DEFAULT_URL,
+    token: TokenOption = None,
+) -> None:
+    """Write a run sheet: trials to measure, with an empty `value` column."""
+    client, chosen = connect(url, token), _format(form, output, ("csv", "xlsx"))
+    path, key = client.study(name).path, {"Idempotency-Key": uuid.uuid4().hex}
+    query = {
+        "count": count,
+        "format": chosen,
+        "worker": worker,
+        "lease_seconds": lease,
+        "covariate": covariate,
+    }
+    with _writing(output) as stream:
+        if chosen == "xlsx" and stream.isatty():
+            raise typer.BadParameter("a workbook cannot be shown in a terminal; give --output FILE.xlsx")
+        reply = client.request("POST", f"{path}/sheet", params=query, headers=key)
+        try:
+            stream.write(reply.content)
+            stream.flush()
+        except BaseException:
+            _give_back(client, path, key)
+            raise
+    lent = int(reply.headers["X-Trials"])
+    if lent < count:
+        _remark(f"note: the study has only {_count(lent, 'trial')} to lend now")
+    if output:
+        _remark(f"Wrote {_count(lent, 'trial')} to {output}. Fill it in, then run `spsa import`.")
+
+
+def _give_back(client: Client, path: str, key: dict[str, str]) -> None:
+    """Release the trials of a sheet that could not be written. An ask with its key lists them."""
+    with suppress(SpsaError):
+        trials = client.request("POST", f"{path}/ask", json={}, headers=key).json()["trials"]
+        client.request("POST", f"{path}/release", json={"trials": [trial["id"] for trial in trials]})
+
+
+def import_file(
+    name: StudyArgument,
+    file: FileArgument,
+    encoding: EncodingOption = None,
+    decimal: DecimalOption = None,
+    dates: Annotated[DateOrder | None, typer.Option(help="The order in 01/02/2026.")] = None,
+    percent: PercentOption = None,
+    worksheet: WorksheetOption = None,
+    as_json: JsonOption = False,
+    url: UrlOption = DEFAULT_URL,
+    token: TokenOption = None,
+) -> None:
+    """Read a filled run sheet or earlier measurements into a study, or an exported study as a new one."""
+    client = connect(url, token)
+    upload = Upload(_read(file), hints=Hints(encoding, decimal, dates, percent, worksheet))
+    if text.is_json(upload.data):
+        whole = text.decode(upload).encode()
+        study = client.request("POST", "/v1/imports", content=whole, params={"name": name}).json()
+        line = f"Imported {name} with {_count(study['measurements'], 'measurement')}"
+        print_json(study) if as_json else say(line)
+        return
+    path = f"{client.study(name).path}/results"
+    report = client.request("POST", path, content=upload.data, params=vars(upload.hints)).json()
+    if as_json:
+        print_json(report)
+        return
+    counts = "{accepted} accepted, {failed} failed, {earlier} earlier, {duplicates} duplicates, {blank} blank"
+    say(f"{name}: {counts.format_map(report)}")
+    if report["ignored_columns"]:
+        _remark(f"note: ignored columns: {', '.join(report['ignored_columns'])}")
+    for notice in report["notices"]:
+        _remark(f"note: {notice}")
+
+
+def export(
+    name: StudyArgument,
+    output: OutputOption = None,
+    form: Annotated[
+        Literal["csv", "json"] | None,
+        typer.Option(
+            "--format", help="csv: the trials. json: the whole study. Default: by the ending, or csv."
+        ),
+    ] = None,
+    url: UrlOption = DEFAULT_URL,
+    token: TokenOption = None,
+) -> None:
+    """Write the trials as CSV, or the whole study as JSON that another server imports and continues."""
+    client = connect(url, token)
+    route = "trials.csv" if _format(form, output, ("csv", "json")) == "csv" else "export"
+    with _writing(output) as stream:
+        stream.write(client.request("GET", f"{client.study(name).path}/{route}").content)
+        stream.flush()

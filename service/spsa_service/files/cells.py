@@ -1,0 +1,88 @@
+"""What a cell of a table can hold, and how text stays text on its way through a spreadsheet."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from datetime import datetime
+from typing import NamedTuple
+
+
+@dataclass(frozen=True)
+class Percent:
+    """A workbook's number that is displayed as a percentage."""
+
+    fraction: float
+
+    def __str__(self) -> str:
+        return f"{100 * self.fraction:.15g}%"
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """A cell that is an error only if its column is used."""
+
+    why: str
+
+
+Cell = str | float | datetime | Percent | Unreadable
+
+
+class Row(NamedTuple):
+    number: int  # as a spreadsheet shows it
+    cells: list[Cell]
+
+    def at(self, column: int | None) -> Cell:
+        return "" if column is None or column >= len(self.cells) else self.cells[column]
+
+
+class CellError(ValueError):
+    """What is wrong with a cell. The table adds where it is."""
+
+    def __init__(self, why: str, code: str | None = None) -> None:
+        super().__init__(why)
+        self.code = code
+
+
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u202a\u202c\u2060\ufeff"))
+# Where the list separator is a semicolon, a spreadsheet starts a new cell after each one.
+_FORMULA_START = re.compile(r"(?:^|(?<=;))(?=['\"\s]{0,100}[=+\-@])")
+_GUARD = re.compile(r"(?:^|(?<=;))'(?=['\"\s]{0,100}[=+\-@])")
+_NOTHING = frozenset(["", "-", "--", "–", "—", "na", "n/a", "n.a.", "#n/a", "none", "null", "\\n"])
+
+
+def tidy(text: str) -> str:
+    return text.strip() if text.isascii() else text.translate(_INVISIBLE).strip()
+
+
+def guarded(text: str) -> str:
+    """`text` with an apostrophe wherever a spreadsheet could start a formula."""
+    return _FORMULA_START.sub("'", text)
+
+
+def as_text(cell: Cell) -> str:
+    if isinstance(cell, Unreadable):
+        raise CellError(cell.why)
+    if isinstance(cell, str):
+        return _GUARD.sub("", cell) if "'" in cell else cell
+    return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
+
+
+def is_nothing(cell: Cell) -> bool:
+    """Whether a cell is empty, or holds a mark that people and programs put in empty cells."""
+    return isinstance(cell, str) and cell.lower() in _NOTHING
+
+
+def folded(text: str) -> str:
+    """`text` without what people and programs change freely: case, spacing, composed accents."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def keyword(text: str) -> str:
+    """A heading as a key: `Measured at`, `measured_at` and `measuredAt` are one."""
+    return re.sub(r"[ _.:*-]", "", folded(text))
+
+
+def without_unit(heading: str) -> tuple[str, str | None]:
+    """`Temperature [°C]` or `Temperature (°C)`, taken apart."""
+    match = re.fullmatch(r"(.{1,250}?) ?(?:\[([^][]{1,40})\]|\(([^()]{1,40})\))", heading)
+    return (match[1], (match[2] or match[3]).strip()) if match else (heading, None)

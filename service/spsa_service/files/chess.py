@@ -1,0 +1,96 @@
+"""The parameter lines of Fishtest and OpenBench, which give each parameter's gains at the end of the run."""
+
+import math
+import re
+
+from spsa_service.errors import InvalidError
+from spsa_service.files.cells import Row
+from spsa_service.files.parameters import Fields, ParameterTable
+from spsa_service.files.table import Layouts, Table, each_row
+
+DEFAULT_ITERATIONS = 30_000
+_ALPHA, _GAMMA = 0.602, 0.101
+_FISHTEST = ["name", "start", "min", "max", "c_end", "r_end"]
+_OPENBENCH = ["name", "type", *_FISHTEST[1:]]
+
+
+def find_lines(layouts: Layouts) -> Table | None:
+    """The lines as a table, headed by the fields of the format that the first of them has."""
+    for key, top in layouts.tops.items():
+        if headings := next(filter(None, map(_format, top)), None):
+            table = layouts.headed(key, headings)
+            table.row_word = "line"
+            table.rows = [row for row in table.rows if not str(row.cells[0]).startswith(("#", "//"))]
+            # A title may stand above, but a line that has lost a field must not pass for one.
+            while table.rows and _width(table.rows[0]) == 1 and not re.search(r"\d\W+\d.*\d$", _head(table)):
+                del table.rows[0]
+            for row in table.rows:
+                if _width(row) != len(headings):
+                    expected = ",".join(headings)
+                    raise InvalidError(f"{table.where(row)}: has {_width(row)} fields; write {expected}")
+            return table if table.rows else None
+    return None
+
+
+def _head(table: Table) -> str:
+    return str(table.rows[0].cells[0])[:200]
+
+
+def _width(row: Row) -> int:
+    return max(column for column, cell in enumerate(row.cells, 1) if cell != "")
+
+
+def _format(row: Row) -> list[str] | None:
+    cells = [str(cell) for cell in row.cells[: _width(row)]]
+    if cells[0].startswith(("#", "//")) or len(cells) < len(_FISHTEST):
+        return None
+    if not all(re.fullmatch(r"[-+−]?[\d.,]+([eE][-+]?\d+)?", cell) for cell in cells[-5:]):
+        return None
+    if cells[1].isalpha():
+        return _OPENBENCH if len(cells) == len(_OPENBENCH) else None
+    return _FISHTEST if len(cells) == len(_FISHTEST) else None
+
+
+def study(lines: ParameterTable, budget: int | None, method: str | None) -> Fields:
+    """A spec without its name. Only `spsa` can use the gains; another method takes c_end as the step."""
+    rows = each_row(lines.table.rows, lambda row: _line(lines, row))
+    spec: Fields = {"direction": "maximize", "method": method or "spsa"}
+    if spec["method"] != "spsa":
+        lines.table.upload.notice(f"method {method} takes c_end as each parameter's step, and ignores r_end")
+        return spec | {"parameters": [parameter | {"step": c_end} for parameter, c_end, _ in rows]}
+    if budget is None:
+        budget = 2 * DEFAULT_ITERATIONS
+        lines.table.upload.notice(
+            f"the gains are set for {DEFAULT_ITERATIONS} matches, a budget of {budget}; for another length "
+            "give --budget, twice the number of matches"
+        )
+    if (n := budget // 2) < 1:
+        raise InvalidError("budget: a match takes two measurements, so give at least 2")
+    gains = {
+        "a": {each["name"]: r_end * (c_end * c_end) * (n / 10 + n) ** _ALPHA for each, c_end, r_end in rows},
+        "c": {each["name"]: c_end * n**_GAMMA for each, c_end, _ in rows},
+        "A": n / 10,
+        "alpha": _ALPHA,
+        "gamma": _GAMMA,
+    }
+    # With a step of 1, gains are in the parameters' own units.
+    parameters = [parameter | {"step": 1} for parameter, _, _ in rows]
+    return spec | {"budget": budget, "parameters": parameters, "options": {"gains": gains}}
+
+
+def _line(lines: ParameterTable, row: Row) -> tuple[Fields, float, float]:
+    fields = {"type": "int"} | lines.fields(row)
+    for gain in ("c_end", "r_end"):
+        if fields.get(gain, 0) <= 0:
+            raise InvalidError(f"{lines.table.where(row, lines.columns.get(gain))}: {gain} must be above 0")
+    if fields.get("log") or "step" in fields:
+        raise InvalidError(f"{lines.table.where(row)}: c_end sets the step, so leave out step and log")
+    c_end, r_end = fields.pop("c_end"), fields.pop("r_end")
+    if fields["type"] == "int":
+        # Both tools keep integers as fractions while they tune, and people paste those as the next start.
+        for key, whole in (("start", round), ("min", math.ceil), ("max", math.floor)):
+            if key in fields and not fields[key].is_integer():
+                given, fields[key] = fields[key], whole(fields[key])
+                where = lines.table.where(row, lines.columns[key])
+                lines.table.upload.notice(f"{where}: {given:g} is taken as {fields[key]}, being an integer")
+    return lines.checked(row, fields), c_end, r_end

@@ -1,0 +1,161 @@
+"""The headings of run sheets and exports: how each is written, and what a heading that comes back means."""
+
+import json
+import re
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from spsa_service.errors import InvalidError
+from spsa_service.files.cells import folded, keyword, tidy, without_unit
+from spsa_service.files.table import Table
+from spsa_service.files.upload import listed, shown
+from spsa_service.studies.plan import Plan
+
+TRIAL_ID = r"[tT][0-9]+-[a-zA-Z]{4}"
+
+_READ = ("trial", "value", "failed", "note", "measured_at", "worker")
+_ONLY_WRITTEN = ("state", "group", "role", "seed", "repeats", "issued_at", "told_at", "metadata")
+_OWN = {keyword(name): name for name in (*_READ, *_ONLY_WRITTEN)} | {"trialid": "trial", "notes": "note"}
+_PREFIXED = re.compile(r"(param|gradient|covariate|value)\s*:\s*(.+)", re.IGNORECASE | re.DOTALL)
+# A spreadsheet makes a date of MAR1 and translates TRUE.
+_CONVERTED = re.compile(r"true|false|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/. ]*\d+")
+
+
+class Meaning(NamedTuple):
+    kind: str  # own, param, gradient, covariate, or value for a repeat
+    name: str
+
+
+_TRIAL = Meaning("own", "trial")
+_SEMICOLON = r"\u003b"
+
+
+def prefixed(kind: str, name: str) -> str:
+    """A name that would not survive trimming, or that a workbook cannot hold, is written as a JSON string."""
+    survives = name == tidy(name) and name.isprintable() and not name.startswith('"') and ";'" not in name
+    return f"{kind}:{name if survives else json.dumps(name).replace(';', _SEMICOLON)}"
+
+
+def parameter_heading(name: str) -> str:
+    """The bare name, unless a spreadsheet would change it or it could be taken for another column."""
+    marked = prefixed("param", name)
+    mistakable = _own(name) or _PREFIXED.fullmatch(name) or _CONVERTED.fullmatch(name.lower())
+    return name if name[0].isalpha() and marked == f"param:{name}" and not mistakable else marked
+
+
+def _own(heading: str) -> str | None:
+    return _OWN.get(keyword(heading))
+
+
+@dataclass
+class Columns:
+    """Where each thing is in a table, by kind and name."""
+
+    found: dict[Meaning, int] = field(default_factory=dict)
+
+    def of(self, kind: str) -> dict[str, int]:
+        return {meaning.name: column for meaning, column in self.found.items() if meaning.kind == kind}
+
+
+class Headings:
+    """Reads headings for one study."""
+
+    def __init__(self, plan: Plan, covariates: tuple[str, ...]) -> None:
+        self._plan = plan
+        self._names = {"param": set(plan.names), "covariate": set(covariates)}
+        self._folded: dict[tuple[str, str], list[str]] = defaultdict(list)
+        for kind, names in self._names.items():
+            for name in sorted(names):
+                self._folded[kind, folded(name)].append(name)
+
+    def score(self, headings: list[str]) -> int:
+        meanings = {meaning for heading in set(headings) for meaning in self._meanings(heading, True)[:1]}
+        return len(meanings) if len(meanings) > 1 else 0
+
+    def columns(self, table: Table) -> Columns:
+        has_ids = any(_own(heading) == "trial" for heading in table.headings)
+        columns = Columns()
+        for column, heading in enumerate(table.headings):
+            if meaning := self._meaning(heading, has_ids):
+                if (other := columns.found.setdefault(meaning, column)) != column:
+                    both = f"{shown(table.headings[other])} and {shown(heading)}"
+                    remedy = "remove one, or head a parameter's column param:NAME"
+                    raise InvalidError(f"the columns {both} both give {shown(meaning.name)}; {remedy}")
+                self._check_unit(heading, meaning)
+        if _TRIAL not in columns.found and (renamed := _id_column(table)) is not None:
+            columns.found = {meaning: at for meaning, at in columns.found.items() if at != renamed}
+            columns.found[_TRIAL] = renamed
+        needed = "gradient" if self._plan.method.needs_gradient else "value"
+        if not (columns.of(needed) or Meaning("own", needed) in columns.found):
+            heading = "gradient:NAME for each parameter" if needed == "gradient" else "'value'"
+            seen = listed([shown(each) for each in table.headings if each], 12)
+            raise InvalidError(f"no column holds the readings; head it {heading}. The columns are {seen}")
+        return columns
+
+    def _meaning(self, heading: str, has_ids: bool) -> Meaning | None:
+        meanings = self._meanings(heading, has_ids)
+        if len(meanings) > 1:
+            names = " or ".join(shown(meaning.name) for meaning in meanings[:5])
+            raise InvalidError(f"column {shown(heading)}: could be {names}; spell it exactly like one")
+        if not meanings and _PREFIXED.fullmatch(heading):
+            raise InvalidError(
+                f"column {shown(heading)}: the study has no such parameter; check its spelling"
+            )
+        return meanings[0] if meanings else None
+
+    def _meanings(self, heading: str, has_ids: bool) -> list[Meaning]:
+        return self._exactly(heading, has_ids) or self._exactly(without_unit(heading)[0], has_ids)
+
+    def _exactly(self, heading: str, has_ids: bool) -> list[Meaning]:
+        if match := _PREFIXED.fullmatch(heading):
+            kind, name = match[1].lower(), _unquoted(match[2])
+            if kind == "value":
+                return [Meaning(kind, name)]
+            if kind == "covariate":
+                return [Meaning(kind, each) for each in self._named(kind, name) or [name]]
+            return [Meaning(kind, each) for each in self._named("param", name)]
+        # A file made by hand knows nothing of our columns, so its `seed` is the parameter of that name.
+        own = _own(heading)
+        if own and (has_ids or heading == "value" or heading not in self._names["param"]):
+            return [Meaning("own", own)]
+        for kind in ("param", "covariate"):
+            if names := self._named(kind, heading):
+                return [Meaning(kind, name) for name in names]
+        return []
+
+    def _named(self, kind: str, name: str) -> list[str]:
+        if name in self._names[kind]:
+            return [name]
+        spaced = folded(name)
+        return self._folded.get((kind, spaced)) or self._folded.get((kind, spaced.replace(" ", "_")), [])
+
+    def _check_unit(self, heading: str, meaning: Meaning) -> None:
+        if meaning.kind != "param" or self._exactly(heading, True):
+            return
+        written, unit = (
+            without_unit(heading)[1],
+            self._plan.spec.parameters[self._plan.index[meaning.name]].unit,
+        )
+        if written and unit and written != unit.strip():
+            raise InvalidError(
+                f"column {shown(heading)}: the study has {shown(meaning.name)} in {shown(unit)}; convert the "
+                "column to that unit"
+            )
+
+
+def _unquoted(name: str) -> str:
+    if name.startswith('"'):
+        with suppress(ValueError):
+            return str(json.loads(name))
+    return name
+
+
+def _id_column(table: Table) -> int | None:
+    """Ids under another heading are still ids. Missing them would make earlier measurements of the rows."""
+    for row in table.rows[:100]:
+        for column, cell in enumerate(row.cells[: len(table.headings)]):
+            if isinstance(cell, str) and re.fullmatch(TRIAL_ID, cell) and not _own(table.headings[column]):
+                return column
+    return None

@@ -1,0 +1,129 @@
+"""Spec files in JSON, TOML and YAML, as plain data."""
+
+import json
+import re
+import tomllib
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import yaml
+
+from spsa_service import limits
+from spsa_service.errors import InvalidError, LimitError
+from spsa_service.files.upload import shown
+
+_Path = tuple[str, ...]
+
+_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_TEXT_FIELDS = {("name",), ("parameters", "name"), ("parameters", "unit"), ("constraints", "name")}
+_WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_NUMBER = re.compile(r"[-+]?([0-9][0-9_]*(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_STANDARD_TAG = re.compile(r"!|tag:yaml.org,2002:(str|int|float|bool|null|seq|map)")
+# Aliases let a few lines stand for billions of values. The widest real spec has fewer than this.
+_MOST_VALUES = 20 * limits.PARAMETERS
+
+
+def language(suffix: str, text: str) -> str | None:
+    """JSON, TOML or YAML, going by the file's ending or else its look. None for a table."""
+    if known := {".json": "JSON", ".toml": "TOML", ".yaml": "YAML", ".yml": "YAML"}.get(suffix):
+        return known
+    if text.lstrip().startswith("{"):
+        return "JSON"
+    if re.search(r"^[ \t]*(\[\[ *parameters *\]\]|parameters *= *\[)", text, re.MULTILINE):
+        return "TOML"
+    return "YAML" if re.search(r"^ *parameters *:\s*(#.*\s*)?[-\[]", text, re.MULTILINE) else None
+
+
+def load(kind: str, text: str) -> dict[str, Any]:
+    readers: dict[str, Callable[[str], object]] = {"JSON": _json, "TOML": tomllib.loads, "YAML": _yaml}
+    try:
+        document = readers[kind](text)
+    except LimitError:
+        raise
+    except RecursionError:
+        raise _too_deep() from None
+    except yaml.MarkedYAMLError as error:
+        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
+        raise InvalidError(
+            f"the file is not valid YAML: {line}{error.problem} {error.context or ''}"
+        ) from None
+    except (ValueError, yaml.YAMLError) as error:
+        raise InvalidError(f"the file is not valid {kind}: {str(error)[:300]}") from None
+    if not isinstance(document, dict):
+        raise InvalidError(f"the {kind} file must hold one study, with the keys name and parameters")
+    return document
+
+
+def _too_deep() -> LimitError:
+    return LimitError(f"the file is nested deeper than the limit of {limits.NESTING} levels")
+
+
+def _json(text: str) -> object:
+    def mapping(pairs: list[tuple[str, object]]) -> dict[str, object]:
+        if len(merged := dict(pairs)) < len(pairs):
+            raise ValueError(
+                f"the key {shown(Counter(k for k, _ in pairs).most_common(1)[0][0])} is given twice"
+            )
+        return merged
+
+    return json.loads(text, object_pairs_hook=mapping)
+
+
+def _yaml(text: str) -> object:
+    # The C parser's composer recurses without a check, so the depth is measured on the flat events first.
+    depth = 0
+    for event in yaml.parse(text, _LOADER):
+        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+        if depth > limits.NESTING:
+            raise _too_deep()
+    root = yaml.compose(text, _LOADER)
+    return root and _Yaml().build(root, ())
+
+
+class _Yaml:
+    """Types a scalar by where it stands. PyYAML's own rules make text of 1e-3, 8 of 010 and False of `no`."""
+
+    def __init__(self) -> None:
+        self._values = 0
+
+    def build(self, node: yaml.Node, path: _Path) -> object:
+        self._values += 1
+        if self._values > _MOST_VALUES:
+            raise LimitError(f"with its aliases written out, the file has more than {_MOST_VALUES} values")
+        if not _STANDARD_TAG.fullmatch(node.tag):
+            raise ValueError(f"line {node.start_mark.line + 1}: the tag {shown(node.tag)} is not supported")
+        if isinstance(node, yaml.MappingNode):
+            return self._mapping(node, path)
+        if isinstance(node, yaml.SequenceNode):
+            return [self.build(item, path) for item in node.value]
+        return node.value if getattr(node, "style", None) else _scalar(node.value, path)
+
+    def _mapping(self, node: yaml.MappingNode, path: _Path) -> dict[str, object]:
+        own: dict[str, object] = {}
+        inherited: dict[str, object] = {}
+        for key, value in node.value:
+            line = f"line {key.start_mark.line + 1}"
+            if not isinstance(key, yaml.ScalarNode):
+                raise ValueError(f"{line}: a key must be text; put it in quotes")
+            if key.value in own:
+                raise ValueError(f"{line}: the key {shown(key.value)} is given twice")
+            if key.value != "<<" or key.style:
+                own[key.value] = self.build(value, (*path, key.value))
+                continue
+            merged = self.build(value, path)
+            for other in merged if isinstance(merged, list) else [merged]:
+                if not isinstance(other, dict):
+                    raise ValueError(f"{line}: << takes mappings")
+                inherited = other | inherited
+        return inherited | own
+
+
+def _scalar(text: str, path: _Path) -> object:
+    if text in ("", "~") or (text.lower() == "null" and path[-1:] != ("name",)):
+        return None
+    if path in _TEXT_FIELDS:
+        return text
+    if _NUMBER.fullmatch(text):
+        return int(text) if re.fullmatch(r"[-+0-9_]+", text) else float(text)
+    return _WORDS.get(text.lower(), text)

@@ -1,0 +1,111 @@
+"""The rows of a filled run sheet, or of a table of earlier measurements, as numbers and text."""
+
+import re
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from spsa_service.errors import InvalidError
+from spsa_service.files.cells import Row, is_nothing
+from spsa_service.files.columns import TRIAL_ID, Headings
+from spsa_service.files.dates import Dates
+from spsa_service.files.numbers import Numbers
+from spsa_service.files.parameters import NO, YES
+from spsa_service.files.table import Layouts, each_row
+from spsa_service.files.upload import Upload, listed, shown
+from spsa_service.studies.plan import Plan
+
+_SWALLOWED_ROW = re.compile(rf"^{TRIAL_ID}([,;\t])\S+\1", re.MULTILINE)
+
+
+@dataclass
+class Entry:
+    row: Row
+    trial: str | None
+    failed: str | None
+    note: str | None
+    worker: str | None
+    measured_at: datetime | None = None
+    values: list[float] = field(default_factory=list)
+    gradient: dict[str, float] = field(default_factory=dict)
+    params: dict[str, float] = field(default_factory=dict)
+    covariates: dict[str, float] = field(default_factory=dict)
+
+
+class Sheet:
+    """A file of results, read for one study but not yet compared with its trials."""
+
+    def __init__(self, upload: Upload, plan: Plan, covariates: tuple[str, ...]) -> None:
+        headings = Headings(plan, covariates)
+        if (table := Layouts(upload, [*plan.names, *covariates]).table(headings.score)) is None:
+            raise InvalidError(
+                "found no header row. It needs the column 'value', and either 'trial' or a column for each "
+                f"parameter: {listed(list(map(shown, plan.names)))}"
+            )
+        self.table, columns = table, headings.columns(table)
+        self.own, self.params = columns.of("own"), columns.of("param")
+        self.gradient, self.covariates = columns.of("gradient"), columns.of("covariate")
+        self.values = [*([self.own["value"]] if "value" in self.own else []), *columns.of("value").values()]
+        self.ignored_columns = table.unused(columns.found.values())
+        self._units = {parameter.name: parameter.unit for parameter in plan.spec.parameters}
+        self._readings = [*self.values, *self.gradient.values()]
+        self._numbers = Numbers(table, [*self._readings, *self.params.values(), *self.covariates.values()])
+        self._dates = Dates(table, self.own["measured_at"]) if "measured_at" in self.own else None
+        self.entries = [entry for entry in each_row(table.rows, self._entry) if entry]
+        self.blank = len(table.rows) - len(self.entries)
+        absent = [shown(name) for name in plan.space.names if name not in self.params]
+        if absent and self.ignored_columns and any(entry.trial for entry in self.entries):
+            upload.notice(f"no column is headed {listed(absent)}, so the planned settings count")
+
+    def _entry(self, row: Row) -> Entry | None:
+        self._check_quotes(row)
+        failed = self._failure(row)
+        readings = [column for column in self._readings if not is_nothing(row.at(column))]
+        if failed is None and len(readings) == 1 and str(row.at(readings[0])).lower() in ("failed", "fail"):
+            failed, readings = "failed", []
+        if failed is not None and readings:
+            raise InvalidError(
+                f"{self.table.where(row, readings[0])}: has a reading, but 'failed' holds {shown(failed)}; "
+                "empty one of the two, and put remarks under 'note'"
+            )
+        if failed is None and not readings:
+            return None
+        entry = Entry(
+            row, self._text(row, "trial"), failed, self._text(row, "note"), self._text(row, "worker")
+        )
+        if failed is not None:
+            if entry.trial is None:
+                self.table.upload.notice("rows that failed and have no trial id are counted as blank")
+            return entry if entry.trial else None
+        entry.values = [self._numbers.read(row, column) for column in self.values if column in readings]
+        entry.gradient = self._by_name(row, self.gradient, {})
+        entry.params = self._by_name(row, self.params, self._units)
+        entry.covariates = self._by_name(row, self.covariates, {})
+        if self._dates and not is_nothing(row.at(self.own["measured_at"])):
+            entry.measured_at = self._dates.read(row)
+        return entry
+
+    def _by_name(self, row: Row, columns: dict[str, int], units: dict[str, str | None]) -> dict[str, float]:
+        return {
+            name: self._numbers.read(row, column, units.get(name))
+            for name, column in columns.items()
+            if not is_nothing(row.at(column))
+        }
+
+    def _text(self, row: Row, name: str) -> str | None:
+        column = self.own.get(name)
+        return None if is_nothing(row.at(column)) else self.table.text(row, column)
+
+    def _failure(self, row: Row) -> str | None:
+        # An export keeps the reason that a worker gave, even if that was "no" or nothing at all.
+        why = self._text(row, "failed")
+        if why is None or why.lower() in NO | {"ok"}:
+            exported = self._text(row, "state") == "failed" and is_nothing(row.at(self.own.get("value")))
+            return "failed" if exported else None
+        return "failed" if why.lower() in YES else why
+
+    def _check_quotes(self, row: Row) -> None:
+        """Two stray quotes, such as ditto marks, make one cell of all that lies between them."""
+        for column, cell in enumerate(row.cells[: len(self.table.headings)]):
+            if isinstance(cell, str) and _SWALLOWED_ROW.search(cell) and column != self.own.get("trial"):
+                where = self.table.where(row, column)
+                raise InvalidError(f'{where}: a stray " makes later rows part of this cell; remove it')

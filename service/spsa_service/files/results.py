@@ -1,0 +1,188 @@
+"""Tells a study the rows of a file: all of them or none."""
+
+import re
+from collections import Counter
+from contextlib import suppress
+from typing import Any
+
+from typing_extensions import TypedDict
+
+from spsa_service import limits
+from spsa_service.errors import ConflictError, InvalidError, LimitError, NotFoundError
+from spsa_service.files.entries import Entry, Sheet
+from spsa_service.files.known import Comparison, EarlierMeasurements, same_time, step_at
+from spsa_service.files.rounding import is_resaved, lost_its_point
+from spsa_service.files.upload import Upload, shown
+from spsa_service.studies import ids, telling
+from spsa_service.studies.inputs import parse
+from spsa_service.studies.records import TrialRecord
+from spsa_service.studies.requests import Result
+from spsa_service.studies.service import Studies
+from spsa_service.studies.turn import Turn
+
+
+class ImportReport(TypedDict):
+    """Each row is counted once: under accepted, duplicates, failed, earlier or blank."""
+
+    accepted: int
+    duplicates: int
+    failed: int
+    earlier: int
+    blank: int
+    ignored_columns: list[str]
+    notices: list[str]
+
+
+def import_results(studies: Studies, name: str, upload: Upload) -> ImportReport:
+    study = studies.repository.load(name).study
+    sheet = Sheet(upload, study.plan, study.ledger.covariates)
+
+    def tell(turn: Turn) -> Counter[str]:
+        if turn.plan.salt != study.plan.salt:
+            raise ConflictError(f"the study {name!r} was replaced while the file was read; send it again")
+        return _Import(turn, sheet).run()
+
+    counts = studies.repository.transact(name, tell)
+    return {
+        "accepted": counts["accepted"],
+        "duplicates": counts["duplicates"],
+        "failed": counts["failed"],
+        "earlier": counts["earlier"],
+        "blank": sheet.blank,
+        "ignored_columns": sheet.ignored_columns,
+        "notices": upload.notices,
+    }
+
+
+class _Import:
+    def __init__(self, turn: Turn, sheet: Sheet) -> None:
+        self._turn, self._sheet, self._where = turn, sheet, sheet.table.where
+        self._comparison = Comparison(sheet, turn.plan)
+        self._counts: Counter[str] = Counter()
+        self._told_by: dict[int, Entry] = {}
+
+    def run(self) -> Counter[str]:
+        trials = [(entry, self._number(entry, entry.trial)) for entry in self._sheet.entries if entry.trial]
+        self._turn.prefetch(number for _, number in trials)
+        if earlier := [entry for entry in self._sheet.entries if not entry.trial]:
+            self._add_earlier(earlier)
+        for entry, number in trials:
+            self._counts[self._tell_trial(entry, self._turn.record(number))] += 1
+        return self._counts
+
+    def _number(self, entry: Entry, trial: str) -> int:
+        with suppress(NotFoundError):
+            number = ids.trial_number(self._turn.plan.salt, re.sub("[–‐‑−]", "-", trial))
+            if number <= self._turn.ledger.trials:
+                return number
+        raise InvalidError(
+            f"{self._where(entry.row, self._sheet.own['trial'])}: this study has no trial {shown(trial)}; "
+            "check the id and the study's name. To bring rows in as earlier measurements, empty their ids",
+            code="trial_not_found",
+        )
+
+    def _tell_trial(self, entry: Entry, record: TrialRecord) -> str:
+        if record.original is not None:
+            self._require_repeat(entry, record)
+            return "duplicates"
+        if entry.failed is not None and record.state == "failed":
+            return "duplicates"
+        self._told_by[record.number] = entry
+        if len(self._told_by) > limits.BATCH:
+            raise _too_many()
+        fields = {"trial": self._turn.id_of(record.number), "params": self._edited(entry, record) or None}
+        self._tell([entry], [fields])
+        return "accepted" if entry.failed is None else "failed"
+
+    def _require_repeat(self, entry: Entry, record: TrialRecord) -> None:
+        if difference := self._comparison.difference(entry, record):
+            column, has = difference
+            remedy = "; to change it, use `spsa correct` or the dashboard, and else remove the row"
+            if twin := self._told_by.get(record.number):
+                remedy = f" from {self._where(twin.row)}; keep one of the two rows"
+            detail = f"{self._where(entry.row, column)}: trial {entry.trial} already has {has}{remedy}"
+            raise ConflictError(detail, code="conflicting_result")
+        new_note = entry.note and entry.note.split() != (record.remarks.note or "").split()
+        told = record.versions[-1]
+        new_time = entry.measured_at and (told.measured_at is None or not same_time(entry, told))
+        if new_note or new_time:
+            what = "note" if new_note else "time"
+            self._sheet.table.upload.notice(
+                f"{self._where(entry.row)}: was told before, so its new {what} is not kept"
+            )
+
+    def _edited(self, entry: Entry, record: TrialRecord) -> dict[str, float]:
+        plan, edited = self._turn.plan, {}
+        for name, cell in entry.params.items():
+            index = plan.index[name]
+            planned, axis = float(record.planned[index]), plan.space.axes[index]
+            step = step_at(plan, index, planned)
+            if is_resaved(planned, cell, step):
+                continue
+            edited[name], where = cell, self._where(entry.row, self._sheet.params[name])
+            if lost_its_point(planned, cell):
+                raise InvalidError(
+                    f"{where}: {cell:.15g} is the planned {planned:.15g} without its decimal point, which a "
+                    "spreadsheet took for a thousands separator; remove the column, and use .xlsx sheets"
+                )
+            if not axis.low <= cell <= axis.high or abs(cell - planned) > 100 * step:
+                self._sheet.table.upload.notice(
+                    f"{where}: {cell:.15g} is kept as what was really set, but is out of bounds or far from "
+                    f"the planned {planned:.6g}; if it is a typo, use `spsa correct`"
+                )
+        return edited
+
+    def _add_earlier(self, entries: list[Entry]) -> None:
+        for entry in entries:
+            if missing := [name for name in self._turn.plan.space.names if name not in entry.params]:
+                raise InvalidError(
+                    f"{self._where(entry.row, self._sheet.params.get(missing[0]))}: has no setting for "
+                    f"{shown(missing[0])}; a row without a trial id is an earlier measurement, and needs "
+                    "every parameter"
+                )
+        if len(entries) > limits.BATCH:
+            raise _too_many()
+        known = EarlierMeasurements(self._turn, self._comparison)
+        new = [entry for entry in entries if not known.claim(entry)]
+        # Repeats are settled here, so each new row gets a key that no other measurement has.
+        fields = [
+            {"params": entry.params, "worker": entry.worker, "key": f"file row as {self._turn.id_of(number)}"}
+            for number, entry in enumerate(new, self._turn.ledger.trials + 1)
+        ]
+        self._tell(new, fields)
+        self._counts.update(earlier=len(new), duplicates=len(entries) - len(new))
+
+    def _tell(self, entries: list[Entry], fields: list[dict[str, Any]]) -> None:
+        results = [self._result(entry, own) for entry, own in zip(entries, fields, strict=True)]
+        try:
+            telling.tell(self._turn, results)
+        except InvalidError as error:
+            if not (match := re.match(r"results\[(\d+)\](?:\.|: )(.*)", str(error), re.DOTALL)):
+                raise
+            raise self._placed(error, entries[int(match[1])], match[2]) from None
+
+    def _result(self, entry: Entry, fields: dict[str, Any]) -> Result:
+        observed = {
+            "values": entry.values or None,
+            "gradient": entry.gradient or None,
+            "covariates": entry.covariates or None,
+            "measured_at": entry.measured_at,
+            "failed": entry.failed,
+            "note": entry.note,
+        }
+        try:
+            return parse(Result, observed | fields)
+        except InvalidError as error:
+            raise self._placed(error, entry, str(error)) from None
+
+    def _placed(self, error: InvalidError, entry: Entry, detail: str) -> InvalidError:
+        """An error about a field of a result, as one about a row and a column."""
+        fields = self._sheet.own | {f"params.{name}": column for name, column in self._sheet.params.items()}
+        field = next((field for field in fields if detail.startswith(f"{field}: ")), "")
+        return type(error)(
+            f"{self._where(entry.row, fields.get(field))}: {detail.removeprefix(f'{field}: ')}"
+        )
+
+
+def _too_many() -> LimitError:
+    return LimitError(f"the file has more than the limit of {limits.BATCH} results to take in; split it")

@@ -1,0 +1,52 @@
+"""Tells a number that a spreadsheet shortened from one that a person changed."""
+
+import math
+from decimal import Decimal
+
+# Excel saves a CSV as displayed, and its general format displays as few as six digits: 1.23457E-05.
+_KEPT_DIGITS = 6
+_NEGLIGIBLE_STEPS = 1e-3
+
+
+def _written(number: float) -> Decimal:
+    return Decimal(repr(number)).normalize()
+
+
+def _digits(number: float) -> int:
+    return len(_written(number).as_tuple().digits)
+
+
+def places(number: float) -> int:
+    """Digits after the decimal mark."""
+    return max(0, -int(_written(number).as_tuple().exponent))
+
+
+def rounds_to(exact: float, short: float) -> bool:
+    """Whether `short` is `exact` with its last digits rounded off."""
+    last = int(_written(short).as_tuple().exponent)
+    # 200 is not a rounded 183, but 1.23457E+11 is a rounded 123456789012.
+    unit = 10.0 ** (last if _digits(short) >= _KEPT_DIGITS else min(last, 0))
+    return abs(exact - short) <= 0.500001 * unit
+
+
+def is_resaved(one: float, other: float, step: float = math.inf) -> bool:
+    """Whether they differ only by digits that a spreadsheet drops unasked, and by a sliver of `step`."""
+    if one == other:
+        return True
+    if abs(one - other) > _NEGLIGIBLE_STEPS * step:
+        return False
+    short, exact = sorted((one, other), key=_digits)
+    # The last of the six digits may be a zero, which is not written.
+    small = (
+        abs(short) < 1e-3 and _digits(short) >= _KEPT_DIGITS - 2 and math.isclose(one, other, rel_tol=5e-6)
+    )
+    enough = small or _digits(short) >= _KEPT_DIGITS
+    return math.isclose(one, other, rel_tol=1e-9) or (enough and rounds_to(exact, short))
+
+
+def lost_its_point(planned: float, cell: float) -> bool:
+    """Whether `cell` is `planned` as read by a spreadsheet that takes the point for a thousands separator."""
+    if _digits(planned) < 4 or places(planned) < 3 or planned * cell <= 0 or not cell.is_integer():
+        return False
+    shift = round(math.log10(abs(cell)) - math.log10(abs(planned)))
+    return shift >= 3 and math.isclose(float(_written(planned).scaleb(shift)), cell, rel_tol=1e-5)

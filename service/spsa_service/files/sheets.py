@@ -1,0 +1,162 @@
+"""Writes run sheets, and a study's trials as CSV."""
+
+import codecs
+import csv
+import io
+import json
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Literal
+
+from openpyxl import Workbook
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.styles import Font, PatternFill
+from openpyxl.utils import get_column_letter
+
+from spsa_service.errors import ConflictError, LimitError
+from spsa_service.files.cells import guarded
+from spsa_service.files.columns import parameter_heading, prefixed
+from spsa_service.files.known import step_at
+from spsa_service.studies import documents as d
+from spsa_service.studies.plan import Plan
+from spsa_service.studies.requests import Ask
+from spsa_service.studies.service import Studies
+
+SheetFormat = Literal["csv", "xlsx"]
+Line = Sequence[str | float | None]
+
+DEFAULT_LEASE_SECONDS = 30 * 86_400.0
+_WORKBOOK_COLUMNS = 16_384
+_PIECE_CHARACTERS = 2**18
+
+
+def run_sheet(
+    studies: Studies, name: str, ask: Ask, form: SheetFormat, covariates: Sequence[str], key: str | None
+) -> tuple[bytes, int]:
+    """Lend trials as a file, and count them. Whatever could stop the file is checked before any is lent."""
+    study = studies.repository.load(name).study
+    plan = study.plan
+    settings = [parameter_heading(each) for each in plan.names]
+    conditions = _covariates(dict.fromkeys([*study.ledger.covariates, *covariates]))
+    blanks = ["value", *_gradients(plan), "failed", "note", "measured_at", *conditions]
+    header = ["trial", *settings, *blanks, "group", "role", "seed"]
+    if form == "xlsx" and len(header) > _WORKBOOK_COLUMNS:
+        raise LimitError(f"format: a workbook holds {_WORKBOOK_COLUMNS} columns, not {len(header)}; use csv")
+    reply = studies.ask(name, ask, key)
+    if not reply["trials"]:
+        raise ConflictError(f"no trial to lend ({reply['status']}): {reply['reason']}", code="no_trials")
+    lines: list[Line] = [
+        [
+            trial["id"],
+            *(_setting(plan, index, number) for index, number in enumerate(trial["params"].values())),
+            *[None] * len(blanks),
+            trial["group"],
+            trial["role"],
+            trial["seed"],
+        ]
+        for trial in reply["trials"]
+    ]
+    return b"".join(_csv(header, lines)) if form == "csv" else _xlsx(plan, header, lines), len(lines)
+
+
+def trials_csv(studies: Studies, name: str) -> Iterator[bytes]:
+    """Every trial, in pieces. An unknown name fails before the first."""
+    study = studies.repository.load(name).study
+    plan, covariates = study.plan, study.ledger.covariates
+    gradients = _gradients(plan)
+
+    def line(trial: d.TrialDocument) -> Line:
+        repeats, metadata = trial["values"] or [], trial["metadata"]
+        return [
+            trial["id"],
+            trial["state"],
+            *trial["params"].values(),
+            trial["value"],
+            *(trial["gradient"].values() if trial["gradient"] else [None] * len(gradients)),
+            *(trial["failed"], trial["note"], trial["measured_at"]),
+            *map(trial["covariates"].get, covariates),
+            *(trial["group"], trial["role"], trial["seed"], trial["worker"]),
+            *(trial["issued_at"], trial["told_at"]),
+            json.dumps(repeats) if len(repeats) > 1 else None,
+            json.dumps(metadata, ensure_ascii=False) if metadata else None,
+        ]
+
+    header = [
+        *("trial", "state", *map(parameter_heading, plan.names), "value", *gradients),
+        *("failed", "note", "measured_at", *_covariates(covariates)),
+        *("group", "role", "seed", "worker", "issued_at", "told_at", "repeats", "metadata"),
+    ]
+    return _csv(header, map(line, studies.read.all_trials(name)))
+
+
+def _gradients(plan: Plan) -> list[str]:
+    return [prefixed("gradient", name) for name in plan.names] if plan.method.needs_gradient else []
+
+
+def _covariates(names: Iterable[str]) -> list[str]:
+    return [prefixed("covariate", name) for name in names]
+
+
+def _setting(plan: Plan, index: int, number: float) -> float:
+    """0.3 rather than 0.30000000000000004: a spreadsheet keeps 15 digits anyway."""
+    short = float(f"{number:.15g}")
+    return (
+        number
+        if isinstance(number, int) or abs(short - number) > 1e-6 * step_at(plan, index, number)
+        else short
+    )
+
+
+def _csv(header: Line, lines: Iterable[Line]) -> Iterator[bytes]:
+    pieces = _text_pieces(header, lines)
+    first = next(pieces)
+    # Excel needs the mark to read UTF-8, and some programs stumble on it, so plain ASCII goes without.
+    yield (b"" if first.isascii() else codecs.BOM_UTF8) + first.encode()
+    yield from (piece.encode() for piece in pieces)
+
+
+def _text_pieces(header: Line, lines: Iterable[Line]) -> Iterator[str]:
+    piece = io.StringIO()
+    writer = csv.writer(piece)
+    for part in ([header], lines):
+        for line in part:
+            writer.writerow([guarded(cell) if isinstance(cell, str) else cell for cell in line])
+            if piece.tell() > _PIECE_CHARACTERS:
+                yield piece.getvalue()
+                piece.seek(0)
+                piece.truncate()
+    yield piece.getvalue()
+
+
+def _xlsx(plan: Plan, header: list[str], lines: list[Line]) -> bytes:
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("Run sheet")
+    sheet.freeze_panes = "B2"
+    for column, heading in enumerate(header, 1):
+        width = 30 if heading == "note" else min(max(len(heading) + 3, 14), 40)
+        sheet.column_dimensions[get_column_letter(column)].width = width
+    headings = [WriteOnlyCell(sheet, heading) for heading in header]
+    for cell in headings:
+        cell.font = Font(bold=True)
+    sheet.append(headings)
+    formats = dict(enumerate((_number_format(plan, index) for index in range(len(plan.names))), 1))
+    to_fill, tint = range(len(formats) + 1, header.index("failed")), PatternFill("solid", fgColor="FFF2CC")
+    for line in lines:
+        cells = [WriteOnlyCell(sheet, value) for value in line]
+        for column, number_format in formats.items():
+            cells[column].number_format = number_format
+        for column in to_fill:
+            cells[column].fill = tint
+        sheet.append(cells)
+    book.save(file := io.BytesIO())
+    return file.getvalue()
+
+
+def _number_format(plan: Plan, index: int) -> str:
+    """Shows a setting to a hundredth of its step, with its unit. The cell keeps every digit."""
+    axis, unit = plan.space.axes[index], plan.spec.parameters[index].unit or ""
+    decimals = max(0, 2 - math.floor(math.log10(axis.step))) if axis.step > 0 else 0
+    decimals += decimals == 3  # saved as CSV, 175,000 would be ambiguous
+    digits = "0." + "0" * decimals if 0 < decimals <= 8 and not (axis.integer or axis.log) else "General"
+    showable = unit.isprintable() and 0 < len(unit) <= 20 and '"' not in unit
+    return f'{digits}" {unit}"' if showable else digits

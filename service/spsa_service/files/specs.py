@@ -1,0 +1,50 @@
+"""Any file that describes a study, as a spec."""
+
+from pathlib import PureWindowsPath
+from typing import Any
+
+from spsa_service.errors import InvalidError
+from spsa_service.files import chess, documents, parameters, text, workbook
+from spsa_service.files.table import Layouts
+from spsa_service.files.upload import Upload
+from spsa_service.studies.inputs import parse
+from spsa_service.studies.plan import Plan
+from spsa_service.studies.spec import Spec
+
+
+def read_spec(upload: Upload, **overrides: Any) -> dict[str, Any]:
+    """The checked spec, as JSON. `overrides` that are not None replace its top-level fields."""
+    overrides = {key: value for key, value in overrides.items() if value is not None}
+    # A Windows path takes either slash.
+    path = PureWindowsPath(upload.filename)
+    written = _document(upload, path.suffix.lower())
+    if written is None:
+        written = _table(upload, overrides)
+    if written.get("format") == "spsa-study":
+        raise InvalidError("this is a whole exported study; bring it in with `spsa import NAME FILE`")
+    spec = {"name": path.stem.strip() or None} | written | overrides
+    if spec["name"] is None:
+        raise InvalidError("name: the file does not name the study; give it a name")
+    return Plan(parse(Spec, spec)).written_spec()
+
+
+def _document(upload: Upload, suffix: str) -> dict[str, Any] | None:
+    if workbook.is_workbook(upload.data):
+        return None
+    content = text.decode(upload)
+    kind = documents.language(suffix, content)
+    return None if kind is None else documents.load(kind, content)
+
+
+def _table(upload: Upload, overrides: dict[str, Any]) -> dict[str, Any]:
+    layouts = Layouts(upload)
+    if (table := layouts.table(parameters.header_score) or chess.find_lines(layouts)) is None:
+        raise InvalidError(
+            "found no parameters. A table needs a header row with the column 'name', and 'start' or 'min' "
+            "and 'max'. A Fishtest line is name,start,min,max,c_end,r_end, and OpenBench adds int or float "
+            "after the name. A spec file ends in .json, .toml or .yaml"
+        )
+    listed = parameters.ParameterTable(table)
+    if {"c_end", "r_end"} & listed.columns.keys():
+        return chess.study(listed, overrides.get("budget"), overrides.get("method"))
+    return {"parameters": listed.parameters()}

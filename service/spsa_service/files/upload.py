@@ -1,0 +1,45 @@
+"""A file to be read, with what its owner says about it and what the reader has to say back."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+DecimalMark = Literal["point", "comma"]
+DateOrder = Literal["dmy", "mdy"]
+PercentReading = Literal["number", "fraction"]
+
+_NOTICES = 10
+_SHOWN_CHARACTERS = 60
+
+
+@dataclass(frozen=True)
+class Hints:
+    """Answers to what a file can leave open."""
+
+    encoding: str | None = None
+    decimal: DecimalMark | None = None
+    dates: DateOrder | None = None
+    percent: PercentReading | None = None
+    worksheet: str | None = None
+
+
+@dataclass
+class Upload:
+    data: bytes
+    filename: str = ""
+    hints: Hints = field(default_factory=Hints)
+    notices: list[str] = field(default_factory=list)
+
+    def notice(self, message: str) -> None:
+        """Tell the owner of something assumed or left out."""
+        if message not in self.notices and len(self.notices) < _NOTICES:
+            self.notices.append(message)
+
+
+def shown(text: object) -> str:
+    """A piece of the file, short enough for a message."""
+    text = str(text)
+    return repr(text if len(text) <= _SHOWN_CHARACTERS else text[:_SHOWN_CHARACTERS] + "…")
+
+
+def listed(items: list[str], most: int = 5) -> str:
+    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
