@@ -1,75 +1,101 @@
-"""A Newton step along each perturbation, with the curvature taken from the Hessian points."""
+"""`auto` as a `Method`: it schedules the groups, and leaves learning from them to one of two searches."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Generic, Protocol, TypeVar, cast
 
 import numpy as np
 
-from spsa_service.optimizer.protocol import Design, Reading, Report, Role, Vector
+from spsa_service.optimizer.auto import notices
+from spsa_service.optimizer.auto.findings import Findings
+from spsa_service.optimizer.auto.fitted import MOST_PARAMETERS, FittedSearch
+from spsa_service.optimizer.auto.groups import Schedule, next_group
+from spsa_service.optimizer.auto.sweeping import SweepSearch
+from spsa_service.optimizer.protocol import Design, Matrix, Reading, Report, Vector
 from spsa_service.optimizer.space import Space
 
-_ROLES: tuple[Role, ...] = ("plus", "minus", "plus_hessian", "minus_hessian")
+
+class Position(Protocol):
+    @property
+    def estimate(self) -> Vector: ...
+
+    @property
+    def findings(self) -> Findings: ...
+
+
+S = TypeVar("S", bound=Position)
+
+
+class Search(Protocol[S]):
+    @property
+    def state_type(self) -> type[S]: ...
+
+    def initial(self) -> S: ...
+
+    def shaped(self, state: S, directions: Matrix) -> Matrix:
+        """Rows of about ±1 as offsets from the estimate."""
+
+    def observe(self, state: S, reading: Reading) -> S: ...
+
+    def closed(
+        self, state: S, group: int, design: Design, readings: Sequence[Sequence[Reading]], schedule: Schedule
+    ) -> S: ...
 
 
 @dataclass(frozen=True)
-class AutoState:
-    estimate: Vector
-    groups: int = 0
-    waiting: int = 0
-    curvature: float = 0.0
+class AutoState(Generic[S]):
+    schedule: Schedule
+    search: S
+
+
+State = AutoState[Position]
 
 
 class Auto:
-    state_type = AutoState
     needs_gradient = False
 
     def __init__(self, space: Space, planned: int | None) -> None:
-        self._space, self._planned = space, planned
+        """Nothing is scheduled by `planned`, so raising a budget disturbs nothing."""
+        self._space = space
+        self._search: Search[Any] = (
+            FittedSearch(space) if space.size <= MOST_PARAMETERS else SweepSearch(space)
+        )
 
-    def initial(self) -> AutoState:
-        return AutoState(np.zeros(self._space.size))
+    @property
+    def state_type(self) -> type[State]:
+        return cast(type[State], cast(Any, AutoState)[self._search.state_type])
 
-    def propose(self, state: AutoState, remaining: int | None, rng: np.random.Generator) -> Design:
-        d, e = rng.choice([-1.0, 1.0], (2, self._space.size))
-        offsets = np.array([d, -d, d + e, e - d])[:remaining]
-        points = self._space.probes(state.estimate, offsets, rng)
-        return Design("probe", state.estimate, points, _ROLES[: len(points)])
+    def initial(self) -> State:
+        return AutoState(Schedule(), self._search.initial())
 
-    def opened(self, state: AutoState, group: int, design: Design) -> AutoState:
-        return replace(state, waiting=state.waiting + 1)
+    def propose(self, state: State, remaining: int | None, rng: np.random.Generator) -> Design:
+        shaped = partial(self._search.shaped, state.search)
+        return next_group(self._space, state.schedule, state.search.estimate, shaped, remaining, rng)
 
-    def observe(self, state: AutoState, reading: Reading) -> AutoState:
-        return state
+    def opened(self, state: State, group: int, design: Design) -> State:
+        return AutoState(state.schedule.after_opening(design), state.search)
+
+    def observe(self, state: State, reading: Reading) -> State:
+        return AutoState(state.schedule, self._search.observe(state.search, reading))
 
     def closed(
-        self, state: AutoState, group: int, design: Design, readings: Sequence[Sequence[Reading]]
-    ) -> AutoState:
-        state = replace(state, waiting=state.waiting - 1)
-        if len(readings) < 4 or not all(readings):
-            return state
-        y = np.clip([r[0].values[0] for r in readings], -1e100, 1e100)
-        z = np.array([r[0].z for r in readings])
-        d, e = (z[0] - z[1]) / 2, z[2] - z[0]
-        bend = abs(y[2] - y[0] - y[3] + y[1]) / 2 / np.sqrt(max(np.linalg.norm(d) * np.linalg.norm(e), 1))
-        k = state.groups + 1
-        curvature = state.curvature + (bend - state.curvature) / k
-        slope = (y[0] - y[1]) / 2
-        gain = 1 / (1 + k / (5 * len(d))) / (1 + state.waiting / len(d))
-        move = -gain * slope / max(2 * curvature * np.sqrt(d @ d), abs(slope), 1e-200) * d
-        estimate = self._space.move(state.estimate, state.estimate + move)
-        return AutoState(estimate, k, state.waiting, float(curvature))
+        self, state: State, group: int, design: Design, readings: Sequence[Sequence[Reading]]
+    ) -> State:
+        schedule = replace(state.schedule, waiting=state.schedule.waiting - 1)
+        return AutoState(schedule, self._search.closed(state.search, group, design, readings, schedule))
 
-    def estimate(self, state: AutoState) -> Vector:
-        return state.estimate
+    def estimate(self, state: State) -> Vector:
+        return state.search.estimate
 
-    def margins(self, state: AutoState) -> Vector | None:
+    def margins(self, state: State) -> Vector | None:
+        return state.search.findings.margins
+
+    def stopped(self, state: State) -> str | None:
         return None
 
-    def stopped(self, state: AutoState) -> str | None:
-        return None
+    def report(self, state: State) -> Report:
+        return notices.report(state.search.findings, self._space.names)
 
-    def report(self, state: AutoState) -> Report:
-        return Report(no_intervals="There are too few measurements.")
-
-    def hessian(self, state: AutoState) -> Vector | None:
-        return None
+    def hessian(self, state: State) -> Matrix | None:
+        return state.search.findings.hessian

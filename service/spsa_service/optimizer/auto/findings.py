@@ -1,0 +1,150 @@
+"""What a fit says beyond the estimate, worked out once so that a status request costs nothing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import null_space
+from scipy.special import ndtri
+
+from spsa_service.optimizer.auto import scatter
+from spsa_service.optimizer.auto.fit import Fit
+from spsa_service.optimizer.auto.improvement import improvement
+from spsa_service.optimizer.auto.probing import is_drowned
+from spsa_service.optimizer.auto.quadratic import Quadratic
+from spsa_service.optimizer.auto.step import Limits, Step
+from spsa_service.optimizer.auto.window import CENTER
+from spsa_service.optimizer.protocol import CONFIDENCE, Interval, Matrix, Vector
+
+_Z = float(ndtri((1 + CONFIDENCE) / 2))
+_MOST_INTERACTIONS = 10
+WIDEN = 1.0
+
+
+@dataclass(frozen=True)
+class Findings:
+    noise: float | None = None
+    margins: Vector | None = None
+    no_intervals: str | None = "There are too few measurements so far."
+    improvement: Interval | None = None
+    importance: Vector | None = None
+    interactions: tuple[tuple[int, int, float], ...] = ()
+    hessian: Matrix | None = None
+    pressed: tuple[int, ...] = ()  # parameters that a bound holds back
+    drowned: bool = False
+    settled: bool = False
+    drifting: bool = False
+    lost: float = 0.0  # share of the latest points that gave no usable value
+
+
+def summarize(
+    fit: Fit, model: Quadratic, limits: Limits, step: Step, moved: Vector, averaged: bool
+) -> Findings:
+    unit, to_local = fit.beliefs.unit, model.directions.T @ fit.terms.frame.inverse_basis
+    hessian = (to_local.T * model.curvature) @ to_local
+    enough = len(fit.columns) >= 3 * len(model.slope) + 10
+    significant = model.slope_chi2 > _by_chance(len(model.slope)) or (model.curvature > 3 * model.doubt).any()
+    walls = limits.rows @ model.offsets
+    holding = _holding(walls, step.pressure, model)
+    margins = _margins(model, walls[holding])
+    if not averaged:
+        margins += np.abs(fit.center + model.offsets @ step.along - moved)
+    reason = _why_no_intervals(enough, step, margins)
+    gain = improvement(fit, model, moved, _Z)
+    left = model.expected_excess(walls[holding])
+    slope = to_local.T @ model.slope
+    effect = np.abs(slope) + np.abs(np.diag(hessian)) / 2
+    with np.errstate(over="ignore"):
+        in_units = np.nan_to_num(hessian * unit)
+    return Findings(
+        noise=_noise(fit) * unit,
+        margins=None if reason else margins,
+        no_intervals=reason,
+        improvement=gain and Interval(*(min(max(x * unit, -1e308), 1e308) for x in gain)),
+        importance=effect / effect.sum() if enough and significant and effect.sum() > 0 else None,
+        interactions=_interactions(fit, hessian) if enough else (),
+        hessian=in_units,
+        pressed=tuple(int(i) for i in limits.parameter[holding] if i >= 0) if enough else (),
+        drowned=bool(
+            enough and is_drowned(fit, model) and (gain is None or gain[1] <= 0) and _noise(fit) > 0
+        ),
+        settled=reason is None
+        and model.is_chance(step.along)
+        and left < max(0.1 * fit.noise, 1e-6 * (gain[0] if gain else 0)),
+        drifting=bool(
+            enough
+            and np.ptp(fit.baselines[len(fit.baselines) // 2 :]) > 5 * fit.noise
+            and model.is_chance(step.along)
+            and not _seeded(fit)
+        ),
+    )
+
+
+def _by_chance(freedom: int) -> float:
+    return float(freedom + 3 * np.sqrt(2 * freedom) + 2)
+
+
+def _why_no_intervals(enough: bool, step: Step, margins: Vector) -> str | None:
+    if not enough:
+        return Findings.no_intervals
+    if step.held_back:
+        return "The estimate is still travelling, so the optimum lies beyond what has been measured."
+    if not np.isfinite(margins).any():
+        return "The measurements do not yet show the loss rising on both sides of the estimate."
+    return None
+
+
+def _holding(walls: Matrix, pressure: Vector, model: Quadratic) -> Vector:
+    """The limits whose multiplier is clearly above zero."""
+    active = np.flatnonzero(pressure > 0)
+    inverse = np.linalg.pinv(walls[active]) if len(active) else walls[active].T
+    variance = np.einsum("ij,ij->j", inverse, model.slope_covariance @ inverse)
+    return active[pressure[active] > 2 * np.sqrt(np.maximum(variance, 0))]
+
+
+def _margins(model: Quadratic, walls: Matrix) -> Vector:
+    """The slope's uncertainty divided by the curvature, along the directions that `walls` leave open."""
+    free = null_space(walls) if len(walls) else np.eye(len(model.slope))
+    curvature, doubt = model.curvature, model.doubt
+    if len(walls):
+        curvature, turn = np.linalg.eigh((free.T * curvature) @ free)
+        free = free @ turn
+        doubt = np.sqrt(model.doubt**2 @ free**2)
+    resolved = curvature > 2 * doubt
+    response = model.offsets @ free / np.maximum(curvature - doubt / 2, doubt)
+    covariance = free.T @ model.slope_covariance @ free
+    variance = np.maximum(np.einsum("ij,ij->i", response @ covariance, response), 0)
+    unresolved = response[:, ~resolved] ** 2 @ np.diag(covariance)[~resolved]
+    return np.where(unresolved > 0.3 * variance + 1e-24, np.inf, WIDEN * _Z * np.sqrt(variance))
+
+
+def _seeded(fit: Fit) -> bool:
+    """Whether repeats within a group agree exactly, as without noise or with common random numbers."""
+    repeats = fit.columns.role[fit.rows.plus] == CENTER
+    same = fit.columns.value[fit.rows.plus] == fit.columns.value[fit.rows.minus]
+    return bool(repeats.any() and same[repeats].all() and not fit.columns.spread.any())
+
+
+def _noise(fit: Fit) -> float:
+    sources = fit.beliefs.sources
+    if not _seeded(fit):
+        rough = sources[scatter.ROUGHNESS] > 4 * sources[scatter.NOISE] and len(fit.columns) > 150
+        return float(np.sqrt(sources[scatter.NOISE])) if rough else fit.noise
+    centers = fit.columns.take(fit.columns.role == CENTER)
+    at_first = centers.value[(centers.z == centers.z[0]).all(1)]
+    if len(at_first) > 2 and np.ptp(at_first) == 0:
+        return 0.0
+    return float(np.sqrt(fit.noise**2 + sources[scatter.DRIFT] / 2))
+
+
+def _interactions(fit: Fit, hessian: Matrix) -> tuple[tuple[int, int, float], ...]:
+    p, own = len(hessian), np.sqrt(np.abs(np.diag(hessian))) + 1e-100
+    i, j = np.triu_indices(p, 1)
+    strength = hessian[i, j] / own[i] / own[j]
+    strongest = np.argsort(-np.abs(strength))[: 3 * _MOST_INTERACTIONS]
+    strongest = strongest[np.abs(strength[strongest]) > 0.15]
+    i, j, strength = i[strongest], j[strongest], np.clip(strength[strongest], -1, 1)
+    axes = fit.terms.frame.inverse_basis.T / own[:, None]
+    mixed = (fit.terms.bends(axes[i] + axes[j]) - fit.terms.bends(axes[i] - axes[j])) / 4
+    doubt = np.sqrt(np.maximum(np.diag(fit.posterior.covariance(mixed)), 0))
+    clear = np.flatnonzero(np.abs(strength) > 4 * doubt)[:_MOST_INTERACTIONS]
+    return tuple((int(i[k]), int(j[k]), float(strength[k])) for k in clear)

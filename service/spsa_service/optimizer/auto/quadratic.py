@@ -1,0 +1,78 @@
+"""The fitted slope and curvature, with their uncertainty, along the principal directions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spsa_service.optimizer.auto import scatter, terms
+from spsa_service.optimizer.auto.fit import Fit
+from spsa_service.optimizer.protocol import Matrix, Vector
+
+KC = 0.5
+KD = 1.0
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """Along k directions that keep the equality constraints. A unit of length is one probe."""
+
+    directions: Matrix  # (p, k) orthonormal, in the frame's coordinates
+    offsets: Matrix  # (p, k) the same in z
+    slope: Vector
+    slope_covariance: Matrix
+    curvature: Vector
+    doubt: Vector  # standard deviation of the curvature
+
+    @classmethod
+    def of(cls, fit: Fit, tangent: Matrix) -> "Quadratic":
+        frame, (p, k) = fit.terms.frame, tangent.shape
+        hessian = fit.terms.hessian(fit.posterior.mean[: len(fit.terms.family)])
+        if k < p:
+            allowed = np.linalg.qr(frame.inverse_basis @ tangent)[0]
+            curvature, directions = np.linalg.eigh(allowed.T @ hessian @ allowed)
+            directions = allowed @ directions
+        else:
+            curvature, directions = np.linalg.eigh(hessian)
+        along = np.diag(fit.posterior.covariance(fit.terms.bends(directions.T)))
+        cross = fit.family == terms.CROSS
+        across = 2 * fit.beliefs.priors[terms.CROSS] * (1 - fit.posterior.determined[cross].mean())
+        inside = np.square(fit.terms.subspace.T @ directions).sum(0) * (fit.terms.subspace.shape[1] - 1)
+        return cls(
+            directions=directions,
+            offsets=frame.basis @ directions,
+            slope=fit.coefficients(terms.SLOPE) @ directions,
+            slope_covariance=fit.posterior.covariance(directions.T),
+            curvature=curvature,
+            doubt=np.sqrt(KD * np.maximum(along, 0) + KC * across * inside + 1e-20),
+        )
+
+    @property
+    def safe_curvature(self) -> Vector:
+        """Positive, and no flatter than the data can vouch for."""
+        return np.hypot(self.curvature, self.doubt)
+
+    @property
+    def slope_doubt(self) -> Vector:
+        return np.sqrt(np.maximum(np.diag(self.slope_covariance), 0))
+
+    @property
+    def rise(self) -> float:
+        """How much higher the loss is at a typical probe than at the centre."""
+        return float(np.abs(self.curvature).mean()) / 2
+
+    @property
+    def slope_chi2(self) -> float:
+        return float(np.sum(np.square(self.slope / (self.slope_doubt + 1e-30))))
+
+    def is_chance(self, step: Vector) -> bool:
+        """Whether a step is no longer than the slope's own error would make it."""
+        k = len(step)
+        return bool(
+            np.sum(np.square(step * self.safe_curvature / (self.slope_doubt + 1e-30)))
+            < k + 3 * np.sqrt(2 * k)
+        )
+
+    def expected_excess(self, walls: Matrix) -> float:
+        """The loss that the slope's error is expected to cost, along the directions that `walls` leave open."""
+        open_share = 1 - np.square(np.linalg.qr(walls.T)[0]).sum(1) if len(walls) else 1
+        return float(np.sum(open_share * self.slope_doubt**2 / self.safe_curvature)) / 2
