@@ -6,6 +6,7 @@ from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Sequence
 from pathlib import Path
 
+from examples.traffic.field import DAYS_TO_JUDGE
 from examples.traffic.sumo_tools import TrafficError, seconds
 from examples.traffic.timing import DAILY_CHANGE, Rules
 from spsa_client import SpsaError
@@ -116,6 +117,13 @@ def parser() -> ArgumentParser:
     for command in (retime, responsive, field):
         _running_options(command)
     _timing_options(field, DAILY_CHANGE)
+    field.add_argument(
+        "--held-out",
+        type=count,
+        default=DAYS_TO_JUDGE,
+        metavar="N",
+        help="days to judge on (default: %(default)s)",
+    )
     field.add_argument("--days", type=count, default=90, metavar="N", help="(default: 90)")
     field.add_argument(
         "--evening-routes", type=Path, nargs="+", metavar="FILE", help="a second period's demand"

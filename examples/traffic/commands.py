@@ -10,7 +10,7 @@ from dataclasses import replace
 from statistics import fmean
 
 from examples.traffic import grid, plots
-from examples.traffic.field import DAYS_TO_JUDGE, Period, Verdict, replay, run_trial
+from examples.traffic.field import Period, Verdict, replay, run_trial
 from examples.traffic.responsive import Responsive
 from examples.traffic.scenario import Scenario, from_files
 from examples.traffic.server import LocalServer
@@ -50,7 +50,7 @@ def spec(options: Namespace) -> None:
 def field(options: Namespace) -> None:
     scenarios = _periods(options)
     timings = {name: _timing(options, scenario) for name, scenario in scenarios.items()}
-    days = calendar(options.days + DAYS_TO_JUDGE, options.seed)
+    days = calendar(options.days + options.held_out, options.seed)
     on_trial, to_judge = days[: options.days], days[options.days :]
     existing = {name: replay(scenario, (), days, options.workers) for name, scenario in scenarios.items()}
     with _connected(options) as (client, server):

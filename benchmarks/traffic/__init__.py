@@ -1,0 +1,1 @@
+"""Signal timing in SUMO: `auto` beside Qiskit's SPSA and CMA-ES."""

@@ -1,0 +1,153 @@
+"""The benchmark's tables and plots."""
+
+import json
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from statistics import fmean, median
+
+from matplotlib.figure import Figure
+
+from benchmarks.traffic.cases import METHODS, PERIODS
+from examples.traffic import plots
+from examples.traffic.field import Verdict
+from examples.traffic.sumo_tools import TrafficError
+from examples.traffic.timing import Json
+
+_NAMES = {
+    "auto": "`auto`",
+    "qiskit-spsa": "Qiskit's SPSA",
+    "cma-es": "CMA-ES",
+    "existing": "existing plan",
+    "default": "SUMO's default plan",
+    "webster": "Webster, coordinated",
+    "actuated": "actuated signals",
+}
+_BASELINES = ("existing", "default", "webster", "actuated")
+_PANELS = {
+    "cologne8": ("cologne8", "cologne8-baselines"),
+    "grid-from-default": ("grid, from the default plan", "grid-baselines"),
+    "grid-from-webster": ("grid, from Webster's plan", "grid-baselines"),
+}
+Row = Sequence[str]
+
+
+class Results:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
+    def runs(self, case: str, method: str) -> dict[int, Json]:
+        paths = self._folder.glob(f"{case}.{method}.*.json")
+        return dict(sorted((int(p.suffixes[-2][1:]), json.loads(p.read_bytes())) for p in paths))
+
+    def losses(self, case: str, method: str, key: str = "loss") -> list[float]:
+        return [record[key] for record in self.runs(case, method).values()]
+
+    def verdicts(self, method: str, period: str) -> dict[int, Verdict]:
+        usual = self.runs("field", "existing")
+        return {
+            run: Verdict(
+                usual[run][period]["existing"], record[period]["lived"], record[period]["afterwards"]
+            )
+            for run, record in self.runs("field", method).items()
+            if run in usual
+        }
+
+
+def _table(header: Row, rows: Iterable[Row]) -> str:
+    rows = list(rows)
+    lines = [header, ["---", *["---:"] * (len(header) - 1)], *rows] if rows else []
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def _row(name: str, losses: list[float]) -> list[Row]:
+    each = ", ".join(f"{loss:.1f}" for loss in losses) if len(losses) > 1 else ""
+    return [[name, f"{median(losses):.1f}", each]] if losses else []
+
+
+def _rows(results: Results, case: str, methods: Iterable[str], suffix: str = "") -> list[Row]:
+    return [row for method in methods for row in _row(_NAMES[method] + suffix, results.losses(case, method))]
+
+
+def _field_rows(results: Results) -> Iterable[Row]:
+    for period in PERIODS:
+        for method in METHODS:
+            if verdicts := list(results.verdicts(method, period).values()):
+                gains = [verdict.gain for verdict in verdicts]
+                worst = max(verdicts, key=lambda verdict: max(verdict.lived))
+                yield [
+                    f"{period}, {_NAMES[method]}",
+                    f"{median(v.before for v in verdicts):.1f}",
+                    f"{median(v.after for v in verdicts):.1f}",
+                    f"{median(gains):.0%} ({', '.join(f'{gain:.0%}' for gain in gains)})",
+                    f"{max(worst.lived):.1f} ({worst.existing[worst.lived.index(max(worst.lived))]:.1f})",
+                    f"{median(fmean(v.extra) for v in verdicts):+.1f}",
+                    f"{max(record[period]['change'] for record in results.runs('field', method).values()):g}",
+                ]
+
+
+def tables(results: Results) -> dict[str, str]:
+    """Markdown, by the name of its place in the docs. Cases with no results are left out."""
+    columns = ["seconds lost", "each run"]
+    field = ["before", "after", "gain (each run)", "worst day (existing plan)", "mean day", "largest change"]
+    made = {
+        "cologne8": _table(
+            ["cologne8", *columns],
+            _rows(results, "cologne8-baselines", _BASELINES) + _rows(results, "cologne8", METHODS),
+        ),
+        "grid": _table(
+            ["grid", *columns],
+            _rows(results, "grid-baselines", _BASELINES)
+            + _rows(results, "grid-from-default", METHODS, ", from the default plan")
+            + _rows(results, "grid-from-webster", METHODS, ", from Webster's plan"),
+        ),
+        "field": _table(["field trial", *field], _field_rows(results)),
+        "responsive": _table(
+            ["changing demand", *columns],
+            _rows(results, "responsive-baselines", _BASELINES)
+            + _rows(results, "responsive", ["auto"], ", controllers on Webster's plan")
+            + _row("the same, ignoring the counts", results.losses("responsive", "auto", "without_counts")),
+        ),
+    }
+    return {name: table for name, table in made.items() if table}
+
+
+def write_docs(results: Results, docs: Path) -> None:
+    trials = {period: results.verdicts("auto", period) for period in PERIODS}
+    if not all(trials.values()) or not all(results.runs(case, m) for case in _PANELS for m in METHODS):
+        raise TrafficError("--docs needs every case; run without --cases and --methods")
+    page = docs / "traffic-results.md"
+    text = page.read_text(encoding="utf-8")
+    for name, table in tables(results).items():
+        text = re.sub(rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", f"\n{table}\n\n", text)
+    page.write_text(text, encoding="utf-8")
+    (docs / "images").mkdir(exist_ok=True)
+    _plot_trials(results, docs / "images" / "traffic-tuning.png")
+    by_gain = sorted(trials["morning"], key=lambda run: sum(runs[run].gain for runs in trials.values()))
+    middle = {period: runs[by_gain[len(by_gain) // 2]] for period, runs in trials.items()}
+    plots.field_trial(middle, docs / "images" / "traffic-field-trial.png")
+
+
+def _plot_trials(results: Results, path: Path, window: int = 20) -> None:
+    figure = Figure((12, 4.2), layout="constrained")
+    for axes, (case, (title, untuned)) in zip(figure.subplots(1, 3), _PANELS.items(), strict=True):
+        for method, colour in zip(METHODS, (plots.NEW, "#d95f02", "#7b3294"), strict=True):
+            runs = [record["trials"] for record in results.runs(case, method).values()]
+            ends = range(window, min(map(len, runs)) + 1)
+            course = [median(fmean(trials[end - window : end]) for trials in runs) for end in ends]
+            axes.plot(ends, course, color=colour, label=_NAMES[method].strip("`"))
+            finals = results.losses(case, method)
+            axes.plot(
+                [212 + 6 * METHODS.index(method)] * len(finals), finals, "o", color=colour, markersize=4
+            )
+        for name in ("existing", "webster"):
+            for loss in results.losses(untuned, name):
+                axes.axhline(loss, color=plots.OLD, linewidth=1, linestyle="--")
+                axes.annotate(_NAMES[name], (2, loss), (0, -11), textcoords="offset points", color=plots.OLD)
+        axes.set_xticks([0, 50, 100, 150, 218], ["0", "50", "100", "150", "final plans"])
+        axes.set(title=title, xlabel="simulation", xlim=(0, 232))
+    figure.axes[0].set_ylabel(f"{plots.LOSS}, last {window} trials")
+    figure.legend(
+        *figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
+    )
+    plots.save(figure, path)
