@@ -39,7 +39,7 @@ class Lattice:
     def repaired(self, target: Vector) -> Vector | None:
         """Round, then change one integer at a time. Quick, and enough for sums and most inequalities."""
         x = self._rounded(target)
-        has_floats = self.region.by_row(1.0 * ~self.integer[self.region.columns]) > 0
+        has_floats = self.region.by_row((~self.integer[self.region.columns]).astype(float)) > 0
         x = self._descend(self.region.only(~has_floats), x, target)
         found = self._completed(x)
         if found is None and has_floats.any():
@@ -95,14 +95,14 @@ class Lattice:
         """The pair with its tied integers parted where possible, preferably by the signs `wanted`."""
         asked = self.integer & (wanted != 0)
         jitter = np.where(self.integer, rng.uniform(-0.49, 0.49, len(first)), 0)
-        for index in rng.permutation(np.flatnonzero(asked & (first == second)))[:_SEPARATED]:
+        for index in map(int, rng.permutation(np.flatnonzero(asked & (first == second)))[:_SEPARATED]):
             if first[index] == second[index]:
-                first, second = self._parted(first, second, int(index), wanted[index], jitter)
+                first, second = self._parted(first, second, index, wanted[index], jitter)
         if asked.any() and np.array_equal(first[self.integer], second[self.integer]):
             # No single change is feasible, as under 3a + 5b = 100.
-            index = rng.choice(np.flatnonzero(asked))
+            index = int(rng.choice(np.flatnonzero(asked)))
             for sign in (wanted[index], -wanted[index]):
-                side = self._beside(first, second, int(index), sign)
+                side = self._beside(first, second, index, sign)
                 if side and (found := side.solved(first)) is not None:
                     return found, second
         return first, second

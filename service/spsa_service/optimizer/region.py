@@ -122,7 +122,7 @@ def _shortest(matrix: Any, limits: Box, box: Box) -> Vector | None:
         inside = (box.low <= y) & (y <= box.high) & (box.low < box.high)
         loose = (limits.low < slack) & (slack < limits.high)
         curvature = dense((matrix * inside) @ matrix.T) + np.diag(loose / _SLACK_WEIGHT + 1e-11)
-        direction = np.linalg.solve(curvature, gap)
+        direction = np.asarray(np.linalg.solve(curvature, gap), dtype=float)
         length = _line_search(residual, dual, direction)
         if length == 0:
             break

@@ -23,6 +23,10 @@ _FARTHEST, _LARGEST, _LARGEST_WHOLE = 1e100, 1e150, 2.0**53
 _REDRAWS = 12
 
 
+def _held(z: Vector) -> Vector:
+    return np.minimum(np.maximum(z, -_FARTHEST), _FARTHEST)
+
+
 class Space:
     def __init__(self, axes: Sequence[Axis], constraints: Sequence[Linear] = ()) -> None:
         self.constraints = tuple(constraints)
@@ -34,7 +38,7 @@ class Space:
         self.names = tuple(axis.name for axis in moving)
         self.integer, self.log = column(moving, "integer") > 0, column(moving, "log") > 0
         self._origin, self._step = self.start[self.free], column(moving, "step")
-        self._has_log, self._has_integer = bool(self.log.any()), bool(self.integer.any())
+        self._has_log, self.has_integer = bool(self.log.any()), bool(self.integer.any())
 
         low, high = column(moving, "low"), column(moving, "high")
         largest = np.where(self.integer, _LARGEST_WHOLE, _LARGEST)
@@ -50,6 +54,12 @@ class Space:
         self._region = region_of(moving, constraints, [axis for axis in self.axes if axis.low == axis.high])
         self.coupled = np.isin(np.arange(self.size), self._region.columns)
         self.constrained = bool(self.coupled.any())
+        # Nothing limits where a trial may go, so a method can skip its own care as well.
+        self.is_open = not (
+            self.constrained
+            or self.has_integer
+            or np.isfinite([self.low, self.high, self._max_perturbation]).any()
+        )
 
     def _limit(self, distance: Vector) -> Vector:
         """A safety limit that rounding, to a whole number or to a double, cannot carry a value past."""
@@ -62,11 +72,11 @@ class Space:
             if self._has_log:
                 positive = np.maximum(x[..., self.log], np.finfo(float).smallest_subnormal)
                 shift[..., self.log] = np.log(positive) - np.log(self._origin[self.log])
-            return np.clip(shift / self._step, -_FARTHEST, _FARTHEST)
+            return _held(shift / self._step)
 
     def _values(self, z: Vector) -> Vector:
         """The free parameters at `z`, bounds ignored."""
-        shift = self._step * np.clip(z, -_FARTHEST, _FARTHEST)
+        shift = self._step * _held(z)
         x = self._origin + shift
         if self._has_log:
             with np.errstate(over="ignore"):
@@ -77,6 +87,8 @@ class Space:
     def _bounded(self, z: Vector) -> Vector:
         """The free parameters at `z`, exactly on a bound where `z` is."""
         x = self._bounds.clip(self._values(z))
+        if self.is_open:
+            return x
         return np.where(z <= self.low, self._bounds.low, np.where(z >= self.high, self._bounds.high, x))
 
     def _with_fixed(self, x: Vector) -> Vector:
@@ -100,7 +112,7 @@ class Space:
 
     def unit(self, z: Vector) -> Vector:
         """The length in coordinates of one whole unit at `z`; 0 for a float."""
-        return self.integer / self.scale(z) if self._has_integer else np.zeros_like(z)
+        return self.integer / self.scale(z) if self.has_integer else np.zeros_like(z)
 
     def reach(self, z: Vector) -> Vector:
         """How far `max_perturbation` lets a trial lie from `z`, in coordinates; infinite if unlimited."""
@@ -160,7 +172,7 @@ class Space:
             scale = scale * np.sqrt(np.maximum(metric.min() / metric, 1e-8))
         box = self._bounds.around(x, self._max_move)
         reached = self._nearest(target, box, scale, x)
-        if not (self._has_max_move and self._has_integer):
+        if not (self._has_max_move and self.has_integer):
             return self._coordinates(reached)
         shown = self._whole(z)
         for share in (1.0, 1 - 1e-6, 0.7, 0.5, 0.25, 0.1):
@@ -172,7 +184,7 @@ class Space:
     def _whole(self, z: Vector) -> Vector:
         if not self.constrained:
             x = self._bounded(z)
-            return np.where(self.integer, np.floor(x + 0.5), x) if self._has_integer else x
+            return np.where(self.integer, np.floor(x + 0.5), x) if self.has_integer else x
         if z.ndim > 1:
             return np.array([self._whole(row) for row in z]).reshape(z.shape)
         if not z.any():
@@ -182,7 +194,7 @@ class Space:
         return self._rounded(x, Lattice(self._region, self.integer, self._bounds, scale), self._origin)
 
     def _rounded(self, x: Vector, lattice: Lattice, fallback: Vector) -> Vector:
-        if not self._has_integer:
+        if not self.has_integer:
             return x
         found = lattice.near(x)
         if found is None:
@@ -201,13 +213,15 @@ class Space:
         given the same value on both, unless the constraints leave no choice. All rows are rounded up or
         down by one draw, so that whole differences between them survive.
         """
+        if self.is_open:
+            return self.point(z + offsets)
         here = self._whole(z)
         box = self._bounds.around(here, self._max_perturbation)
-        jitter = self.integer * (rng.random(self.size) - 0.5) * 0.999 if self._has_integer else 0.0
+        jitter = self.integer * (rng.random(self.size) - 0.5) * 0.999 if self.has_integer else 0.0
         pairs = [slice(i, i + 2) for i in range(0, len(offsets) - 1, 2)] if paired else []
         if not self.constrained:
             x = box.clip(self._bounded(z + offsets))
-            if self._has_integer:
+            if self.has_integer:
                 exact, x = x, box.clip(np.where(self.integer, np.floor(x + jitter + 0.5), x))
                 for pair in pairs:
                     x[pair] = self._untied(x[pair], exact[pair], offsets[pair], box)
@@ -218,7 +232,7 @@ class Space:
         for pair in pairs:
             x[pair] = self._spread(x[pair], z, offsets[pair], lattice, here, rng)
         x = np.array([self._rounded(row + jitter, lattice, here) for row in x])
-        for pair in pairs if self._has_integer else ():
+        for pair in pairs if self.has_integer else ():
             (first, second), (up, down) = x[pair], offsets[pair]
             x[pair] = lattice.separated(first, second, np.sign(up - down), rng)
         return self._with_fixed(x)

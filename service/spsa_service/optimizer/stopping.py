@@ -26,7 +26,7 @@ class Progress(Generic[State]):
 
 @dataclass(frozen=True)
 class Stopping(Generic[State]):
-    """A target is judged at the estimate, since perturbed points read worse: some groups get a centre point."""
+    """Perturbed points read worse than the estimate, so for a target some groups get a centre point."""
 
     method: Method[State]
     space: Space
@@ -85,9 +85,11 @@ class Stopping(Generic[State]):
     def _reason(self, state: Progress[State]) -> str | None:
         if self.iterations is not None and state.iterations >= self.iterations:
             return f"reached {self.iterations} iterations"
-        if self.target is not None and len(state.checks) == _CONFIRMATIONS:
-            if max(median(state.checks), state.checks[-1]) <= self.target:
-                return "reached the target value"
+        confirmed = (
+            max(median(state.checks), state.checks[-1]) if state.checks[_CONFIRMATIONS - 1 :] else None
+        )
+        if self.target is not None and confirmed is not None and confirmed <= self.target:
+            return "reached the target value"
         if self.tolerance is not None and state.still >= self.patience:
             return f"the estimate settled: within {self.tolerance:g} steps for {self.patience} iterations"
         return None

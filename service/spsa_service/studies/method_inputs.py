@@ -90,12 +90,12 @@ def _prior(spec: Spec, space: Space, options: HessianOptions, *, full: bool) -> 
         if isinstance(options.prior, list):
             if len(options.prior) != size or any(len(row) != size for row in options.prior):
                 raise InvalidError(
-                    f"options.hessian.prior: needs {size} rows of {size}, one for each parameter that is not fixed"
+                    f"options.hessian.prior: needs {size} rows of {size}, one for each free parameter"
                 )
             matrix = np.array(options.prior)
             mean = (matrix if spec.options.root_finding else (matrix + matrix.T) / 2) * np.outer(scale, scale)
         else:
-            mean = by_parameter(options.prior, space, "hessian.prior") * scale**2
+            mean = np.asarray(by_parameter(options.prior, space, "hessian.prior")) * scale**2
             mean = np.diag(mean) if full else mean
     mean = loss_sign(spec) * tame(mean)
     return curvature.Curvature(mean, options.prior_weight or 1.0, float(np.vdot(mean, mean)) / size)

@@ -69,14 +69,18 @@ class GainOptions(Input):
 
 
 class HessianOptions(Input):
-    form: Literal["sqrt", "shift", "diagonal"] | None = Field(None, description="How H̄ is made definite.")
-    delta: Size | None = Field(None, description="δ_k = delta/√k. By default the standard error of H̄.")
-    prior: Prior | None = Field(None, description="A first guess, in the parameters' own units.")
-    prior_weight: Annotated[Number, Field(gt=0, le=1e9)] | None = Field(
-        None, description="How many groups the prior counts for. Default 1."
+    form: Literal["sqrt", "shift", "diagonal"] | None = Field(
+        default=None, description="How H̄ is made definite."
     )
-    window: Count | None = Field(None, description="Average only this many of the latest groups.")
-    feedback: Flag = Field(False, description="The feedback and weighting of Spall (2009).")
+    delta: Size | None = Field(
+        default=None, description="δ_k = delta/√k. By default the standard error of H̄."
+    )
+    prior: Prior | None = Field(default=None, description="A first guess, in the parameters' own units.")
+    prior_weight: Annotated[Number, Field(gt=0, le=1e9)] | None = Field(
+        default=None, description="How many groups the prior counts for. Default 1."
+    )
+    window: Count | None = Field(default=None, description="Average only this many of the latest groups.")
+    feedback: Flag = Field(default=False, description="The feedback and weighting of Spall (2009).")
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
@@ -92,9 +96,9 @@ class HessianOptions(Input):
 
 
 class BlockingOptions(Input):
-    max_step: Size | None = Field(None, description="Refuse a longer update, counted in steps.")
+    max_step: Size | None = Field(default=None, description="Refuse a longer update, counted in steps.")
     tolerance: Moderate | None = Field(
-        None, description="Measure each candidate, and refuse it unless it improves by this much."
+        default=None, description="Measure each candidate, and refuse it unless it improves by this much."
     )
 
 
@@ -105,32 +109,40 @@ class SettledOptions(Input):
 
 class StopOptions(Input):
     iterations: Count | None = None
-    target: Moderate | None = Field(None, description="Stop once the estimate measures at least this good.")
+    target: Moderate | None = Field(
+        default=None, description="Stop once the estimate measures at least this good."
+    )
     settled: SettledOptions | None = None
 
 
 class Options(Input):
     one_worker_per_group: Flag = Field(
-        False, description="Lend all trials of a group to one worker, so that its offset cancels."
+        default=False, description="Lend all trials of a group to one worker, so that its offset cancels."
     )
-    stop: StopOptions | None = Field(None, description="Rules that end the study before its budget.")
-    gains: GainOptions | None = Field(None, description="Those left out are calibrated.")
-    guards: Flag | None = Field(None, description="Cap outliers and steps. On when a gain is calibrated.")
+    stop: StopOptions | None = Field(default=None, description="Rules that end the study before its budget.")
+    gains: GainOptions | None = Field(default=None, description="Those left out are calibrated.")
+    guards: Flag | None = Field(
+        default=None, description="Cap outliers and steps. On when a gain is calibrated."
+    )
     perturbation: PerturbationName | None = None
-    gradient_averaging: Count | None = Field(None, description="Groups for each update.")
+    gradient_averaging: Count | None = Field(default=None, description="Groups for each update.")
     gradient_smoothing: Annotated[Number, Field(ge=0, lt=1)] | None = Field(
-        None, description="The weight of the previous gradient."
+        default=None, description="The weight of the previous gradient."
     )
-    iterate_averaging: Count | None = Field(None, description="Report the mean of this many latest iterates.")
+    iterate_averaging: Count | None = Field(
+        default=None, description="Report the mean of this many latest iterates."
+    )
     tracking: Annotated[Number, Field(gt=0, le=1)] | None = Field(
-        None, description="The share of the first gain below which it never falls."
+        default=None, description="The share of the first gain below which it never falls."
     )
-    global_search: Size | None = Field(None, description="Noise added to the first update, in steps.")
+    global_search: Size | None = Field(default=None, description="Noise added to the first update, in steps.")
     blocking: BlockingOptions | None = None
-    baseline: Baseline | None = Field(None, description="spsa1: what to subtract from each value.")
-    one_sided: Flag | None = Field(None, description="fdsa: p + 1 measurements instead of 2p.")
-    root_finding: Flag | None = Field(None, description="sg, 2sg: the reported vector is to be made zero.")
+    baseline: Baseline | None = Field(default=None, description="spsa1: what to subtract from each value.")
+    one_sided: Flag | None = Field(default=None, description="fdsa: p + 1 measurements instead of 2p.")
+    root_finding: Flag | None = Field(
+        default=None, description="sg, 2sg: the reported vector is to be made zero."
+    )
     warm_up: Annotated[int, Field(strict=True, ge=0, le=10**9)] | None = Field(
-        None, description="2spsa, 2sg: first-order updates before Newton's."
+        default=None, description="2spsa, 2sg: first-order updates before Newton's."
     )
     hessian: HessianOptions | None = None

@@ -11,9 +11,12 @@ from spsa_service.optimizer.protocol import Matrix, Reading, Role, Vector
 
 LARGEST = 1e140  # readings and slopes are held to this, so that sums of their squares stay finite
 _SHIFT_DRAWS = 6
+_NO_GRADIENT = np.empty(0)
 
 
 def tame(x: Vector) -> Vector:
+    if np.abs(x).max() <= LARGEST:
+        return x
     return np.where(np.isnan(x), 0, np.minimum(np.maximum(x, -LARGEST), LARGEST))
 
 
@@ -33,7 +36,7 @@ class Seen:
         if len(readings) > 1:
             weights = [max(len(reading.values), 1) for reading in readings]
             z = z + np.average([reading.z - z for reading in readings], axis=0, weights=weights)
-        gradient = np.mean(gradients, axis=0) if gradients else np.empty(0)
+        gradient = sum(gradients[1:], gradients[0]) / len(gradients) if gradients else _NO_GRADIENT
         return cls(z, sum(values) / max(len(values), 1), gradient)
 
 
@@ -101,9 +104,11 @@ class OneMeasurement:
         y, width = seen[0].y, stencil.width(stencil.c, units=1)
         baseline = self.baseline if self.baseline is not None else y if level is None else level
         shift, (down, up) = seen[0].z - stencil.center, stencil.room(stencil.center, stencil.center, width)
-        # Rounding at random leaves the mean of a shift alone, but not the mean of its inverse.
-        linear = (shift - (down + up) / 2) / (width * (up - down) / 2)
-        inverse = np.where(stencil.space.integer, linear, stencil.inverse_of_shift(shift, (down, up), width))
+        inverse = stencil.inverse_of_shift(shift, (down, up), width)
+        if stencil.space.has_integer:
+            # Rounding at random leaves the mean of a shift alone, but not the mean of its inverse.
+            linear = (shift - (down + up) / 2) / (width * (up - down) / 2)
+            inverse = np.where(stencil.space.integer, linear, inverse)
         return Sample(tame((y - baseline) * inverse), y)
 
 
@@ -145,8 +150,7 @@ class ForwardDifferences:
 
     @property
     def roles(self) -> tuple[Role, ...]:
-        ahead: tuple[Role, ...] = ("plus",) * self.size
-        return ("center", *ahead)
+        return ("center", *TwoSided.roles[:1] * self.size)
 
     def points(self, stencil: Stencil, rng: np.random.Generator) -> Matrix:
         space, width = stencil.space, stencil.width(stencil.c, units=1)

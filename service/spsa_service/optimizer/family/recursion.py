@@ -18,6 +18,7 @@ from spsa_service.optimizer.protocol import Design, Matrix, Reading, Report, Rol
 from spsa_service.optimizer.space import Space
 
 _LEVEL_WEIGHT = 0.3
+_CENTER: tuple[Role, ...] = ("center",)
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class SecondOrder:
 
 @dataclass(frozen=True)
 class Recursion:
-    """Groups are of four kinds: `search`, `calibration`, `check` (blocking) and `center` (left-over budget)."""
+    """A group's kind is `search`, `calibration`, `check` (blocking) or `center` (left-over budget)."""
 
     space: Space
     budget: int  # what the gains are planned for
@@ -67,9 +68,9 @@ class Recursion:
             notes["seed"] = float(rng.integers(2**32))
         stencil = self._stencil(state.iterate, state.estimate, notes)
         kind = "check" if state.checks.waiting else "search" if state.tuning else "calibration"
-        roles: tuple[Role, ...] = ("center",) * 2 if kind == "check" else self._estimator(kind).roles
+        roles = _CENTER * 2 if kind == "check" else self._estimator(kind).roles
         if remaining is not None and remaining < len(roles):
-            kind, roles = "center", ("center",) * remaining
+            kind, roles = "center", _CENTER * remaining
             points = np.tile(self.space.realize(state.estimate), (remaining, 1))
         elif kind == "check":
             offsets = np.array([np.zeros(self.space.size), state.checks.waiting[0]])
@@ -79,10 +80,13 @@ class Recursion:
         return Design(kind, state.iterate, points, roles, notes)
 
     def opened(self, state: State, group: int, design: Design) -> State:
+        detour = state.detour.opened(group, design.center - state.iterate)
+        if state.budget and detour is state.detour and design.kind != "check":
+            return state
         return replace(
             state,
             budget=state.budget or design.notes["budget"],
-            detour=state.detour.opened(group, design.center - state.iterate),
+            detour=detour,
             checks=state.checks.opened(group) if design.kind == "check" else state.checks,
         )
 

@@ -79,7 +79,7 @@ class Reporter:
         if count := state.watch.outliers:
             yield Notice(
                 "outliers",
-                f"Groups set aside for a reading far outside the rest: {count}. Correct or retract wrong values.",
+                f"Groups set aside for a reading far outside the rest: {count}. Correct any wrong value.",
             )
         if state.updates >= 20 and state.checks.blocked > 0.9 * state.updates:
             yield Notice("mostly_blocked", "Over nine steps in ten were blocked. Loosen options.blocking.")

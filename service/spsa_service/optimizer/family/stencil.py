@@ -42,6 +42,8 @@ class Stencil:
 
     def width(self, wanted: Vector, *, share: Vector | float = 1.0, units: float = 0.5) -> Vector:
         """`wanted`, within its `share` of the room there is, and for an integer at least `units`."""
+        if self.space.is_open:
+            return wanted * np.ones(self.space.size)
         room = share * np.minimum(self.reach, (self.space.high - self.space.low) / 2)
         return np.maximum(np.minimum(wanted, room), units * self.space.unit(self.center))
 
@@ -53,6 +55,8 @@ class Stencil:
 
     def room(self, below: Vector, above: Vector, width: Vector) -> tuple[Vector, Vector]:
         """How far, up to `width`, everything from `below` to `above` can shift down and up."""
+        if self.space.is_open:
+            return -width, width
         low = np.maximum(self.space.low, self.center - self.reach)
         high = np.minimum(self.space.high, self.center + self.reach)
         return np.clip(low - below, -width, 0), np.clip(high - above, 0, width)
@@ -64,12 +68,12 @@ class Stencil:
         same number as long as no constraint has touched a Bernoulli perturbation.
         """
         space, planned = self.space, np.maximum(planned, 1e-100)
-        share = np.clip(difference / planned, -1e50, 1e50)
+        share = np.minimum(np.maximum(difference / planned, -1e50), 1e50)
         squares = share**2
         if space.constrained:
             directions = max(space.freedom - np.count_nonzero(~space.coupled), 1)
             squares[space.coupled] = squares[space.coupled].sum() / directions
-        return share / np.maximum(squares, _LEAST_SHARE**2) / planned
+        return np.asarray(share / np.maximum(squares, _LEAST_SHARE**2) / planned)
 
     def inverse_of_shift(self, shift: Vector, room: tuple[Vector, Vector], planned: Vector) -> Vector:
         """As `inverse`, for a one-sided shift. A bound cuts it on one side, so its mean is taken out."""

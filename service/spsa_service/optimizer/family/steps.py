@@ -1,5 +1,6 @@
 """From a gradient to a step: θ − a ĝ, or θ − a f(H̄)⁻¹ĝ with f making H̄ positive definite."""
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -32,7 +33,7 @@ class Regularizer:
     def lift(self, sizes: Vector, curvature: Curvature, gradient: Vector, k: int) -> Vector:
         """`sizes` + δ_k, for eigenvalues that are not negative."""
         if self.delta is not None:
-            return np.maximum(sizes + self.delta / np.sqrt(k), _TINY)
+            return np.maximum(sizes + self.delta / math.sqrt(k), _TINY)
         least = np.linalg.norm(gradient) / np.sqrt(len(gradient)) / (_LONGEST * k)
         return np.maximum(sizes + max(curvature.error, float(least - sizes.min())), _TINY)
 

@@ -1,0 +1,1 @@
+"""The optimizer in the shapes that other tools expect."""

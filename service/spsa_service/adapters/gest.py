@@ -1,0 +1,121 @@
+"""A generator of the gest-api standard, for libEnsemble and Xopt. Needs the `gest` extra."""
+
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from gest_api.generator import Generator
+from gest_api.vocs import (
+    VOCS,
+    ContextualVariable,
+    ContinuousVariable,
+    DiscreteVariable,
+    MaximizeObjective,
+    MinimizeObjective,
+)
+
+from spsa_service.errors import InvalidError
+from spsa_service.studies.local import Optimizer
+
+
+class SpsaGenerator(Generator):  # type: ignore[misc]  # gest-api has no types
+    """Optimizes the one objective of `vocs`. `optimizer` holds the estimate.
+
+    `parameters` adds fields to a variable by its name, such as `step` or `log`. Other keywords go into the
+    study's spec: `method`, `budget`, `seed`, `options`, and linear `constraints` on the variables.
+    """
+
+    returns_id = True
+
+    def __init__(
+        self, vocs: VOCS, *, parameters: Mapping[str, Mapping[str, Any]] | None = None, **spec: Any
+    ) -> None:
+        super().__init__(vocs)
+        extra = parameters or {}
+        if unknown := [name for name in extra if name not in vocs.variables]:
+            raise InvalidError(f"parameters: no variable is named {unknown[0]}")
+        if spec.get("method") in ("sg", "2sg"):
+            raise InvalidError(f"method: {spec['method']} needs gradients, which a VOCS does not describe")
+        ((self._objective, goal),) = vocs.objectives.items()
+        self.vocs = vocs
+        self.optimizer = Optimizer(
+            {
+                "name": "gest",
+                **spec,
+                "direction": "maximize" if isinstance(goal, MaximizeObjective) else "minimize",
+                "parameters": [
+                    {"name": name, **_fields(variable), **extra.get(name, {})}
+                    for name, variable in vocs.variables.items()
+                ],
+            }
+        )
+        # Hosts keep `_id` in an integer column, so it is an index into this list.
+        self._trials: list[str] = []
+
+    def _validate_vocs(self, vocs: VOCS) -> None:
+        goals = list(vocs.objectives.values())
+        if len(goals) != 1 or not isinstance(goals[0], MinimizeObjective | MaximizeObjective):
+            raise InvalidError("vocs.objectives: give exactly one, to MINIMIZE or MAXIMIZE")
+        if vocs.constraints:
+            raise InvalidError(
+                "vocs.constraints: measured constraints do not apply; add a penalty to the objective, "
+                "or pass linear constraints on the variables as constraints="
+            )
+        for name, variable in vocs.variables.items():
+            if not _fields(variable):
+                raise InvalidError(
+                    f"vocs.variables.{name}: must be a range, or a set of consecutive integers"
+                )
+
+    def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
+        """Exactly `num_points` points; without it, one, or none once the study has finished."""
+        trials = [] if num_points == 0 else self.optimizer.ask(num_points or 1)
+        if num_points is not None and len(trials) < num_points:
+            for trial in trials:
+                self.optimizer.release(trial.id)
+            reason = self.optimizer.describe()["reason"] or "the rest of the budget is lent or spent"
+            raise InvalidError(f"num_points: only {len(trials)} of {num_points} can be suggested: {reason}")
+        constants = {name: constant.value for name, constant in self.vocs.constants.items()}
+        first = len(self._trials)
+        self._trials += [trial.id for trial in trials]
+        return [{**trial.params, **constants, "_id": first + i} for i, trial in enumerate(trials)]
+
+    def ingest(self, results: Sequence[Mapping[str, Any]]) -> None:
+        """A result without `_id` is an earlier measurement. An objective that is NaN is a failed trial."""
+        for trial, params, value in [self._read(result) for result in results]:
+            if trial is None:
+                if math.isfinite(value):
+                    self.optimizer.add(params, value)
+            elif math.isfinite(value):
+                self.optimizer.tell(trial, value, params=params)
+            else:
+                self.optimizer.tell(trial, failed=f"{self._objective} was {value}")
+
+    def _read(self, result: Mapping[str, Any]) -> tuple[str | None, dict[str, float], float]:
+        if missing := [name for name in (*self.vocs.variables, self._objective) if name not in result]:
+            raise InvalidError(f"results: {missing[0]} is missing")
+        index, value = result.get("_id"), result[self._objective]
+        if index is not None and index not in range(len(self._trials)):
+            raise InvalidError(f"results: _id {index} was not suggested by this generator")
+        params = {name: _number(result[name]) for name in self.vocs.variables}
+        return None if index is None else self._trials[int(index)], params, _number(value)
+
+
+def _number(value: Any) -> float:
+    return math.nan if value is None else float(np.asarray(value).item())
+
+
+def _fields(variable: Any) -> dict[str, Any]:
+    """A variable as the fields of a parameter; empty if it cannot be one."""
+    if isinstance(variable, DiscreteVariable):
+        values = variable.values
+        if not all(isinstance(x, Integral) for x in values) or max(values) - min(values) >= len(values):
+            return {}
+        return {"type": "int", "start": variable.default_value, "min": min(values), "max": max(values)}
+    if not isinstance(variable, ContinuousVariable) or isinstance(variable, ContextualVariable):
+        return {}
+    low, high = (end if math.isfinite(end) else None for end in variable.domain)
+    whole = variable.dtype is not None and np.issubdtype(np.dtype(variable.dtype), np.integer)
+    return {"type": "int" if whole else "float", "start": variable.default_value, "min": low, "max": high}
