@@ -68,7 +68,7 @@ def test_two_interleaved_studies_with_one_seed_match_one_run_apart(method):
 
 
 def test_optimizer_takes_numpy_and_a_refused_call_changes_nothing():
-    optimizer = Optimizer(spec(method="spsa", budget=np.int64(10)))
+    optimizer = Optimizer(spec(method="spsa", budget=np.int64(10), options={"gains": {"a": 0.1, "c": 1}}))
     first, second, third = optimizer.ask(np.int32(3))
     assert optimizer.tell(first.id, np.float32(1.5), metadata={"raw": np.arange(2)}) == "accepted"
     before = optimizer.describe()

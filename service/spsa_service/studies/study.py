@@ -53,7 +53,7 @@ class Study:
             return "finished", reason
         return ("running", None) if ledger.paused is None else ("paused", ledger.paused)
 
-    def apply(self, event: e.Event, amendments: Amendments | None = None) -> None:  # noqa: C901 (one table)
+    def apply(self, event: e.Event, amendments: Amendments | None = None) -> None:
         """Take in one entry. An `Amended` reaches the method's state only through `replay`."""
         match event:
             case e.Measured():
