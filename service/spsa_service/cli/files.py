@@ -147,11 +147,11 @@ def sheet(
     with _writing(output) as stream:
         if chosen == "xlsx" and stream.isatty():
             raise typer.BadParameter("a workbook cannot be shown in a terminal; give --output FILE.xlsx")
-        reply = client.request("POST", f"{path}/sheet", params=query, headers=key)
         try:
+            reply = client.request("POST", f"{path}/sheet", params=query, headers=key)
             stream.write(reply.content)
             stream.flush()
-        except BaseException:
+        except (OSError, KeyboardInterrupt):
             _give_back(client, path, key)
             raise
     lent = int(reply.headers["X-Trials"])

@@ -27,7 +27,7 @@ def find_lines(layouts: Layouts) -> Table | None:
             for row in table.rows:
                 if _width(row) != len(headings):
                     expected = ",".join(headings)
-                    raise InvalidError(f"{table.where(row)}: has {_width(row)} fields; write {expected}")
+                    raise InvalidError(f"{table.where(row)}: needs the {len(headings)} fields {expected}")
             return table if table.rows else None
     return None
 
@@ -79,7 +79,7 @@ def study(lines: ParameterTable, budget: int | None, method: str | None) -> Fiel
 
 
 def _line(lines: ParameterTable, row: Row) -> tuple[Fields, float, float]:
-    fields = {"type": "int"} | lines.fields(row)
+    fields: Fields = {"type": "int"} | lines.fields(row)
     for gain in ("c_end", "r_end"):
         if fields.get(gain, 0) <= 0:
             raise InvalidError(f"{lines.table.where(row, lines.columns.get(gain))}: {gain} must be above 0")

@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -13,8 +14,7 @@ from spsa_service.files.table import Table
 from spsa_service.files.upload import listed, shown
 from spsa_service.studies.plan import Plan
 
-TRIAL_ID = r"[tT][0-9]+-[a-zA-Z]{4}"
-
+_TRIAL_ID = re.compile(r"t[0-9]+-[a-z]{4}", re.IGNORECASE)
 _READ = ("trial", "value", "failed", "note", "measured_at", "worker")
 _ONLY_WRITTEN = ("state", "group", "role", "seed", "repeats", "issued_at", "told_at", "metadata")
 _OWN = {keyword(name): name for name in (*_READ, *_ONLY_WRITTEN)} | {"trialid": "trial", "notes": "note"}
@@ -29,13 +29,15 @@ class Meaning(NamedTuple):
 
 
 _TRIAL = Meaning("own", "trial")
-_SEMICOLON = r"\u003b"
+# What a reader would take for our guard against formulas, or for a workbook's escape of a character.
+_ESCAPE_LIKE = re.compile(r";(?=')|_(?=x[0-9A-Fa-f]{4}_)")
 
 
 def prefixed(kind: str, name: str) -> str:
     """A name that would not survive trimming, or that a workbook cannot hold, is written as a JSON string."""
-    survives = name == tidy(name) and name.isprintable() and not name.startswith('"') and ";'" not in name
-    return f"{kind}:{name if survives else json.dumps(name).replace(';', _SEMICOLON)}"
+    if name != tidy(name) or not name.isprintable() or name.startswith('"') or _ESCAPE_LIKE.search(name):
+        name = _ESCAPE_LIKE.sub(lambda match: f"\\u{ord(match[0]):04x}", json.dumps(name))
+    return f"{kind}:{name}"
 
 
 def parameter_heading(name: str) -> str:
@@ -55,6 +57,14 @@ class Columns:
 
     found: dict[Meaning, int] = field(default_factory=dict)
 
+    def add(self, table: Table, meaning: Meaning, column: int) -> None:
+        """Of two columns of remarks the first is read. Two of anything else would be a guess."""
+        first = self.found.setdefault(meaning, column)
+        if first != column and (meaning.kind != "own" or meaning.name not in ("note", *_ONLY_WRITTEN)):
+            both = f"{shown(table.headings[first])} and {shown(table.headings[column])}"
+            remedy = "rename one, or head a parameter's column param:NAME"
+            raise InvalidError(f"the columns {both} both give {shown(meaning.name)}; {remedy}")
+
     def of(self, kind: str) -> dict[str, int]:
         return {meaning.name: column for meaning, column in self.found.items() if meaning.kind == kind}
 
@@ -71,19 +81,27 @@ class Headings:
                 self._folded[kind, folded(name)].append(name)
 
     def score(self, headings: list[str]) -> int:
-        meanings = {meaning for heading in set(headings) for meaning in self._meanings(heading, True)[:1]}
+        ends = {*headings[:100], *headings[-100:]}
+        names = ends | {without_unit(heading)[0] for heading in ends}
+        meanings = {meaning for name in names for meaning in self._meanings(name, True)[:1]}
         return len(meanings) if len(meanings) > 1 else 0
 
     def columns(self, table: Table) -> Columns:
         has_ids = any(_own(heading) == "trial" for heading in table.headings)
-        columns = Columns()
+        columns, with_units = Columns(), Columns()
         for column, heading in enumerate(table.headings):
             if meaning := self._meaning(heading, has_ids):
-                if (other := columns.found.setdefault(meaning, column)) != column:
-                    both = f"{shown(table.headings[other])} and {shown(heading)}"
-                    remedy = "remove one, or head a parameter's column param:NAME"
-                    raise InvalidError(f"the columns {both} both give {shown(meaning.name)}; {remedy}")
-                self._check_unit(heading, meaning)
+                columns.add(table, meaning, column)
+        # `value (V)` holds the readings, unless `value` does: then it is a column of the user's own.
+        taken = set(columns.found.values())
+        for column, (name, unit) in enumerate(map(without_unit, table.headings)):
+            meaning = self._meaning(name, has_ids) if column not in taken else None
+            if unit and meaning and meaning not in columns.found:
+                with_units.add(table, meaning, column)
+                if meaning.kind == "param":
+                    known = self._plan.spec.parameters[self._plan.index[meaning.name]].unit
+                    check_unit(f"column {shown(table.headings[column])}", unit, known)
+        columns.found |= with_units.found
         if _TRIAL not in columns.found and (renamed := _id_column(table)) is not None:
             columns.found = {meaning: at for meaning, at in columns.found.items() if at != renamed}
             columns.found[_TRIAL] = renamed
@@ -106,9 +124,6 @@ class Headings:
         return meanings[0] if meanings else None
 
     def _meanings(self, heading: str, has_ids: bool) -> list[Meaning]:
-        return self._exactly(heading, has_ids) or self._exactly(without_unit(heading)[0], has_ids)
-
-    def _exactly(self, heading: str, has_ids: bool) -> list[Meaning]:
         if match := _PREFIXED.fullmatch(heading):
             kind, name = match[1].lower(), _unquoted(match[2])
             if kind == "value":
@@ -131,18 +146,12 @@ class Headings:
         spaced = folded(name)
         return self._folded.get((kind, spaced)) or self._folded.get((kind, spaced.replace(" ", "_")), [])
 
-    def _check_unit(self, heading: str, meaning: Meaning) -> None:
-        if meaning.kind != "param" or self._exactly(heading, True):
-            return
-        written, unit = (
-            without_unit(heading)[1],
-            self._plan.spec.parameters[self._plan.index[meaning.name]].unit,
+
+def check_unit(where: str, written: str, known: str | None) -> None:
+    if known and unicodedata.normalize("NFKC", written) != unicodedata.normalize("NFKC", known.strip()):
+        raise InvalidError(
+            f"{where}: is in {shown(written)}, but the study has {shown(known)}; convert the column"
         )
-        if written and unit and written != unit.strip():
-            raise InvalidError(
-                f"column {shown(heading)}: the study has {shown(meaning.name)} in {shown(unit)}; convert the "
-                "column to that unit"
-            )
 
 
 def _unquoted(name: str) -> str:
@@ -156,6 +165,6 @@ def _id_column(table: Table) -> int | None:
     """Ids under another heading are still ids. Missing them would make earlier measurements of the rows."""
     for row in table.rows[:100]:
         for column, cell in enumerate(row.cells[: len(table.headings)]):
-            if isinstance(cell, str) and re.fullmatch(TRIAL_ID, cell) and not _own(table.headings[column]):
+            if isinstance(cell, str) and _TRIAL_ID.fullmatch(cell) and not _own(table.headings[column]):
                 return column
     return None

@@ -13,6 +13,7 @@ from spsa_service.files.upload import shown
 
 _LONGEST = 80
 _YEAR_LAST = re.compile(r"(?<![\d:./-])(\d\d?)([./-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d:])")
+_HAS_ORDER = re.compile(r"(?<!\d)\d{4}[-/]\d\d?[-/]\d|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.I)
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
 # A field that a text leaves out comes from the default, so parsing with both reveals it.
 _DEFAULTS = (datetime(2000, 1, 1), datetime(2004, 3, 2))
@@ -43,6 +44,9 @@ class Dates:
         # dateutil follows POSIX, where GMT+1 lies west of Greenwich; people mean east.
         text = re.sub(r"(?:UTC|GMT) ?(?=[-+]\d)", "", _YEAR_LAST.sub(self._year_first, text, count=1))
         text = re.sub(r"^(\d{4})[.年] ?(\d\d?)[.月] ?(\d\d?)[.日]?", r"\1-\2-\3 ", text)
+        # Left to itself, dateutil would guess the order of 01 02 2026.
+        if not _HAS_ORDER.search(text):
+            return None
         try:
             one, other = (parser.parse(text, default=default, tzinfos=_zone) for default in _DEFAULTS)
         except CellError:
@@ -54,10 +58,11 @@ class Dates:
     def _year_first(self, date: re.Match[str]) -> str:
         first, second, year = int(date[1]), int(date[3]), int(date[4])
         order = self._table.upload.hints.dates or self._order(date)
-        if order is None and first != second:
+        may_start_with_year = date[2] == "-" and len(date[4]) == 2 and not self._table.upload.hints.dates
+        if may_start_with_year or (order is None and first != second):
             raise CellError(
-                f"{shown(date[0])} is ambiguous: day and month could be either way round; write the year "
-                "first, like 2026-03-01, or give --dates dmy or --dates mdy",
+                f"{shown(date[0])} is ambiguous: day, month and year could be in another order; write the "
+                "whole year first, like 2026-03-01, or give --dates dmy or --dates mdy",
                 "ambiguous_date",
             )
         day, month = (second, first) if order == "mdy" else (first, second)

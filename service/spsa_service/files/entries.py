@@ -1,20 +1,17 @@
 """The rows of a filled run sheet, or of a table of earlier measurements, as numbers and text."""
 
-import re
 from dataclasses import dataclass, field
 from datetime import datetime
 
 from spsa_service.errors import InvalidError
 from spsa_service.files.cells import Row, is_nothing
-from spsa_service.files.columns import TRIAL_ID, Headings
+from spsa_service.files.columns import Headings, check_unit
 from spsa_service.files.dates import Dates
 from spsa_service.files.numbers import Numbers
 from spsa_service.files.parameters import NO, YES
-from spsa_service.files.table import Layouts, each_row
+from spsa_service.files.table import Layouts, each_row, holds_number, total_label
 from spsa_service.files.upload import Upload, listed, shown
 from spsa_service.studies.plan import Plan
-
-_SWALLOWED_ROW = re.compile(rf"^{TRIAL_ID}([,;\t])\S+\1", re.MULTILINE)
 
 
 @dataclass
@@ -46,18 +43,24 @@ class Sheet:
         self.gradient, self.covariates = columns.of("gradient"), columns.of("covariate")
         self.values = [*([self.own["value"]] if "value" in self.own else []), *columns.of("value").values()]
         self.ignored_columns = table.unused(columns.found.values())
+        self._remarks = set(range(len(table.headings))) - set(columns.found.values()) | {self.own.get("note")}
         self._units = {parameter.name: parameter.unit for parameter in plan.spec.parameters}
         self._readings = [*self.values, *self.gradient.values()]
         self._numbers = Numbers(table, [*self._readings, *self.params.values(), *self.covariates.values()])
         self._dates = Dates(table, self.own["measured_at"]) if "measured_at" in self.own else None
+        if table.rows:
+            self._drop_units_row()
         self.entries = [entry for entry in each_row(table.rows, self._entry) if entry]
         self.blank = len(table.rows) - len(self.entries)
+        if not self.entries:
+            upload.notice("no row holds a result; fill in the readings and save the file")
         absent = [shown(name) for name in plan.space.names if name not in self.params]
         if absent and self.ignored_columns and any(entry.trial for entry in self.entries):
             upload.notice(f"no column is headed {listed(absent)}, so the planned settings count")
 
     def _entry(self, row: Row) -> Entry | None:
-        self._check_quotes(row)
+        if self._is_total(row):
+            return None
         failed = self._failure(row)
         readings = [column for column in self._readings if not is_nothing(row.at(column))]
         if failed is None and len(readings) == 1 and str(row.at(readings[0])).lower() in ("failed", "fail"):
@@ -82,7 +85,16 @@ class Sheet:
         entry.covariates = self._by_name(row, self.covariates, {})
         if self._dates and not is_nothing(row.at(self.own["measured_at"])):
             entry.measured_at = self._dates.read(row)
+        self._check_split(entry)
         return entry
+
+    def _check_split(self, entry: Entry) -> None:
+        """An unquoted 1,25 at the end of a short row looks like the value 1 and the note 25."""
+        if self.table.separator == "," and self.values and self.values[-1] + 1 in self._remarks:
+            value, rest = (str(entry.row.at(self.values[-1] + offset)) for offset in (0, 1))
+            if value.lstrip("-").isdigit() and rest.isdigit():
+                where = self.table.where(entry.row, self.values[-1])
+                self.table.upload.notice(f"{where}: read as {value}; if {value},{rest} was meant, correct it")
 
     def _by_name(self, row: Row, columns: dict[str, int], units: dict[str, str | None]) -> dict[str, float]:
         return {
@@ -103,9 +115,24 @@ class Sheet:
             return "failed" if exported else None
         return "failed" if why.lower() in YES else why
 
-    def _check_quotes(self, row: Row) -> None:
-        """Two stray quotes, such as ditto marks, make one cell of all that lies between them."""
-        for column, cell in enumerate(row.cells[: len(self.table.headings)]):
-            if isinstance(cell, str) and _SWALLOWED_ROW.search(cell) and column != self.own.get("trial"):
-                where = self.table.where(row, column)
-                raise InvalidError(f'{where}: a stray " makes later rows part of this cell; remove it')
+    def _drop_units_row(self) -> None:
+        """A row under the header with no id and no number gives the columns' units."""
+        first = self.table.rows[0]
+        units = {name: str(first.at(column)).strip("[]()") for name, column in self.params.items()}
+        others = [first.at(column) for column in self._readings]
+        numeric = [unit for name, unit in units.items() if unit != self._units[name]] + others
+        if not units or self._text(first, "trial") or any(map(holds_number, numeric)):
+            return
+        for name, unit in units.items():
+            if not is_nothing(unit):
+                check_unit(self.table.where(first, self.params[name]), unit, self._units[name])
+        del self.table.rows[0]
+
+    def _is_total(self, row: Row) -> bool:
+        column = total_label(row) if row in self.table.rows[-3:] else None
+        if column is None or self._text(row, "trial") not in (None, row.at(column)):
+            return False
+        self.table.upload.notice(
+            f"{self.table.where(row)}: left out {shown(row.at(column))}, being no measurement"
+        )
+        return True

@@ -91,6 +91,7 @@ class EarlierMeasurements:
         self._owners = np.array([at for at, _ in versions], dtype=int)
         lines = [[*_point(self._records[at], told), mean_value(told) or 0.0] for at, told in versions]
         self._columns = np.array(lines).reshape(len(lines), len(turn.plan.names) + 1).T.copy()
+        self._times = np.array([told.measured_at for _, told in versions], dtype=float)
         self._free = np.ones(len(self._records), dtype=bool)
 
     def claim(self, entry: Entry) -> bool:
@@ -99,6 +100,8 @@ class EarlierMeasurements:
         if len(entry.values) == 1:
             numbers[-1] = entry.values[0]
         near = np.flatnonzero(self._free[self._owners])
+        if entry.measured_at:
+            near = near[~(np.abs(self._times[near] - entry.measured_at.timestamp()) >= 60)]
         for column, number in numbers.items():
             if len(near) > 1:
                 with np.errstate(over="ignore"):

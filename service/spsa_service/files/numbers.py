@@ -107,12 +107,11 @@ class Numbers:
         if given := self._table.upload.hints.decimal:
             return "," if given == "comma" else "."
         # The column speaks first: a sheet's settings are ours, but its readings were typed by hand.
-        marks, groups = self._proven(column)
+        marks, (all_marks, groups) = self._proven(column)[0], self._proven(None)
         # Commas between the cells mean decimal points, unless this very column shows otherwise.
-        if not marks and doubt == "." and self._table.separator == "," and "." not in self._proven(None)[1]:
+        if not marks and doubt == "." and self._table.separator == "," and "." not in groups:
             return "."
-        if not marks:
-            marks, groups = self._proven(None)
+        marks = marks or all_marks
         if marks == {doubt}:
             return doubt
         # 1,250 beside 2.5 may be a slip of the hand. Only beside 1,234.5 is it known to be thousands.
@@ -134,7 +133,7 @@ def _remedy(text: str) -> str:
     if text.startswith("="):
         return "a formula in a text file has no result, so type the number"
     if re.fullmatch(r"[-+]?(nan|inf|infinity|∞)|#.*", text, re.IGNORECASE):
-        return "empty the cell, and if a measurement went wrong, say why under 'failed'"
+        return "mend or empty the cell. In a run sheet, say under 'failed' what went wrong"
     if re.fullmatch(r"\d+[-./ ]+[^\W\d]{3,4}\.?|[^\W\d]{3,4}[-. ]+\d+|\d+[-./]\d+[-./]\d+", text[:40]):
         return "if a spreadsheet turned it into a date, format the cell as a number and type it again"
     return "write the number alone, such as 1.25 or -3e-4, with no unit or other text"

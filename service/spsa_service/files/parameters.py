@@ -1,5 +1,7 @@
 """A table with a row for each parameter."""
 
+import math
+from datetime import datetime
 from difflib import get_close_matches
 from typing import Any
 
@@ -7,7 +9,7 @@ from spsa_service import limits
 from spsa_service.errors import InvalidError, LimitError
 from spsa_service.files.cells import Cell, CellError, Row, as_text, is_nothing, keyword, without_unit
 from spsa_service.files.numbers import Numbers
-from spsa_service.files.table import Table, each_row
+from spsa_service.files.table import Table, each_row, total_label
 from spsa_service.files.upload import listed, shown
 from spsa_service.studies.inputs import parse
 from spsa_service.studies.spec import Parameter
@@ -66,14 +68,23 @@ class ParameterTable:
         self._check_names()
 
     def parameters(self) -> list[Fields]:
-        return each_row(self.table.rows, lambda row: self.checked(row, self.fields(row)))
+        parameters = each_row(self.table.rows, lambda row: self.checked(row, self.fields(row)))
+        *others, last = parameters
+        key = "start" if "start" in last else "max"
+        is_sum = math.isclose(last[key], sum(other.get(key, 0) for other in others), rel_tol=1e-3)
+        if len(others) > 1 and is_sum and total_label(row := self.table.rows[-1]) is not None:
+            raise InvalidError(
+                f"{self.table.where(row)}: {shown(last['name'])} adds up the rows above it; remove it, or "
+                "move it up if it is a parameter"
+            )
+        return parameters
 
     def fields(self, row: Row) -> Fields:
         table, columns = self.table, self.columns
         fields: Fields = {"name": table.read(row, columns["name"], _name)}
         given = {field: column for field, column in columns.items() if not is_nothing(row.at(column))}
         # `nA` is a unit, although `NA` marks an empty cell.
-        unit = table.text(row, columns.get("unit"))
+        unit: str | None = table.text(row, columns.get("unit"))
         if unit := (unit if "unit" in given or unit == "nA" else self._unit):
             fields["unit"] = unit
         for field, column in given.items():
@@ -107,6 +118,9 @@ def _columns(table: Table) -> dict[str, int]:
         if (field := _field(heading)) and columns.setdefault(field, column) != column:
             both = f"{shown(table.headings[columns[field]])} and {shown(heading)}"
             raise InvalidError(f"the columns {both} both give the {field}; remove one")
+    for column, heading in enumerate(table.headings):
+        if keyword(heading) in ("default", "value", "current"):
+            columns.setdefault("start", column)
     lacking = [
         spelling for spelling, field in _FIELDS.items() if field not in columns and "_end" not in field
     ]
@@ -124,6 +138,10 @@ def _columns(table: Table) -> dict[str, int]:
 
 
 def _name(cell: Cell) -> str:
+    if isinstance(cell, datetime):
+        raise CellError(
+            "a spreadsheet has turned the name into a date; format the cell as text and retype it"
+        )
     if not (name := as_text(cell)):
         raise CellError("is empty; give the parameter a name")
     return name

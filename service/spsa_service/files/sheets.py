@@ -100,11 +100,9 @@ def _covariates(names: Iterable[str]) -> list[str]:
 def _setting(plan: Plan, index: int, number: float) -> float:
     """0.3 rather than 0.30000000000000004: a spreadsheet keeps 15 digits anyway."""
     short = float(f"{number:.15g}")
-    return (
-        number
-        if isinstance(number, int) or abs(short - number) > 1e-6 * step_at(plan, index, number)
-        else short
-    )
+    if abs(short - number) > 1e-6 * step_at(plan, index, number) or isinstance(number, int):
+        return number
+    return int(short) if short.is_integer() and abs(short) < 1e15 else short
 
 
 def _csv(header: Line, lines: Iterable[Line]) -> Iterator[bytes]:
@@ -158,5 +156,5 @@ def _number_format(plan: Plan, index: int) -> str:
     decimals = max(0, 2 - math.floor(math.log10(axis.step))) if axis.step > 0 else 0
     decimals += decimals == 3  # saved as CSV, 175,000 would be ambiguous
     digits = "0." + "0" * decimals if 0 < decimals <= 8 and not (axis.integer or axis.log) else "General"
-    showable = unit.isprintable() and 0 < len(unit) <= 20 and '"' not in unit
+    showable = unit.isprintable() and 0 < len(unit) <= 20 and set(unit).isdisjoint('";\\')
     return f'{digits}" {unit}"' if showable else digits

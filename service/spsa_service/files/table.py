@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from spsa_service.errors import InvalidError
 from spsa_service.files import text, workbook
-from spsa_service.files.cells import Cell, CellError, Row, Unreadable, as_text, tidy
+from spsa_service.files.cells import Cell, CellError, Row, Unreadable, as_text, keyword, tidy
 from spsa_service.files.upload import Upload, listed, shown
 
 T = TypeVar("T")
@@ -21,6 +21,11 @@ _DECLARED = re.compile(r'\s*"?sep ?=(.)"?[,;\t ]*\n', re.IGNORECASE)
 _ROWS_ABOVE_HEADER = 100
 _SHOWN_PROBLEMS = 5
 _END = "\0"
+_NUMBER_LIKE = re.compile(r"[-+−]?[.,]?\d")
+_TOTALS = frozenset(["total", "totals", "sum", "average", "avg", "mean", "summe", "gesamt", "mittelwert"])
+
+# The default is too small for the repeats of an exported trial.
+csv.field_size_limit(max(csv.field_size_limit(), 2**20))
 
 
 @dataclass
@@ -121,8 +126,10 @@ def _records(content: str, separator: str) -> Iterator[Row]:
         for number, cells in enumerate(csv.reader(lines, delimiter=separator, skipinitialspace=True), 1):
             if cells == [_END]:
                 return
-            if any(tidied := [tidy(cell) for cell in cells]) and not cells[-1].endswith(_END):
-                yield Row(number, list(tidied))
+            _check_quotes(number, cells, separator)
+            tidied: list[Cell] = [tidy(cell) for cell in cells]
+            if any(tidied) and not cells[-1].endswith(_END):
+                yield Row(number, tidied)
     except csv.Error:
         number += 1
     raise InvalidError(f'row {number}: a cell opens with a " that is never closed; close or remove it')
@@ -143,14 +150,30 @@ def _headings(row: Row) -> list[str]:
     return ["" if isinstance(cell, Unreadable) else as_text(cell) for cell in row.cells]
 
 
+def holds_number(cell: Cell) -> bool:
+    return isinstance(cell, float) or _NUMBER_LIKE.match(str(cell)) is not None
+
+
+def total_label(row: Row) -> int | None:
+    """The column of the word, if the row opens with one like `Total`."""
+    column, first = next((column, cell) for column, cell in enumerate(row.cells) if cell != "")
+    return column if keyword(str(first)) in _TOTALS else None
+
+
 def _is_remark(row: Row) -> bool:
-    """A comment line, or a rule drawn under the header. `#1 nozzle,0.4` is data."""
-    first = row.cells[0]
-    if not isinstance(first, str):
-        return False
-    if first.startswith(("#", "//")):
-        return not any(isinstance(cell, float) or re.match(r"[-+−]?[.,]?\d", str(cell)) for cell in row.cells)
-    return first.startswith("---") and not "".join(map(str, row.cells)).strip("-+: ")
+    """A comment line, or a rule of dashes. `#1 nozzle,0.4` is data."""
+    if str(row.cells[0]).startswith(("#", "//")):
+        return not any(map(holds_number, row.cells))
+    return all(isinstance(cell, str) and not cell.strip("-+=: ") for cell in row.cells)
+
+
+def _check_quotes(number: int, cells: list[str], separator: str) -> None:
+    """Two stray quotes in one column, such as ditto marks, make one cell of the rows between them."""
+    for column, cell in enumerate(cells):
+        if "\n" in cell:
+            before = cell.rpartition("\n")[2].split(separator)[:-1]
+            if len(before) == column and sum(map(holds_number, before)) >= max(sum(map(bool, before)) / 2, 2):
+                raise InvalidError(f'row {number}: a stray " makes the next row part of a cell; remove it')
 
 
 def _check_widths(table: Table) -> None:

@@ -24,12 +24,19 @@ _CODE_PAGES = (
 )
 # Python's codecs include transformations such as punycode, which no program saves a file in.
 _CHARACTER_SETS = re.compile(r"ascii|utf-(8|16|32)|cp\d|iso8859|mac|koi8|gb|big5|shift_jis|euc")
-# What another encoding looks like when taken for Windows-1252: characters that Western text does not use,
-# words made of accents, a symbol within a word, or a capital after a small letter.
+# What another encoding looks like when taken for Windows-1252.
 _NOT_WESTERN = re.compile(
-    r"[ƒ†‡ˆ‹›˜Ÿ¤¦¨¬¯¸ÐÞðþ]|[À-ÖØ-öø-ÿ]{3}|(?<![A-Za-zÀ-ÿ])[À-ÿ]{2}(?![A-Za-zÀ-ÿ])|[ÂÃ][^\x00-\x7fÀ-ÿ]"
-    r"|[A-Za-z][¡¢£¥§©®¶¹³¼½¾¿‚„Š][a-z]|[a-z][À-ÖÙ-ÝŠŽŒ]|¡[CF]\b"
+    r"""[ƒ†‡ˆ‹›˜Ÿ¤¦¨¬¯¸ÐÞðþ]                                 # characters that Western text hardly uses
+    | (?<![A-Za-z])[^\0-\x7f]{2}(?![A-Za-z])                 # a word of two accents
+    | [¡-¿×÷][^\0-\x7f] | [À-ÿ][¡-¿×÷]                       # half of a two-byte character
+    | [A-Za-z][¡¢£¥§©®¶¹³¼½¾¿‚Š][a-z] | [a-z][À-ÖÙ-ÝŠŽŒ]     # a symbol or a capital within a word
+    | ¡[CF]\b                                                # °C as a Mac writes it
+    """,
+    re.VERBOSE,
 )
+_WITHOUT_PLAIN_LETTERS = re.compile(r"[^\0-\x7f\xa0]{3}")
+_PUNCTUATION = re.compile("[\xa0“”‘’«»–—…·]|(?<![A-Za-z])„")
+_FENCE = re.compile(r"\A(\s*)```\w*$|^```\s*\Z", re.MULTILINE)
 _SAMPLE_BYTES = 2**16
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
@@ -54,10 +61,11 @@ def decode(upload: Upload, expected: Iterable[str] = ()) -> str:
     # Joined files have a mark at each seam, and old DOS programs end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
-        raise InvalidError("this is not a text file or an .xlsx workbook; save it as CSV or .xlsx")
+        raise InvalidError("the file holds NUL bytes, so it is damaged or not text; save it as CSV or .xlsx")
     if not text.strip():
         raise InvalidError("the file is empty")
-    return io.StringIO(text.replace("\r\r\n", "\n"), newline=None).read()
+    # Text pasted from a chat or a wiki may come in a code fence.
+    return _FENCE.sub(r"\1", io.StringIO(text.replace("\r\r\n", "\n"), newline=None).read())
 
 
 def is_json(data: bytes) -> bool:
@@ -93,8 +101,10 @@ def _wide(data: bytes) -> str | None:
 
 def _narrow(upload: Upload, expected: Iterable[str]) -> str:
     data = upload.data
-    if _decoded(data, "utf-8") is not None or b"\0" in data:
-        return "utf-8" if b"\0" not in data.rstrip(b"\0") else "latin-1"
+    if _decoded(data, "utf-8") is not None:
+        return "utf-8"
+    if b"\0" in data.rstrip(b"\0"):
+        return "latin-1"  # any would do: it is refused for its NUL bytes
     lines = [(number, line) for number, line in enumerate(data.splitlines(), 1) if not line.isascii()]
     sample = b"\n".join(line for _, line in lines[:200])
     readings = {page: text for page in _CODE_PAGES if (text := _decoded(sample, page)) is not None}
@@ -103,21 +113,33 @@ def _narrow(upload: Upload, expected: Iterable[str]) -> str:
     hits = {page: sum(word in text for word in words) for page, text in folded.items()}
     most = max(hits.values())
     pages = [page for page in readings if hits[page] == most]
-    western = pages[0] == "cp1252" and not _NOT_WESTERN.search(readings["cp1252"])
+    western = pages[0] == "cp1252" and _looks_western(readings["cp1252"])
     if western:
         pages = [page for page in pages if page in _LATIN_PAGES]
     elif not most or pages[0] == "cp1252":
-        choices = "; ".join(f"{shown(_word(readings[page]))} in {page}" for page in pages[:9])
-        raise InvalidError(
-            f"line {lines[0][0]}: the file is not UTF-8 and does not say which code page it uses. It reads "
-            f"{choices}. Give the right one with --encoding, or save the file as UTF-8",
-            code="unknown_encoding",
-        )
+        raise _which_page(lines[0][0], {page: _word(readings[page]) for page in pages})
     if other := next((page for page in pages if readings[page] != readings[pages[0]]), None):
         pairs = zip(readings[pages[0]].split("\n"), readings[other].split("\n"), strict=False)
         line = next((ours for ours, theirs in pairs if ours != theirs), "")
         upload.notice(f"read as {pages[0]}; if {shown(line)} is misspelled, give the right --encoding")
     return pages[0]
+
+
+def _looks_western(text: str) -> bool:
+    return not (_WITHOUT_PLAIN_LETTERS.search(text) or _NOT_WESTERN.search(_PUNCTUATION.sub(" ", text)))
+
+
+def _which_page(line: int, words: dict[str, str]) -> InvalidError:
+    pages: dict[str, str] = {}
+    for page, word in words.items():
+        pages.setdefault(word, page)
+    likeliest = sorted(pages, key=lambda word: sum(not each.isalpha() for each in word))
+    choices = "; ".join(f"{shown(word)} in {pages[word]}" for word in likeliest)
+    return InvalidError(
+        f"line {line}: the file is not UTF-8 and does not say which code page it uses. It reads {choices}. "
+        "Give the right one with --encoding, or save the file as UTF-8",
+        code="unknown_encoding",
+    )
 
 
 def _decoded(data: bytes, encoding: str) -> str | None:
