@@ -144,7 +144,7 @@ def _interactions(fit: Fit, hessian: Matrix) -> tuple[tuple[int, int, float], ..
     strongest = strongest[np.abs(strength[strongest]) > 0.15]
     i, j, strength = i[strongest], j[strongest], np.clip(strength[strongest], -1, 1)
     axes = fit.terms.frame.inverse_basis.T / own[:, None]
-    mixed = (fit.terms.bends(axes[i] + axes[j]) - fit.terms.bends(axes[i] - axes[j])) / 4
-    doubt = np.sqrt(np.maximum(np.diag(fit.posterior.covariance(mixed)), 0))
+    mixed = fit.terms.bends(axes[i], axes[j])
+    doubt = np.sqrt(fit.posterior.variances(mixed))
     clear = np.flatnonzero(np.abs(strength) > 4 * doubt)[:_MOST_INTERACTIONS]
     return tuple((int(i[k]), int(j[k]), float(strength[k])) for k in clear)

@@ -14,6 +14,10 @@ from spsa_service.optimizer.auto.window import Columns
 from spsa_service.optimizer.protocol import Matrix, Vector
 
 KP = 0.25
+KT = 1.0
+CALM = 1
+KX = 0.5
+LCB = 2.0
 NU = [1e9, 1e9, 1, 1e9, 1e9, 1e9, 1]
 _WILDEST = 1e8  # in units of the recent spread
 # The evidence must beat chance by this many deviations before a family's prior grows.
@@ -49,6 +53,11 @@ class Beliefs:
 
 def _bounded(variances: Vector) -> Vector:
     return np.clip(variances, 1e-24, 1e8)
+
+
+def _proven_share(evidence: float) -> float:
+    """Of a variance estimated from the equivalent of `evidence` squared errors."""
+    return float(np.exp(-LCB * np.sqrt(2 / (evidence + 1e-9))))
 
 
 class Fit:
@@ -92,7 +101,12 @@ class Fit:
         errors2 = self.variance * (self.posterior.residual / free) ** 2
         doubt = self.variance * (1 - free) / free
         sources = self._refined_sources(errors2, doubt)
-        self.surprise = scatter.surprise(errors2, scatter.variances(self.exposure.expected, sources) + doubt)
+        expected = scatter.variances(self.exposure.expected, sources) + doubt
+        # Rows are weighed more warily than they scatter, which must not be mistaken for absent terms.
+        calm = np.minimum(expected / (np.maximum(self.variance - self.surprise, expected - doubt) + doubt), 1)
+        self._calm = float(leverage @ calm / leverage.sum()) ** CALM
+        self._evidence = self.exposure.relevance / expected**2 @ np.square(self.exposure.expected * sources)
+        self.surprise = scatter.surprise(errors2, expected)
         self.beliefs = Beliefs(
             self.beliefs.unit, _bounded(self._refined_priors()), _bounded(sources), self._refined_emphasis()
         )
@@ -113,9 +127,14 @@ class Fit:
         """What a reading at the centre would have been, by block."""
         return self.by_block[:, -1] - self.by_block[:, :-1] @ self.posterior.mean
 
-    def mean_prior(self, family: int) -> float:
+    def proven_source(self, source: int) -> float:
+        """A lower confidence bound. What is merely not yet ruled out must not stop the probes from growing."""
+        return float(self.beliefs.sources[source]) * _proven_share(float(self._evidence[source]))
+
+    def proven_prior(self, family: int) -> float:
         members = self.family == family
-        return float(self.prior[members].mean()) if members.any() else 0.0
+        evidence = float(np.square(self.posterior.determined[members]).sum())
+        return float(self.prior[members].mean()) * _proven_share(evidence) if members.any() else 0.0
 
     def coefficients(self, family: int) -> Vector:
         return self.posterior.mean[self.family == family]
@@ -134,7 +153,13 @@ class Fit:
         return float(np.minimum(rises, 20 * np.median(rises)).mean()) if len(rises) else 0.0
 
     def _solve(self) -> None:
-        self.variance = scatter.variances(self.exposure.cautious, self.beliefs.sources) + self.surprise
+        sources = self.beliefs.sources.copy()
+        if not self.terms.complete:
+            # The cross terms that were left out show in the levels, and bend a distant difference as much.
+            sources[scatter.TURN] = max(
+                sources[scatter.TURN], KT * sources[[scatter.EVEN_ROUGHNESS, scatter.EVEN]].sum()
+            )
+        self.variance = scatter.variances(self.exposure.cautious, sources) + self.surprise
         self.baseline = Baseline(self.rows, self.variance[self.levels], self.variance[self._jumps])
         self.variance[self._jumps] = self.baseline.jump_variance
         self.by_block = self.baseline.of(self._levels)
@@ -144,6 +169,9 @@ class Fit:
         priors = self.beliefs.priors.copy()
         priors[terms.SLOPE] = max(priors[terms.SLOPE], self._least_slope, 0.01 * priors[terms.BOWL])
         priors[terms.PATH] = max(priors[terms.PATH], KP * priors[terms.BOWL])
+        # Until there are more levels than cross terms, the two look alike. Only the terms can be learned.
+        unexplained = self.beliefs.sources[[scatter.EVEN_ROUGHNESS, scatter.EVEN]].sum()
+        priors[terms.CROSS] = max(priors[terms.CROSS], KX * unexplained)
         self.beliefs = replace(self.beliefs, priors=priors)
         self.prior = priors[self.family]
         self.prior[: len(self.beliefs.emphasis)] *= self.beliefs.emphasis
@@ -153,7 +181,10 @@ class Fit:
         """MacKay's update: each prior matches the coefficients that the data determine."""
         priors = self.beliefs.priors
         count = np.bincount(self.family, minlength=terms.FAMILIES)
-        determined = np.bincount(self.family, self.posterior.determined, terms.FAMILIES) + 1e-9
+        share = self.posterior.determined
+        determined = (
+            np.bincount(self.family, share * (share + self._calm * (1 - share)), terms.FAMILIES) + 1e-9
+        )
         found = np.bincount(self.family, self.posterior.mean**2 / self.prior, terms.FAMILIES)
         found /= 1 + _SCEPTICISM * np.sqrt(2 / np.maximum(count, 1))
         ratio = np.maximum(found, _LEAST_DETERMINED) / determined

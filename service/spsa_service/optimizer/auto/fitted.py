@@ -14,7 +14,9 @@ from spsa_service.optimizer.auto.groups import Schedule
 from spsa_service.optimizer.auto.probing import SizeLimits
 from spsa_service.optimizer.auto.quadratic import Quadratic
 from spsa_service.optimizer.auto.step import Limits, Step, newton_step
-from spsa_service.optimizer.auto.terms import Terms
+from spsa_service.optimizer.auto.terms import FULL_CURVATURE_UP_TO, Terms
+from spsa_service.optimizer.auto.rows import Rows
+from spsa_service.optimizer.auto.directions import cycle_length
 from spsa_service.optimizer.auto.window import CENTER, UNPLANNED, Columns, Mask, Window
 from spsa_service.optimizer.protocol import Design, Matrix, Reading, Vector
 from spsa_service.optimizer.space import Space
@@ -22,6 +24,7 @@ from spsa_service.optimizer.space import Space
 MOST_PARAMETERS = 512
 _RECENT = 24
 EVERY = 16
+WAIT = 8
 COST = 1.0
 TRACE = None
 
@@ -41,16 +44,25 @@ class FittedState:
 class FittedSearch:
     state_type = FittedState
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: Space, planned: int | None) -> None:
         self._space = space
         self._capacity = min(4096, 1_700_000 // space.size)
         self._cycle = max(2 * space.freedom, 8)  # readings that show every direction once
+        # Without all cross terms, a move in mid-cycle spoils the gradient for good. Wait, if the budget allows.
+        whole = 2 * cycle_length(space.size)
+        self._shortest = 4
+        if space.size > FULL_CURVATURE_UP_TO:
+            self._shortest = (
+                whole if planned and planned >= WAIT * whole else min(whole, planned or whole) // 8
+            )
 
     def initial(self) -> FittedState:
         z = np.zeros(self._space.size)
         limits = SizeLimits.at(self._space, z, z)
         frame = Frame.upright(np.clip(1.0, limits.least, limits.most))
-        return FittedState(z, frame, Course.initial(len(z)), Window.empty(len(z)))
+        return FittedState(
+            z, frame, Course.initial(len(z)), Window.empty(len(z)), interval=max(self._shortest, 8)
+        )
 
     def shaped(self, state: FittedState, directions: Matrix) -> Matrix:
         frame, space = state.frame, self._space
@@ -85,7 +97,8 @@ class FittedSearch:
             failures = [Reading(trial, group, design.roles[slot], z[slot], ()) for slot in missing]
             state = replace(state, pending=(*state.pending, *failures))
         finished = schedule.ending and not schedule.waiting
-        return self._updated(state) if finished or len(state.pending) >= state.interval else state
+        probes = sum(reading.role != "center" for reading in state.pending)
+        return self._updated(state) if finished or probes >= state.interval else state
 
     def _updated(self, state: FittedState) -> FittedState:
         """Take in the pending readings."""
@@ -115,7 +128,10 @@ class FittedSearch:
 
     def _advanced(self, state: FittedState, recent: int) -> FittedState:
         space, z, frame, everything = self._space, state.estimate, state.frame, state.window.columns
-        fit = _fitted(state, everything.take(~everything.lost), recent)
+        columns = everything.take(~everything.lost)
+        if space.size > FULL_CURVATURE_UP_TO:
+            state = replace(state, course=state.course.seeing(_raw_gradient(columns, frame)))
+        fit = _fitted(state, columns, recent)
         model = Quadratic.of(fit, space.tangent(z))
         limits, fence = Limits.of(space, z), None
         if everything.lost.any():
@@ -145,7 +161,7 @@ class FittedSearch:
             frame=new_frame,
             course=state.course.after(moved - z, frame, step.held_back, fresh / self._cycle, settled_for),
             window=replace(state.window, columns=replace(everything, surprise=surprise)),
-            interval=_interval(fit),
+            interval=max(_interval(fit) // self._shortest, 1) * self._shortest,
             beliefs=fit.beliefs.for_probes_grown(float(grown)),
             findings=replace(findings, lost=float(everything.lost[-4 * _RECENT :].mean())),
         )
@@ -194,7 +210,9 @@ class FittedSearch:
         lengths = np.linalg.norm(walls, axis=1) + 1e-100
         # Probing against a limit that holds the estimate back raises the loss as curvature does.
         pushes = walls * np.sqrt(step.pressure * np.sqrt(len(moved)) / lengths)[:, None]
-        basis = growth * probing.evened(frame, model, pushes[step.pressure > 0], share)
+        basis = growth * (probing.evened if fit.terms.complete else probing.evened_by_axis)(
+            frame, model, pushes[step.pressure > 0], share
+        )
         if fence is not None:
             room = (fence.distance - fence.normal @ frame.local(moved - state.estimate)) * np.sqrt(len(moved))
             row = fence.normal @ frame.inverse_basis @ basis
@@ -216,6 +234,15 @@ class FittedSearch:
         return replace(state.window, columns=columns)
 
 
+def _raw_gradient(columns: Columns, frame: Frame) -> Vector:
+    """SPSA's own estimate from the fresh pairs, up to a factor."""
+    rows = Rows.of(columns)
+    fresh = columns.fresh[rows.plus] | columns.fresh[rows.minus]
+    halves, rises = frame.local(rows.differences(columns.z)[fresh]), rows.differences(columns.value)[fresh]
+    rises /= np.abs(rises).max(initial=0) or 1.0
+    return rises / (np.square(halves).sum(1) + 1e-12) @ halves @ frame.inverse_basis
+
+
 def _fitted(state: FittedState, columns: Columns, recent: int) -> Fit:
     values = columns.value[-recent:]
     origin = float(np.median(values))
@@ -223,7 +250,7 @@ def _fitted(state: FittedState, columns: Columns, recent: int) -> Fit:
     unit = float(np.quantile(distances, 0.6, method="lower") or distances.max()) or (
         state.beliefs.unit if state.beliefs else 1.0
     )
-    terms = Terms.along(state.frame, state.course.moves, state.course.trends)
+    terms = Terms.along(state.frame, state.course.moves, state.course.gradients, state.course.trends)
     beliefs = state.beliefs.in_unit(unit) if state.beliefs else Beliefs.initial(unit, len(terms.family))
     fit = Fit(columns, state.estimate, terms, origin, beliefs)
     for _ in range(4 if state.beliefs is None else 2 if len(columns) < 100 else 1):

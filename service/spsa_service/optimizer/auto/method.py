@@ -56,10 +56,9 @@ class Auto:
     needs_gradient = False
 
     def __init__(self, space: Space, planned: int | None) -> None:
-        """Nothing is scheduled by `planned`, so raising a budget disturbs nothing."""
         self._space = space
         self._search: Search[Any] = (
-            FittedSearch(space) if space.size <= MOST_PARAMETERS else SweepSearch(space)
+            FittedSearch(space, planned) if space.size <= MOST_PARAMETERS else SweepSearch(space)
         )
 
     @property

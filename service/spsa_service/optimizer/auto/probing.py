@@ -68,13 +68,14 @@ def best_growth(fit: Fit, model: Quadratic, pace: float, gained: float) -> float
 
 def _least_error(fit: Fit, freedom: int) -> float:
     """The factor that minimizes the slope's error: its noise falls as probes grow, and its bias rises."""
-    sources, priors = fit.beliefs.sources, fit.beliefs.priors
     factors = np.geomspace(0.25, 4, 33)
     reach = np.outer([INNER, OUTER], factors**2)
-    variance = (fit.noise**2 + sources[scatter.SWELL] * reach**2) / 2 + sources[scatter.ODD] * reach**3
+    variance = (fit.noise**2 + fit.proven_source(scatter.SWELL) * reach**2) / 2 + fit.proven_source(
+        scatter.ODD
+    ) * reach**3
     weights = (fit.exposure.reach[fit.pairs] > 0) / fit.variance[fit.pairs]
     pairs = 2 * max(np.minimum(weights * variance[:, 16].mean(), 1).sum(), freedom)
-    skew = KB * (1.5 * fit.mean_prior(terms.SKEW) + 0.8 * fit.mean_prior(terms.AXIS_SKEW))
+    skew = KB * (1.5 * fit.proven_prior(terms.SKEW) + 0.8 * fit.proven_prior(terms.AXIS_SKEW))
     error = freedom / (pairs * (reach / variance).mean(0)) + skew * factors**4
     DEBUG.update(bv=factors[np.argmin(error)], pairs=pairs, skew=skew**0.5 * fit.beliefs.unit)
     return float(factors[np.argmin(error)])
@@ -113,6 +114,15 @@ def evened(frame: Frame, model: Quadratic, pushes: Matrix, share: float) -> Matr
     stretch = np.exp(-SHAPE * share * np.clip(logs - logs.mean(), -4, 4))
     directions, basis = model.directions @ turn, frame.basis
     return basis + (basis @ directions * (stretch - 1)) @ directions.T
+
+
+def evened_by_axis(frame: Frame, model: Quadratic, pushes: Matrix, share: float) -> Matrix:
+    """As `evened`, for a model that lacks cross terms and so could not undo a wrong turn."""
+    stiffness = model.directions**2 @ model.safe_curvature + np.square(pushes @ model.directions.T).sum(0)
+    logs = np.log(
+        np.maximum(stiffness / np.maximum(np.square(model.directions).sum(1), 1e-6), 1e-6 * stiffness.max())
+    )
+    return frame.basis * np.exp(-SHAPE * share * np.clip(logs - logs.mean(), -4, 4))[:, None]
 
 
 def within(basis: Matrix, limits: SizeLimits) -> Frame:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spsa_service.optimizer.auto import scatter, terms
+from spsa_service.optimizer.auto import terms
 from spsa_service.optimizer.auto.fit import Fit
 from spsa_service.optimizer.protocol import Matrix, Vector
 
@@ -33,17 +33,22 @@ class Quadratic:
             directions = allowed @ directions
         else:
             curvature, directions = np.linalg.eigh(hessian)
-        along = np.diag(fit.posterior.covariance(fit.terms.bends(directions.T)))
-        cross = fit.family == terms.CROSS
-        across = 2 * fit.beliefs.priors[terms.CROSS] * (1 - fit.posterior.determined[cross].mean())
-        inside = np.square(fit.terms.subspace.T @ directions).sum(0) * (fit.terms.subspace.shape[1] - 1)
+        along = fit.posterior.variances(fit.terms.bends(directions.T, directions.T))
+        # Errors in the cross terms blur a direction's curvature too, less so those shared with a stiffer one.
+        size = np.hypot(curvature, np.sqrt(along)) + 1e-30
+        others = (
+            np.sqrt(np.minimum(size[:, None] / size, 1))
+            * (1 - np.eye(k))
+            * np.sign(np.sin(np.arange(1, k + 1) ** 2))
+        )
+        across = fit.posterior.variances(fit.terms.bends(directions.T, others @ directions.T))
         return cls(
             directions=directions,
             offsets=frame.basis @ directions,
             slope=fit.coefficients(terms.SLOPE) @ directions,
             slope_covariance=fit.posterior.covariance(directions.T),
             curvature=curvature,
-            doubt=np.sqrt(KD * np.maximum(along, 0) + KC * across * inside + 1e-20),
+            doubt=np.sqrt(KD * along + KC * across + 1e-20),
         )
 
     @property

@@ -34,6 +34,9 @@ class Posterior:
         half = blas.dtrmm(1.0, self._root, self._x.T, lower=1)
         return np.asarray(np.einsum("ij,ij->j", half, half))
 
+    def variances(self, combinations: Matrix) -> Vector:
+        return np.maximum(np.diag(self.covariance(combinations)), 0)
+
     def covariance(self, combinations: Matrix) -> Matrix:
         """Of `combinations` @ β, where missing last columns count as zeros."""
         k = combinations.shape[1]

@@ -14,8 +14,7 @@ FAMILIES = 10
 # How a family's coefficients grow with the size of the probes.
 DEGREES = np.array([1, 2, 2, 2, 2, 3, 3, 0, 0, 0])
 
-FULL_CURVATURE_UP_TO = 32
-_PATH_DIRECTIONS = 16
+FULL_CURVATURE_UP_TO = 50
 _SKEW_UP_TO = 128
 
 
@@ -36,13 +35,22 @@ class Terms:
     trends: Matrix  # (p, 3) unit or zero columns
 
     @classmethod
-    def along(cls, frame: Frame, path: Matrix, trends: Matrix) -> "Terms":
-        """With many parameters, cross terms are kept only where the estimate has been moving."""
-        p = len(frame.sizes)
-        moves = frame.local(np.vstack([trends, path]))
-        moves /= np.maximum(np.linalg.norm(moves, axis=1, keepdims=True), 1e-100)
-        subspace = np.eye(p) if p <= FULL_CURVATURE_UP_TO else np.linalg.svd(moves, full_matrices=False)[2].T
-        return cls(frame, subspace, moves[: len(trends)].T)
+    def along(cls, frame: Frame, moves: Matrix, gradients: Matrix, trends: Matrix) -> "Terms":
+        """With many parameters, cross terms are kept within the span of recent gradients, as in L-BFGS."""
+        p, trends = len(frame.sizes), _unit_rows(frame.local(trends)).T
+        if p <= FULL_CURVATURE_UP_TO:
+            return cls(frame, np.eye(p), trends)
+        return cls(
+            frame,
+            np.linalg.svd(
+                _unit_rows(np.vstack([gradients @ frame.basis, frame.local(moves)])).T, full_matrices=False
+            )[0],
+            trends,
+        )
+
+    @property
+    def complete(self) -> bool:
+        return len(self.subspace) == self.subspace.shape[1]
 
     @cached_property
     def family(self) -> Indices:
@@ -70,10 +78,11 @@ class Terms:
         inside = self.subspace.T @ u.T
         return (inside[i] * inside[j]).T * weight
 
-    def bends(self, directions: Matrix) -> Matrix:
-        """Rows that give, from the coefficients, the second derivative along each unit direction in u."""
+    def bends(self, first: Matrix, second: Matrix) -> Matrix:
+        """Rows that give, from the coefficients, the second derivative along pairs of directions in u."""
+        both = self.at(np.vstack([first + second, first - second]) @ self.frame.basis.T)
         quadratic = (self.family >= BOWL) & (self.family <= PATH)
-        return 2 * self.at(directions @ self.frame.basis.T) * quadratic
+        return np.asarray((both[: len(first)] - both[len(first) :]) / 2 * quadratic)
 
     def hessian(self, coefficients: Vector) -> Matrix:
         """Of the quadratic part, in u."""
@@ -84,3 +93,7 @@ class Terms:
         hessian += 2 * np.sqrt(p) * (root * coefficients[self.family == AXES]) @ root
         hessian += 2 * (self.trends * coefficients[self.family == PATH]) @ self.trends.T
         return hessian + 2 * coefficients[self.family == BOWL] * np.eye(p)
+
+
+def _unit_rows(rows: Matrix) -> Matrix:
+    return np.asarray(rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-100))
