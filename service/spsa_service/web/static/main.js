@@ -21,11 +21,14 @@ const PAGES = new Map([
 
 function Page({ page, name }) {
   const [error] = useErrorBoundary((thrown) => console.error(thrown));
-  if (!error && PAGES.has(page)) return html`<${PAGES.get(page)} name=${name} />`;
-  return html`<${Empty} title=${error ? "This page cannot be shown" : "There is no such page"}>
-    ${error && html`<p role="alert">${error.message}. No data is lost; try reloading.</p>`}
-    <a class="button" href="#/">See all studies</a>
-  <//>`;
+  if (!error && PAGES.has(page))
+    return html`<${PAGES.get(page)} name=${name} />`;
+  return html`
+    <${Empty} title=${error ? "This page cannot be shown" : "There is no such page"}>
+      ${error && html`<p role="alert">${error.message}. No data is lost; try reloading.</p>`}
+      <a class="button" href="#/">See all studies</a>
+    <//>
+  `;
 }
 
 function Session({ restart }) {
@@ -46,22 +49,33 @@ function Session({ restart }) {
   }
 
   function content() {
-    if (refused) return html`<${SignInPage} onSignedIn=${restart} />`;
-    if (!caller) return html`<${Waiting} error=${error} />`;
-    return html`<${Caller.Provider} value=${caller}><${Page} key="${route.page}/${route.name}" ...${route} /><//>`;
+    if (refused)
+      return html`<${SignInPage} onSignedIn=${restart} />`;
+    if (!caller)
+      return html`<${Waiting} error=${error} />`;
+    return html`
+      <${Caller.Provider} value=${caller}><${Page} key="${route.page}/${route.name}" ...${route} /><//>
+    `;
   }
 
   return html`
     <nav class="top" aria-label="Site">
-      <a class="brand" href="#/"><img src="static/icon.svg" alt="" width="24" height="24" />spsa-service</a>
+      <a class="brand" href="#/">
+        <img src="static/icon.svg" alt="" width="24" height="24" />
+        spsa-service
+      </a>
       <a href="#/">Studies</a>
       <a class="wide-only" href="docs">API</a>
-      ${caller?.authenticated &&
-      !refused &&
-      html`<span class="row account">
-        <span class="muted wide-only">Signed in as ${caller.role}</span>
-        <button type="button" onClick=${signOut}>Sign out</button>
-      </span>`}
+      ${
+        caller?.authenticated &&
+        !refused &&
+        html`
+          <span class="row account">
+            <span class="muted wide-only">Signed in as ${caller.role}</span>
+            <button type="button" onClick=${signOut}>Sign out</button>
+          </span>
+        `
+      }
     </nav>
     <main ref=${main} tabindex="-1">${content()}</main>
   `;
@@ -73,4 +87,7 @@ function App() {
   return html`<${Session} key=${session} restart=${() => setSession(session + 1)} />`;
 }
 
-render(html`<${App} />`, document.getElementById("app"));
+render(
+  html`<${App} />`,
+  document.getElementById("app"),
+);

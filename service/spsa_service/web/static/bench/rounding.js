@@ -5,6 +5,8 @@ import { isFixed, own, stepAt, stepsBetween } from "../lib/parameters.js";
 
 // Rounding moves a value by at most about this share of the trial's distance from the estimate.
 const SHARE = 1 / 20;
+// A trial at the estimate has no such distance, so this one stands in.
+const CENTER_STEPS = 0.1;
 const MOST_EXTRA_DIGITS = 12;
 
 function isMet({ terms, op, value }, values) {
@@ -18,11 +20,14 @@ function isMet({ terms, op, value }, values) {
 function rounded({ value, center, min, max, max_perturbation: reach }, resolution) {
   const allowed = (each) =>
     each >= (min ?? -Infinity) && each <= (max ?? Infinity) && Math.abs(each - center) <= (reach ?? Infinity);
-  return [Math.round, Math.floor, Math.ceil].map((round) => roundTo(value, resolution, round)).find(allowed) ?? value;
+  return (
+    [Math.round, Math.floor, Math.ceil].map((round) => roundTo(value, resolution, round)).find(allowed) ??
+    value
+  );
 }
 
 /** The values to set, in the order of the study's parameters. */
-export function roundedSetting(study, params) {
+export function roundedSetting(study, { params, role }) {
   const axes = study.parameters.map((parameter, index) => ({
     ...parameter,
     value: own(params, parameter.name),
@@ -30,18 +35,33 @@ export function roundedSetting(study, params) {
     max_perturbation: study.spec.parameters[index].max_perturbation,
   }));
   const values = new Map(axes.map(({ name, value }) => [name, value]));
-  let open = axes.filter((axis) => axis.type !== "int" && !isFixed(axis) && ![axis.min, axis.max].includes(axis.value));
-  const farthest = open.reduce((most, axis) => Math.max(most, stepsBetween(axis, axis.center, axis.value)), 0);
-  const steps = Math.min(farthest > 1e-9 ? farthest : 1, 1);
+  let open = axes.filter(
+    (axis) => axis.type !== "int" && !isFixed(axis) && ![axis.min, axis.max].includes(axis.value),
+  );
+  const farthest = open.reduce(
+    (most, axis) => Math.max(most, stepsBetween(axis, axis.center, axis.value)),
+    0,
+  );
+  const steps = role === "center" || farthest < 1e-9 ? CENTER_STEPS : Math.min(farthest, 1);
 
   for (let extra = 0; open.length; extra++) {
     for (const axis of open) {
-      const scale = Math.min(steps * stepAt(axis, axis.value), axis.max_perturbation ?? Infinity, axis.log ? axis.value : Infinity);
-      values.set(axis.name, extra > MOST_EXTRA_DIGITS ? axis.value : rounded(axis, (2 * SHARE * scale) / 10 ** extra));
+      const scale = Math.min(
+        steps * stepAt(axis, axis.value),
+        axis.max_perturbation ?? Infinity,
+        axis.log ? axis.value : Infinity,
+      );
+      values.set(
+        axis.name,
+        extra > MOST_EXTRA_DIGITS ? axis.value : rounded(axis, (2 * SHARE * scale) / 10 ** extra),
+      );
     }
     if (extra > MOST_EXTRA_DIGITS) break;
     const broken = (study.spec.constraints ?? []).filter((constraint) => !isMet(constraint, values));
-    open = axes.filter((axis) => values.get(axis.name) !== axis.value && broken.some(({ terms }) => Object.hasOwn(terms, axis.name)));
+    open = axes.filter(
+      (axis) =>
+        values.get(axis.name) !== axis.value && broken.some(({ terms }) => Object.hasOwn(terms, axis.name)),
+    );
   }
   return [...values.values()];
 }

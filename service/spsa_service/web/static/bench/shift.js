@@ -28,24 +28,31 @@ export function workerName() {
 function freshDraft(study, trial, conditionNames) {
   return {
     ...resultDraft(study),
-    setting: roundedSetting(study, trial.params).map(typeable),
+    setting: roundedSetting(study, trial).map(typeable),
     conditions: conditionNames.map((name) => ({ name, text: "" })),
     note: "",
   };
 }
 
 function errands(name, read, write) {
-  const call = (method, route, options) => request(method, studyPath(name) + route, { seconds: PATIENCE_SECONDS, ...options });
+  const call = (method, route, options) =>
+    request(method, studyPath(name) + route, { seconds: PATIENCE_SECONDS, ...options });
 
   async function ask({ asking, conditionNames = [] }) {
     const json = { worker: asking.worker, lease_seconds: LEASE_SECONDS };
     const reply = await call("POST", "/ask", { json, key: asking.key });
     const [trial] = reply.trials;
-    const [study, latest] = trial ? await Promise.all([call("GET", ""), call("GET", "/trials?state=measured&order=desc&limit=1")]) : [];
+    const [study, latest] = trial
+      ? await Promise.all([call("GET", ""), call("GET", "/trials?state=measured&order=desc&limit=1")])
+      : [];
     if (read().asking?.key !== asking.key) return;
     if (!trial) return write({ asking: null, turnedAway: reply.status });
     const names = new Set([...conditionNames, ...Object.keys(latest.trials[0]?.covariates ?? {})]);
-    write({ asking: null, trial: { id: trial.id, lost: false }, draft: freshDraft(study, trial, [...names]) });
+    write({
+      asking: null,
+      trial: { id: trial.id, lost: false },
+      draft: freshDraft(study, trial, [...names]),
+    });
   }
 
   async function send({ sending }) {
@@ -54,7 +61,11 @@ function errands(name, read, write) {
     else await call("POST", "/tell", { json: { results: [sending] } });
     if (read().sending?.trial !== id) return;
     const outcome = released ? "released" : failed ? "failed" : "saved";
-    write({ ...EMPTY_HANDED, last: { id, outcome, value }, ...(outcome === "saved" && { conditionNames: Object.keys(covariates ?? {}) }) });
+    write({
+      ...EMPTY_HANDED,
+      last: { id, outcome, value },
+      ...(outcome === "saved" && { conditionNames: Object.keys(covariates ?? {}) }),
+    });
   }
 
   async function renew({ id }) {
@@ -119,7 +130,10 @@ export function useShift(study, onTold) {
     error,
     durable: survivesReload(key),
     retry: work,
-    take: () => read().asking || read().trial || begin({ asking: { key: randomKey(), worker: workerName().trim() || "bench" } }),
+    take: () =>
+      read().asking ||
+      read().trial ||
+      begin({ asking: { key: randomKey(), worker: workerName().trim() || "bench" } }),
     edit: (changes) => inHand() && write({ draft: { ...read().draft, ...changes } }),
     /** `makeResult` gets the draft as it is this instant, and returns null if that is not fit to send. */
     finish(makeResult) {

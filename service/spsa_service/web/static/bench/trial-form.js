@@ -12,14 +12,16 @@ const LARGE_SETTINGS = 12;
 
 const replaced = (list, index, item) => list.map((old, at) => (at === index ? item : old));
 const filled = (conditions) => conditions.filter(({ text }) => text.trim());
-const isMisnamed = (conditions, one) => !one.name.trim() || filled(conditions).find(({ name }) => name.trim() === one.name.trim()) !== one;
+const isMisnamed = (conditions, one) =>
+  !one.name.trim() || filled(conditions).find(({ name }) => name.trim() === one.name.trim()) !== one;
 
 function wholeResult(study, draft) {
   const result = readResult(study, draft);
   const params = numbersByName(study.parameters.map(({ name }, index) => [name, draft.setting[index]]));
   const conditions = filled(draft.conditions);
   const covariates = numbersByName(conditions.map(({ name, text }) => [name.trim(), text]));
-  if (!result || !params || !covariates || conditions.some((each) => isMisnamed(conditions, each))) return null;
+  if (!result || !params || !covariates || conditions.some((each) => isMisnamed(conditions, each)))
+    return null;
   return { ...result, params, covariates, note: draft.note.trim() || undefined };
 }
 
@@ -30,57 +32,122 @@ function Settings({ study, draft: { setting }, checked, onChange }) {
   const editing = wanted || !readable;
   function field({ name, unit, min, max }, index) {
     const outside = values[index] < (min ?? -Infinity) || values[index] > (max ?? Infinity);
-    return html`<${NumberField} label=${name} unit=${unit} text=${setting[index]} checked=${checked}
-      hint=${outside && "This is outside the parameter's limits. It is saved as typed."}
-      onText=${(text) => (setWanted(true), onChange({ setting: replaced(setting, index, text) }))} />`;
+    return html`
+      <${NumberField}
+        label=${name}
+        unit=${unit}
+        text=${setting[index]}
+        checked=${checked}
+        hint=${outside && "This is outside the parameter's limits. It is saved as typed."}
+        onText=${(text) => (setWanted(true), onChange({ setting: replaced(setting, index, text) }))}
+      />
+    `;
   }
-  const line = ({ name, unit }, index) => html`<div>
-    <dt>${name}</dt>
-    <dd><strong>${exact(values[index])}</strong>${unit && html` <span class="unit">${unit}</span>`}</dd>
-  </div>`;
+  const line = ({ name, unit }, index) => html`
+    <div>
+      <dt>${name}</dt>
+      <dd>
+        <strong>${exact(values[index])}</strong>
+        ${unit && html`<span class="unit"> ${unit}</span>`}
+      </dd>
+    </div>
+  `;
   return html`
-    ${editing
-      ? html`<div class="stack">${study.parameters.map(field)}</div>`
-      : html`<dl class="settings ${values.length > LARGE_SETTINGS ? "many" : ""}">${study.parameters.map(line)}</dl>`}
-    <${Button} class="quiet" off=${!readable} onClick=${() => setWanted(!editing)}>${editing ? "These are the values I set" : "I set different values"}<//>
+    ${
+      editing
+        ? html`<div class="stack">${study.parameters.map(field)}</div>`
+        : html`
+            <dl class="settings ${values.length > LARGE_SETTINGS ? "many" : ""}">
+              ${study.parameters.map(line)}
+            </dl>
+          `
+    }
+    <${Button} class="quiet" off=${!readable} onClick=${() => setWanted(!editing)}>
+      ${editing ? "These are the values I set" : "I set different values"}
+    <//>
   `;
 }
 
 function Extras({ draft: { conditions, note }, checked, onChange }) {
   const [open] = useState(conditions.length > 0 || note !== "");
   function row(condition, index) {
-    const change = (changes) => onChange({ conditions: replaced(conditions, index, { ...condition, ...changes }) });
+    const change = (changes) =>
+      onChange({ conditions: replaced(conditions, index, { ...condition, ...changes }) });
     const wrong = checked && condition.text.trim() !== "" && isMisnamed(conditions, condition);
-    return html`<div class="pair">
-      <${Field} label="Condition ${index + 1}" placeholder="humidity" value=${condition.name} aria-invalid=${wrong}
-        hint=${wrong && "Give it a name of its own."} onValue=${(name) => change({ name })} />
-      <${NumberField} label="Value ${index + 1}" optional text=${condition.text} checked=${checked} onText=${(text) => change({ text })} />
-    </div>`;
+    return html`
+      <div class="pair">
+        <${Field}
+          label="Condition ${index + 1}"
+          placeholder="humidity"
+          value=${condition.name}
+          aria-invalid=${wrong}
+          hint=${wrong && "Give it a name of its own."}
+          onValue=${(name) => change({ name })}
+        />
+        <${NumberField}
+          label="Value ${index + 1}"
+          optional
+          text=${condition.text}
+          checked=${checked}
+          onText=${(text) => change({ text })}
+        />
+      </div>
+    `;
   }
-  return html`<details open=${open}>
-    <summary>Note and conditions</summary>
-    <div class="stack">
-      <${Field} label="Note" value=${note} onValue=${(text) => onChange({ note: text })} />
-      <p class="note">A condition is something you cannot set that sways the reading, such as humidity. Give it with every trial, so that it can be allowed for.</p>
-      ${conditions.map(row)}
-      <${Button} onClick=${() => onChange({ conditions: [...conditions, { name: "", text: "" }] })}>Add a condition<//>
-    </div>
-  </details>`;
+  return html`
+    <details open=${open}>
+      <summary>Note and conditions</summary>
+      <div class="stack">
+        <${Field} label="Note" value=${note} onValue=${(text) => onChange({ note: text })} />
+        <p class="note">
+          A condition is something you cannot set that sways the reading, such as humidity. Give it with every
+          trial, so that it can be allowed for.
+        </p>
+        ${conditions.map(row)}
+        <${Button} onClick=${() => onChange({ conditions: [...conditions, { name: "", text: "" }] })}>
+          Add a condition
+        <//>
+      </div>
+    </details>
+  `;
 }
 
 function FailDialog({ shift, onClose }) {
   const why = shift.draft.failure ?? "";
-  const fail = () => shift.finish(({ failure = "", note }) => ({ failed: failure.trim() || "no reason given", note: note.trim() || undefined }));
-  return html`<${FormDialog} title="Mark ${shift.trial.id} as failed" verb="Mark as failed" tone="danger" onSubmit=${fail} onClose=${onClose}>
-    <${Field} label="What went wrong?" value=${why} onValue=${(failure) => shift.edit({ failure })}
-      hint="For when there is no reading; a bad reading is still a reading. The setting is offered again, and dropped if it keeps failing." />
-  <//>`;
+  const fail = () =>
+    shift.finish(({ failure = "", note }) => ({
+      failed: failure.trim() || "no reason given",
+      note: note.trim() || undefined,
+    }));
+  return html`
+    <${FormDialog}
+      title="Mark ${shift.trial.id} as failed"
+      verb="Mark as failed"
+      tone="danger"
+      onSubmit=${fail}
+      onClose=${onClose}
+    >
+      <${Field}
+        label="What went wrong?"
+        value=${why}
+        onValue=${(failure) => shift.edit({ failure })}
+        hint="For when there is no reading; a bad reading is still a reading. The setting is offered again, and dropped if it keeps failing."
+      />
+    <//>
+  `;
 }
 
 function GiveBackDialog({ shift, onClose }) {
-  return html`<${FormDialog} title="Give ${shift.trial.id} back?" verb="Give it back" onSubmit=${() => shift.finish(() => ({ released: true }))} onClose=${onClose}>
-    <p>Nothing you typed is saved, and the setting goes to whoever takes the next trial.</p>
-  <//>`;
+  return html`
+    <${FormDialog}
+      title="Give ${shift.trial.id} back?"
+      verb="Give it back"
+      onSubmit=${() => shift.finish(() => ({ released: true }))}
+      onClose=${onClose}
+    >
+      <p>Nothing you typed is saved, and the setting goes to whoever takes the next trial.</p>
+    <//>
+  `;
 }
 
 /** `children` are notices, shown beside the button that caused them. */
@@ -102,24 +169,38 @@ export function TrialForm({ study, shift, children }) {
   }
 
   const fields = { study, draft, checked, onChange: shift.edit };
-  return html`<div class="stack" ref=${box}>
-    <${Form} class="stack" onSubmit=${save}>
-      <fieldset class="card" disabled=${Boolean(sending)}>
-        <header><h2 tabindex="-1">Set</h2><span class="id muted">${trial.id}</span></header>
-        <${Settings} ...${fields} />
-      </fieldset>
-      <fieldset class="card stack result" disabled=${Boolean(sending)}>
-        <${ResultFields} ...${fields} />
-        <${Extras} ...${fields} />
-      </fieldset>
-      ${trial.lost && html`<${Notice} tone="warn">This trial is no longer reserved for you. If you have measured it, save the reading anyway.<//>`}
-      ${children}
-      <${Button} type="submit" class="primary large" off=${Boolean(sending)}>${sending ? "Saving…" : "Save reading"}<//>
-    <//>
-    <div class="row spread">
-      <${Button} off=${Boolean(sending)} onClick=${() => setDialog(() => FailDialog)}>It failed<//>
-      <${Button} off=${Boolean(sending)} onClick=${() => setDialog(() => GiveBackDialog)}>Give it back<//>
+  return html`
+    <div class="stack" ref=${box}>
+      <${Form} class="stack" onSubmit=${save}>
+        <fieldset class="card" disabled=${Boolean(sending)}>
+          <header>
+            <h2 tabindex="-1">Set</h2>
+            <span class="id muted">${trial.id}</span>
+          </header>
+          <${Settings} ...${fields} />
+        </fieldset>
+        <fieldset class="card stack result" disabled=${Boolean(sending)}>
+          <${ResultFields} ...${fields} />
+          <${Extras} ...${fields} />
+        </fieldset>
+        ${
+          trial.lost &&
+          html`
+            <${Notice} tone="warn">
+              This trial is no longer reserved for you. If you have measured it, save the reading anyway.
+            <//>
+          `
+        }
+        ${children}
+        <${Button} type="submit" class="primary large" off=${Boolean(sending)}>
+          ${sending ? "Saving…" : "Save reading"}
+        <//>
+      <//>
+      <div class="row spread">
+        <${Button} off=${Boolean(sending)} onClick=${() => setDialog(() => FailDialog)}>It failed<//>
+        <${Button} off=${Boolean(sending)} onClick=${() => setDialog(() => GiveBackDialog)}>Give it back<//>
+      </div>
+      ${dialog && html`<${dialog} shift=${shift} onClose=${() => setDialog(null)} />`}
     </div>
-    ${dialog && html`<${dialog} shift=${shift} onClose=${() => setDialog(null)} />`}
-  </div>`;
+  `;
 }

@@ -30,14 +30,20 @@ export function withQuery(path, query) {
   return `${path}?${new URLSearchParams(pairs.filter(([, value]) => (value ?? "") !== ""))}`;
 }
 
+const readJson = (response) => (response.status === 204 ? null : response.json());
+
 async function problemOf(response) {
   const problem = await response.json().catch(() => null);
   const detail = problem?.detail ?? `The server answered with error ${response.status}.`;
   return new ApiError(String(detail), response.status, problem?.code);
 }
 
-/** `key` is an Idempotency-Key. `secret` tries out a token that is not yet kept. */
-export async function request(method, path, { json, body, key, secret, seconds = 600, as = "json" } = {}) {
+/** `key` is an Idempotency-Key, `secret` tries out a token that is not yet kept, and `read` takes the reply in. */
+export async function request(
+  method,
+  path,
+  { json, body, key, secret, seconds = 600, read = readJson } = {},
+) {
   const headers = {};
   const bearer = secret ?? token();
   if (bearer) headers.Authorization = `Bearer ${bearer}`;
@@ -55,7 +61,7 @@ export async function request(method, path, { json, body, key, secret, seconds =
     });
     if (response.status === 401 && !secret) dispatchEvent(new Event("unauthorized"));
     if (!response.ok) throw await problemOf(response);
-    return response.status === 204 ? null : await response[as]();
+    return await read(response);
   } catch (error) {
     throw error instanceof ApiError ? error : new ApiError("The server cannot be reached.", 0);
   } finally {
@@ -74,7 +80,7 @@ export function saveFile(blob, filename) {
 
 /** A plain link could not carry the token. */
 export async function download(method, path, filename, options) {
-  saveFile(await request(method, path, { ...options, as: "blob" }), filename);
+  saveFile(await request(method, path, { ...options, read: (response) => response.blob() }), filename);
 }
 
 /** `crypto.randomUUID` is missing on plain http, which is how a phone reaches a lab's server. */

@@ -35,8 +35,11 @@ export function listed(names, most = 3) {
 }
 
 /** The server's reasons and errors are phrases. This keeps their first word, which may be a name. */
-export const stopped = (text) => (/[.!?]$/.test(text) ? text : `${text}.`);
+export const stopped = (text) => (/[.!?…]$/.test(text) ? text : `${text}.`);
 export const sentence = (text) => stopped(text.charAt(0).toUpperCase() + text.slice(1));
+
+/** A failure's reason can be a program's whole error output. */
+export const shortened = (text, most = 240) => (text.length > most ? `${text.slice(0, most)}…` : text);
 
 const UNITS = [
   ["day", 86_400],

@@ -17,7 +17,10 @@ export function parseNumber(typed, commaIsDecimal = COMMA_IS_DECIMAL) {
   if (either && (either[2] === "," || commaIsDecimal)) {
     const [, whole, , rest] = either;
     const decimal = rest.endsWith("0") ? String(Number(`${whole}.${rest}`)) : `${whole}.${rest}0`;
-    return { problem: `${text} can be read in two ways. Which is it?`, choices: [sign + decimal, sign + whole + rest] };
+    return {
+      problem: `${text} can be read in two ways. Which is it?`,
+      choices: [sign + decimal, sign + whole + rest],
+    };
   }
   const [plain, grouped] = [UNGROUPED.exec(digits), GROUPED.exec(digits)];
   if (!plain && !grouped) return { problem: "Type only the number, such as 12.5 or 12,5, without a unit." };
@@ -30,6 +33,8 @@ export function parseNumber(typed, commaIsDecimal = COMMA_IS_DECIMAL) {
 }
 
 /** A spelling that `parseNumber` reads back as `value` in every language. */
-export const typeable = (value) => String(value).replace(/^-?[1-9]\d{0,2}\.\d{3}$/, COMMA_IS_DECIMAL ? "$&0" : "$&");
+export const typeable = (value) =>
+  String(value).replace(/^-?[1-9]\d{0,2}\.\d{3}$/, COMMA_IS_DECIMAL ? "$&0" : "$&");
 
-export const negated = (text) => (/^\s*[-−–]/.test(text) ? text.trim().slice(1) : `-${text.trim().replace(/^\+/, "")}`);
+export const negated = (text) =>
+  /^\s*[-−–]/.test(text) ? text.trim().slice(1) : `-${text.trim().replace(/^\+/, "")}`;

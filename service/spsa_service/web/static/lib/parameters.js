@@ -29,7 +29,8 @@ export function describeParameters(study) {
 /** `number` with the digits that this parameter's interval, or else its step, can justify. */
 export function shown(parameter, number, round = Math.round) {
   const { min, max, start, type, low, high, ranged, value } = parameter;
-  if ([min, max, start].includes(number) || (type === "int" && Number.isInteger(number))) return exact(number);
+  if ([min, max, start].includes(number) || (type === "int" && Number.isInteger(number)))
+    return exact(number);
   const step = stepAt(parameter, Math.min(value, number));
   const resolution = ranged && high > low ? Math.min(step / 10, (high - low) / 10) : step / 100;
   const rounded = roundTo(number, resolution, round);

@@ -2,12 +2,13 @@
 
 import { post, request, withQuery } from "../lib/api.js";
 import { useMay } from "../lib/caller.js";
-import { count, counted, exact } from "../lib/format.js";
+import { count, counted, exact, stopped } from "../lib/format.js";
 import { useAction, useTitle } from "../lib/hooks.js";
 import { studyLink } from "../lib/routes.js";
 import { html, useEffect, useState } from "../lib/ui.js";
-import { Button, Card, Empty, Problem, Table, numeric } from "../parts/common.js";
+import { Button, Card, Empty, Notice, Problem, Table, numeric } from "../parts/common.js";
 import { Field, FileButton, Form } from "../parts/fields.js";
+import { Hints } from "../parts/hints.js";
 
 const EXAMPLE = `name, start, min, max, step, unit, type
 temperature, 180, 120, 240, 5, °C,
@@ -27,20 +28,26 @@ const PREVIEWED_ROWS = 100;
 const TYPING_MILLISECONDS = 400;
 
 /** A choice left empty is the file's own, or else the default. */
-function readSpec({ text, file, ...choices }) {
-  return request("POST", withQuery("v1/specs", { ...choices, filename: file?.name }), { body: file ?? text });
+function readSpec({ text, file, hints, ...choices }) {
+  const read = async (response) => ({
+    spec: await response.json(),
+    notices: JSON.parse(response.headers.get("X-Notices")) ?? [],
+  });
+  return request("POST", withQuery("v1/specs", { ...choices, ...hints, filename: file?.name }), {
+    body: file ?? text,
+    read,
+  });
 }
 
-function usePreview({ text, file }) {
+function usePreview({ text, file, hints }) {
   const [preview, setPreview] = useState({});
   useEffect(() => {
     if (!file && !text.trim()) return setPreview({});
     let current = true;
     async function read() {
-      const outcome = await readSpec({ text, file, name: file ? "" : "preview" }).then(
-        (spec) => ({ spec }),
-        (error) => ({ error }),
-      );
+      const outcome = await readSpec({ text, file, hints, name: file ? "" : "preview" }).catch((error) => ({
+        error,
+      }));
       if (current) setPreview(outcome);
     }
     const timer = setTimeout(read, file ? 0 : TYPING_MILLISECONDS);
@@ -48,39 +55,73 @@ function usePreview({ text, file }) {
       current = false;
       clearTimeout(timer);
     };
-  }, [text, file]);
+  }, [text, file, hints]);
   return preview;
 }
 
 function Preview({ spec: { parameters, constraints = [] } }) {
-  const cell = (value, otherwise) => html`<td class="number">${typeof value === "number" ? exact(value) : html`<span class="muted">${otherwise}</span>`}</td>`;
+  const cell = (value, otherwise) => html`
+    <td class="number">
+      ${typeof value === "number" ? exact(value) : html`<span class="muted">${otherwise}</span>`}
+    </td>
+  `;
+  const ruled = constraints.length ? ` and ${counted(constraints.length, "constraint")}` : "";
   return html`
-    <p role="status">Read ${counted(parameters.length, "parameter")}${constraints.length > 0 && ` and ${counted(constraints.length, "constraint")}`}. Check the numbers.</p>
+    <p role="status">Read ${counted(parameters.length, "parameter")}${ruled}. Check the numbers.</p>
     <div class="preview" tabindex="0" role="group" aria-label="Preview">
-      <${Table} label="Parameters as read" headings=${["Name", ...["Start", "Min", "Max", "Step"].map(numeric), "Unit"]}>
+      <${Table}
+        label="Parameters as read"
+        headings=${["Name", ...["Start", "Min", "Max", "Step"].map(numeric), "Unit"]}
+      >
         ${parameters.slice(0, PREVIEWED_ROWS).map(
-          ({ name, start, min, max, step, unit, type, log }) => html`<tr>
-            <th scope="row">${name}<small>${[type === "int" && "whole numbers", log && "log scale"].filter(Boolean).join(", ")}</small></th>
-            ${cell(start, "middle")}${cell(min, "none")}${cell(max, "none")}${cell(step, "default")}
-            <td>${unit}</td>
-          </tr>`,
+          ({ name, start, min, max, step, unit, type, log }) => html`
+            <tr>
+              <th scope="row">
+                ${name}
+                <small>
+                  ${[type === "int" && "whole numbers", log && "log scale"].filter(Boolean).join(", ")}
+                </small>
+              </th>
+              ${cell(start, "middle")}${cell(min, "none")}${cell(max, "none")}${cell(step, "default")}
+              <td>${unit}</td>
+            </tr>
+          `,
         )}
       <//>
     </div>
-    ${parameters.length > PREVIEWED_ROWS && html`<p class="note">And ${count(parameters.length - PREVIEWED_ROWS)} more.</p>`}
+    ${
+      parameters.length > PREVIEWED_ROWS &&
+      html`<p class="note">And ${count(parameters.length - PREVIEWED_ROWS)} more.</p>`
+    }
   `;
 }
 
 function Source({ form: { text, file }, change }) {
   if (file) {
-    return html`<p class="row"><strong class="words">${file.name}</strong><${Button} class="quiet" onClick=${() => change({ file: null })}>Remove<//></p>`;
+    return html`
+      <p class="row">
+        <strong class="words">${file.name}</strong>
+        <${Button} class="quiet" onClick=${() => change({ file: null, hints: {} })}>Remove<//>
+      </p>
+    `;
   }
   return html`
-    <${Field} as="textarea" label="Paste a table" rows="7" spellcheck=${false} placeholder=${EXAMPLE} value=${text} onValue=${(typed) => change({ text: typed })}
-      hint="Copy cells from a spreadsheet: a header row, then one row per parameter. Each needs a name, and a start or both min and max. The step is a change big enough to notice." />
+    <${Field}
+      as="textarea"
+      label="Paste a table"
+      rows="7"
+      spellcheck=${false}
+      placeholder=${EXAMPLE}
+      value=${text}
+      onValue=${(typed) => change({ text: typed })}
+      hint="Copy cells from a spreadsheet: a header row, then one row per parameter. Each needs a name, and a start or both min and max. The step is a change big enough to notice."
+    />
     <div class="row">
-      <${FileButton} onFile=${(chosen) => change({ file: chosen })}>Upload a table<//>
-      ${!text.trim() && html`<${Button} class="quiet" onClick=${() => change({ text: EXAMPLE })}>Fill in an example<//>`}
+      <${FileButton} onFile=${(chosen) => change({ file: chosen, hints: {} })}>Upload a table<//>
+      ${
+        !text.trim() &&
+        html`<${Button} class="quiet" onClick=${() => change({ text: EXAMPLE })}>Fill in an example<//>`
+      }
     </div>
   `;
 }
@@ -88,61 +129,110 @@ function Source({ form: { text, file }, change }) {
 function ImportStudy({ name }) {
   const action = useAction();
   async function upload(file) {
-    location.hash = studyLink((await request("POST", withQuery("v1/imports", { name }), { body: file })).name);
+    location.hash = studyLink(
+      (await request("POST", withQuery("v1/imports", { name }), { body: file })).name,
+    );
   }
   return html`
     <div class="row muted">
       Have a whole study from another server?
-      <${FileButton} accept=".json" onFile=${(file) => action.run(() => upload(file))}>${action.busy ? "Importing…" : "Import it"}<//>
+      <${FileButton} accept=".json" onFile=${(file) => action.run(() => upload(file))}>
+        ${action.busy ? "Importing…" : "Import it"}
+      <//>
     </div>
     <${Problem} error=${action.error} />
   `;
 }
 
 export function NewStudyPage() {
-  const [form, setForm] = useState({ text: "", file: null, name: "", budget: "", direction: "", method: "" });
-  const [{ spec, error }, action] = [usePreview(form), useAction()];
+  const [form, setForm] = useState({
+    text: "",
+    file: null,
+    hints: {},
+    name: "",
+    budget: "",
+    direction: "",
+    method: "",
+  });
+  const [{ spec, notices = [], error }, action] = [usePreview(form), useAction()];
   useTitle("New study");
   if (!useMay().create) {
-    return html`<${Empty} title="Your token cannot create studies"><p>That needs an admin token for the whole server.</p><//>`;
+    return html`
+      <${Empty} title="Your token cannot create studies">
+        <p>That needs an admin token for the whole server.</p>
+      <//>
+    `;
   }
   const change = (changes) => setForm((before) => ({ ...before, ...changes }));
-  const bound = (key, otherwise = "") => ({ value: form[key] || otherwise, onValue: (value) => change({ [key]: value }) });
+  const bound = (key, otherwise = "") => ({
+    value: form[key] || otherwise,
+    onValue: (value) => change({ [key]: value }),
+  });
   const fileName = form.file && spec?.name;
 
   async function create() {
     if (!form.file && !form.text.trim()) throw new Error("Paste or upload a table of parameters first.");
-    const checked = await readSpec({ ...form, name: form.name.trim(), budget: form.budget && Number(form.budget) });
-    location.hash = studyLink((await post("v1/studies", checked)).name);
+    const checked = await readSpec({
+      ...form,
+      name: form.name.trim(),
+      budget: form.budget && Number(form.budget),
+    });
+    location.hash = studyLink((await post("v1/studies", checked.spec)).name);
   }
 
-  return html`<div class="stack sheet">
-    <h1>New study</h1>
-    <${Form} class="stack" onSubmit=${() => action.run(create)}>
-      <${Card} title="What can you change?">
-        <div class="stack">
-          <${Source} form=${form} change=${change} />
-          <${Problem} error=${error} />
-          ${spec && html`<${Preview} spec=${spec} />`}
+  return html`
+    <div class="stack sheet">
+      <h1>New study</h1>
+      <${Form} class="stack" onSubmit=${() => action.run(create)}>
+        <${Card} title="What can you change?">
+          <div class="stack">
+            <${Source} form=${form} change=${change} />
+            <${Problem} error=${error} />
+            ${notices.map(
+              (notice) => html`<${Notice} tone="warn">${stopped(notice)}<//>`,
+            )}
+            <${Hints}
+              messages=${[error?.message, ...notices]}
+              hints=${form.hints}
+              onChange=${(hints) => change({ hints })}
+            />
+            ${spec && html`<${Preview} spec=${spec} />`}
+          </div>
+        <//>
+        <${Card} title="What are you after?">
+          <div class="halves">
+            <${Field}
+              label="Name"
+              maxlength="200"
+              required=${!fileName}
+              placeholder=${fileName || ""}
+              ...${bound("name")}
+            />
+            <${Field} as="select" label="Goal" ...${bound("direction", spec?.direction ?? "minimize")}>
+              <option value="minimize">The lowest reading</option>
+              <option value="maximize">The highest reading</option>
+            <//>
+            <${Field}
+              label="Budget"
+              type="number"
+              min="1"
+              placeholder=${spec?.budget ?? "no limit"}
+              ...${bound("budget")}
+              hint="How many measurements you can afford. It can be raised later."
+            />
+            <${Field} as="select" label="Method" ...${bound("method", spec?.method ?? "auto")}>
+              ${Object.entries(METHODS).map(
+                ([method, label]) => html`<option value=${method}>${label}</option>`,
+              )}
+            <//>
+          </div>
+        <//>
+        <${Problem} error=${action.error} />
+        <div class="row end">
+          <${Button} type="submit" class="primary" off=${action.busy}>Create study<//>
         </div>
       <//>
-      <${Card} title="What are you after?">
-        <div class="halves">
-          <${Field} label="Name" maxlength="200" required=${!fileName} placeholder=${fileName || ""} ...${bound("name")} />
-          <${Field} as="select" label="Goal" ...${bound("direction", spec?.direction ?? "minimize")}>
-            <option value="minimize">The lowest reading</option>
-            <option value="maximize">The highest reading</option>
-          <//>
-          <${Field} label="Budget" type="number" min="1" placeholder=${spec?.budget ?? "no limit"} ...${bound("budget")}
-            hint="How many measurements you can afford. It can be raised later." />
-          <${Field} as="select" label="Method" ...${bound("method", spec?.method ?? "auto")}>
-            ${Object.entries(METHODS).map(([method, label]) => html`<option value=${method}>${label}</option>`)}
-          <//>
-        </div>
-      <//>
-      <${Problem} error=${action.error} />
-      <div class="row end"><${Button} type="submit" class="primary" off=${action.busy}>Create study<//></div>
-    <//>
-    <${ImportStudy} name=${form.name.trim()} />
-  </div>`;
+      <${ImportStudy} name=${form.name.trim()} />
+    </div>
+  `;
 }

@@ -18,23 +18,29 @@ export function SignInPage({ onSignedIn }) {
     onSignedIn();
   }
 
-  return html`<${Form} class="card stack narrow" onSubmit=${() => action.run(signIn)}>
-    <h1>Sign in</h1>
-    ${token() && !action.error && html`<${Notice} tone="warn">Your token is no longer accepted. Ask for a new one.<//>`}
-    <${Field}
-      label="Token"
-      type="password"
-      autocomplete="current-password"
-      required
-      value=${typed}
-      onValue=${setTyped}
-      hint=${html`Whoever runs this server makes one with <code>spsa token create</code>.`}
-    />
-    <label class="row">
-      <input type="checkbox" checked=${lasting} onChange=${(event) => setLasting(event.target.checked)} />
-      Stay signed in on this device
-    </label>
-    <${Problem} error=${action.error} />
-    <${Button} type="submit" class="primary" off=${action.busy}>Sign in<//>
-  <//>`;
+  return html`
+    <${Form} class="card stack narrow" onSubmit=${() => action.run(signIn)}>
+      <h1>Sign in</h1>
+      ${
+        token() &&
+        !action.error &&
+        html`<${Notice} tone="warn">Your token is no longer accepted. Ask for a new one.<//>`
+      }
+      <${Field}
+        label="Token"
+        type="password"
+        autocomplete="current-password"
+        required
+        value=${typed}
+        onValue=${setTyped}
+        hint=${html`Whoever runs this server makes one with <code>spsa token create</code>.`}
+      />
+      <label class="row">
+        <input type="checkbox" checked=${lasting} onChange=${(event) => setLasting(event.target.checked)} />
+        Stay signed in on this device
+      </label>
+      <${Problem} error=${action.error} />
+      <${Button} type="submit" class="primary" off=${action.busy}>Sign in<//>
+    <//>
+  `;
 }

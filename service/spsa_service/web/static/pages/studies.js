@@ -20,30 +20,50 @@ async function newestFirst(path) {
 }
 
 function NoStudies({ mayCreate }) {
-  return html`<${Empty} title="No studies yet">
-    <p>A study finds the best setting of anything you can measure. It names a setting to try, you report the reading, and it learns from each one.</p>
-    ${mayCreate
-      ? html`<a class="button primary" href="#/new">Create the first study</a>
-          <p class="muted">To watch one first, run <code>spsa demo</code> in a terminal.</p>`
-      : html`<p>Studies appear here once someone with an admin token creates them.</p>`}
-  <//>`;
+  return html`
+    <${Empty} title="No studies yet">
+      <p>
+        A study finds the best setting of anything you can measure. It names a setting to try, you report the
+        reading, and it learns from each one.
+      </p>
+      ${
+        mayCreate
+          ? html`
+              <a class="button primary" href="#/new">Create the first study</a>
+              <p class="muted">
+                To watch one first, run <code>spsa demo</code> in a terminal.
+              </p>
+            `
+          : html`<p>Studies appear here once someone with an admin token creates them.</p>`
+      }
+    <//>
+  `;
 }
 
 function Row({ study, mayMeasure }) {
   const { name, status } = study;
-  return html`<tr>
-    <th scope="row">
-      <a class="name" href=${studyLink(name)}>${name}</a>
-      <small>${counted(study.parameter_count, "parameter")} · ${study.direction} · ${study.method}</small>
-    </th>
-    <td><${Status} status=${status} /></td>
-    <td class="wide-only"><${Progress} study=${study} /></td>
-    <td class="wide-only muted"><${When} moment=${study.created_at} /></td>
-    ${mayMeasure &&
-    html`<td class="number">
-      ${status === "running" && html`<a class="button" href=${benchLink(name)} aria-label="Measure ${name}">Measure</a>`}
-    </td>`}
-  </tr>`;
+  return html`
+    <tr>
+      <th scope="row">
+        <a class="name" href=${studyLink(name)}>${name}</a>
+        <small>${counted(study.parameter_count, "parameter")} · ${study.direction} · ${study.method}</small>
+      </th>
+      <td><${Status} status=${status} /></td>
+      <td class="wide-only"><${Progress} study=${study} /></td>
+      <td class="wide-only muted"><${When} moment=${study.created_at} /></td>
+      ${
+        mayMeasure &&
+        html`
+          <td class="number">
+            ${
+              status === "running" &&
+              html`<a class="button" href=${benchLink(name)} aria-label="Measure ${name}">Measure</a>`
+            }
+          </td>
+        `
+      }
+    </tr>
+  `;
 }
 
 export function StudiesPage() {
@@ -51,30 +71,50 @@ export function StudiesPage() {
   const [view, setView] = useState({ search: "", page: 0 });
   const may = useMay();
   useTitle("Studies");
-  if (!studies) return html`<${Waiting} error=${error} />`;
-  if (!studies.length) return html`<${Stale} error=${error} /><${NoStudies} mayCreate=${may.create} />`;
+  if (!studies)
+    return html`<${Waiting} error=${error} />`;
+  if (!studies.length)
+    return html`
+      <${Stale} error=${error} />
+      <${NoStudies} mayCreate=${may.create} />
+    `;
 
   const found = studies.filter(({ name }) => name.toLowerCase().includes(view.search.trim().toLowerCase()));
   const page = Math.min(view.page, Math.floor(Math.max(found.length - 1, 0) / PAGE_SIZE));
-  const action = may.measure && { text: html`<span class="unseen">Bench</span>` };
+  const action = may.measure && {
+    text: html`<span class="unseen">Bench</span>`,
+  };
   return html`
     <header class="heading">
       <h1>Studies</h1>
       <div class="row">
-        <input type="search" aria-label="Find a study" placeholder="Find a study" value=${view.search}
-          onInput=${(event) => setView({ search: event.target.value, page: 0 })} />
+        <input
+          type="search"
+          aria-label="Find a study"
+          placeholder="Find a study"
+          value=${view.search}
+          onInput=${(event) => setView({ search: event.target.value, page: 0 })}
+        />
         ${may.create && html`<a class="button primary" href="#/new">New study</a>`}
       </div>
     </header>
     <${Stale} error=${error} />
     <div class="card">
-      <${Table} label="Studies" headings=${["Study", "Status", wideOnly("Progress"), wideOnly("Created"), action]}>
-        ${found
-          .slice(page * PAGE_SIZE, (page + 1) * PAGE_SIZE)
-          .map((study) => html`<${Row} key=${study.name} study=${study} mayMeasure=${may.measure} />`)}
+      <${Table}
+        label="Studies"
+        headings=${["Study", "Status", wideOnly("Progress"), wideOnly("Created"), action]}
+      >
+        ${found.slice(page * PAGE_SIZE, (page + 1) * PAGE_SIZE).map(
+          (study) => html`<${Row} key=${study.name} study=${study} mayMeasure=${may.measure} />`,
+        )}
       <//>
       ${!found.length && html`<p class="nothing">No study has “${view.search}” in its name.</p>`}
-      <${Pager} page=${page} size=${PAGE_SIZE} total=${found.length} onPage=${(to) => setView({ ...view, page: to })} />
+      <${Pager}
+        page=${page}
+        size=${PAGE_SIZE}
+        total=${found.length}
+        onPage=${(to) => setView({ ...view, page: to })}
+      />
     </div>
   `;
 }

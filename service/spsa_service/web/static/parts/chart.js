@@ -7,8 +7,12 @@ import uPlot from "../vendor/uplot/uPlot.esm.js";
 
 // Past this, the width of a range overflows.
 const LARGEST = 1e300;
-const WHOLE_STEPS = Array.from({ length: 10 }, (_, power) => [1, 2, 5].map((each) => each * 10 ** power)).flat();
-const ANY_STEPS = Array.from({ length: 601 }, (_, power) => [1, 2, 5].map((each) => Number(`${each}e${power - 300}`))).flat();
+const WHOLE_STEPS = Array.from({ length: 10 }, (_, power) =>
+  [1, 2, 5].map((each) => each * 10 ** power),
+).flat();
+const ANY_STEPS = Array.from({ length: 601 }, (_, power) =>
+  [1, 2, 5].map((each) => Number(`${each}e${power - 300}`)),
+).flat();
 
 const STYLES = {
   dots: () => ({ paths: () => null, points: { show: true, size: 5, width: 0, fill: cssColor("dots") } }),
@@ -23,7 +27,9 @@ const STYLES = {
 function ticks(low, high, most) {
   const step = ANY_STEPS.find((each) => each * most >= high - low) ?? LARGEST;
   const first = Math.ceil(low / step);
-  return Array.from({ length: most + 1 }, (_, index) => (first + index) * step).filter((tick) => tick <= high);
+  return Array.from({ length: most + 1 }, (_, index) => (first + index) * step).filter(
+    (tick) => tick <= high,
+  );
 }
 
 function logTicks(low, high, most) {
@@ -40,14 +46,22 @@ function padded([low, high]) {
 
 function options({ lines, log, height }, range, onCursor) {
   const [font, most] = [`12px ${getComputedStyle(document.body).fontFamily}`, Math.floor(height / 36)];
-  const axis = { font, stroke: cssColor("muted"), grid: { stroke: cssColor("grid"), width: 1 }, ticks: { show: false } };
+  const axis = {
+    font,
+    stroke: cssColor("muted"),
+    grid: { stroke: cssColor("grid"), width: 1 },
+    ticks: { show: false },
+  };
   const position = (style) => lines.findIndex((line) => line.style === style) + 1;
   return {
     height,
     padding: [8, 24, 0, 0],
     legend: { show: false },
     cursor: { y: false, drag: { x: false, y: false }, points: { show: false } },
-    scales: { x: { time: false, range: (_, low, high) => (low < high ? [low, high] : [low - 1, low + 1]) }, y: { range } },
+    scales: {
+      x: { time: false, range: (_, low, high) => (low < high ? [low, high] : [low - 1, low + 1]) },
+      y: { range },
+    },
     axes: [
       { ...axis, size: 26, space: 70, incrs: WHOLE_STEPS, values: (_, splits) => splits.map(count) },
       {
@@ -76,11 +90,15 @@ export function Chart(props) {
   const [index, setIndex] = useState(null);
   const dark = useDark();
 
-  const scaled = (value) => (log ? Math.log10(Math.max(value, 1 / LARGEST)) : Math.min(Math.max(value, -LARGEST), LARGEST));
+  const scaled = (value) =>
+    log ? Math.log10(Math.max(value, 1 / LARGEST)) : Math.min(Math.max(value, -LARGEST), LARGEST);
   const [low, high] = (range.current = padded(props.range.map(scaled)));
   // A canvas drops a path that has a point very far outside it.
   const near = (value) => Math.min(Math.max(value, low - 9 * (high - low)), high + 9 * (high - low));
-  const data = () => [x, ...lines.map(({ values }) => values.map((value) => (value === null ? null : near(scaled(value)))))];
+  const data = () => [
+    x,
+    ...lines.map(({ values }) => values.map((value) => (value === null ? null : near(scaled(value))))),
+  ];
 
   useLayoutEffect(() => void plot.current?.setData(data()), [x, low, high]);
   useLayoutEffect(() => {
@@ -109,8 +127,19 @@ export function Chart(props) {
     setIndex(next);
   }
 
-  return html`<div class="chart" role="group" aria-label=${label} tabindex="0" onKeyDown=${move} onBlur=${() => setIndex(null)}>
-    <div ref=${box} class="plot" />
-    <p class="readout" aria-live=${index === null ? "off" : "polite"}>${index !== null && index < x.length ? describe(index) : caption}</p>
-  </div>`;
+  return html`
+    <div
+      class="chart"
+      role="group"
+      aria-label=${label}
+      tabindex="0"
+      onKeyDown=${move}
+      onBlur=${() => setIndex(null)}
+    >
+      <div ref=${box} class="plot" />
+      <p class="readout" aria-live=${index === null ? "off" : "polite"}>
+        ${index !== null && index < x.length ? describe(index) : caption}
+      </p>
+    </div>
+  `;
 }

@@ -12,24 +12,28 @@ export function Dialog({ title, onClose, children }) {
     element.showModal();
     return () => element.close();
   }, []);
-  return html`<dialog ref=${dialog} aria-labelledby=${id} onClose=${onClose}>
-    <h2 id=${id}>${title}</h2>
-    ${children}
-  </dialog>`;
+  return html`
+    <dialog ref=${dialog} aria-labelledby=${id} onClose=${onClose}>
+      <h2 id=${id}>${title}</h2>
+      ${children}
+    </dialog>
+  `;
 }
 
 /** Closes when `onSubmit` is done, unless that returns false. An error stays, beside what was typed. */
 export function FormDialog({ title, verb, tone = "primary", onSubmit, onClose, children }) {
   const action = useAction();
   const submit = () => action.run(async () => (await onSubmit()) === false || onClose());
-  return html`<${Dialog} title=${title} onClose=${onClose}>
-    <${Form} class="stack" onSubmit=${submit}>
-      ${children}
-      <${Problem} error=${action.error} />
-      <div class="row end">
-        <${Button} onClick=${onClose}>Cancel<//>
-        <${Button} type="submit" class=${tone} off=${action.busy}>${verb}<//>
-      </div>
+  return html`
+    <${Dialog} title=${title} onClose=${onClose}>
+      <${Form} class="stack" onSubmit=${submit}>
+        ${children}
+        <${Problem} error=${action.error} />
+        <div class="row end">
+          <${Button} onClick=${onClose}>Cancel<//>
+          <${Button} type="submit" class=${tone} deliberate off=${action.busy}>${verb}<//>
+        </div>
+      <//>
     <//>
-  <//>`;
+  `;
 }

@@ -20,11 +20,13 @@ export function Form({ onSubmit, ...rest }) {
 export function Field({ label, hint, onValue, as = "input", ...rest }) {
   const id = useId();
   const onInput = (event) => onValue?.(event.target.value);
-  return html`<div class="field">
-    <label for=${id}>${label}</label>
-    <${as} id=${id} aria-describedby="${id}-hint" autocomplete="off" onInput=${onInput} ...${rest} />
-    <small id="${id}-hint">${hint}</small>
-  </div>`;
+  return html`
+    <div class="field">
+      <label for=${id}>${label}</label>
+      <${as} id=${id} aria-describedby="${id}-hint" autocomplete="off" onInput=${onInput} ...${rest} />
+      <small id="${id}-hint">${hint}</small>
+    </div>
+  `;
 }
 
 /** Its problem shows once `checked`, that is, after an attempt to save. */
@@ -36,30 +38,42 @@ export function NumberField({ label, unit, hint, text, onText, checked, optional
     onText(next);
     input.current.focus();
   }
-  return html`<div class="field ${kind}">
-    <label for=${id}>${label}</label>
-    <div class="with-sign">
-      <input
-        id=${id}
-        ref=${input}
-        value=${text}
-        onInput=${(event) => onText(event.target.value)}
-        inputmode="decimal"
-        enterkeyhint="done"
-        autocomplete="off"
-        aria-invalid=${wrong}
-        aria-describedby="${id}-hint"
-      />
-      ${unit && html`<span class="unit">${unit}</span>`}
-      <button type="button" tabindex="-1" aria-label="Change the sign" onClick=${() => put(negated(text))}>±</button>
+  return html`
+    <div class="field ${kind}">
+      <label for=${id}>${label}</label>
+      <div class="with-sign">
+        <input
+          id=${id}
+          ref=${input}
+          value=${text}
+          onInput=${(event) => onText(event.target.value)}
+          inputmode="decimal"
+          enterkeyhint="done"
+          autocomplete="off"
+          aria-invalid=${wrong}
+          aria-describedby="${id}-hint"
+        />
+        ${unit && html`<span class="unit">${unit}</span>`}
+        <button type="button" tabindex="-1" aria-label="Change the sign" onClick=${() => put(negated(text))}>
+          ±
+        </button>
+      </div>
+      <small id="${id}-hint" class=${wrong ? "wrong" : ""} aria-live="polite">
+        ${wrong ? problem : hint}
+      </small>
+      ${
+        wrong &&
+        choices.length > 0 &&
+        html`
+          <div class="row choices">
+            ${choices.map(
+              (choice) => html`<button type="button" onClick=${() => put(choice)}>${Number(choice)}</button>`,
+            )}
+          </div>
+        `
+      }
     </div>
-    <small id="${id}-hint" class=${wrong ? "wrong" : ""} aria-live="polite">${wrong ? problem : hint}</small>
-    ${wrong &&
-    choices.length > 0 &&
-    html`<div class="row choices">
-      ${choices.map((choice) => html`<button type="button" onClick=${() => put(choice)}>${Number(choice)}</button>`)}
-    </div>`}
-  </div>`;
+  `;
 }
 
 /** Looks like a button. It is emptied after each choice, so the same file can be chosen again. */
@@ -69,7 +83,10 @@ export function FileButton({ accept, onFile, children }) {
     target.value = "";
     if (file) onFile(file);
   }
-  return html`<label class="button">
-    ${children}<input type="file" class="unseen" accept=${accept} onChange=${choose} />
-  </label>`;
+  return html`
+    <label class="button">
+      ${children}
+      <input type="file" class="unseen" accept=${accept} onChange=${choose} />
+    </label>
+  `;
 }

@@ -10,7 +10,10 @@ const sloped = (study) => (needsGradient(study) ? study.parameters.filter((each)
 /** The texts of the fields: empty, or from a trial that has a result. */
 export function resultDraft(study, trial = {}) {
   const text = (value) => (typeof value === "number" ? typeable(value) : "");
-  return { reading: text(trial.value), slopes: sloped(study).map(({ name }) => text(own(trial.gradient, name))) };
+  return {
+    reading: text(trial.value),
+    slopes: sloped(study).map(({ name }) => text(own(trial.gradient, name))),
+  };
 }
 
 /** `{name: number}` from `[name, text]` pairs, or null if a text is not a number. */
@@ -29,17 +32,19 @@ export function readResult(study, { reading, slopes }) {
 
 export function ResultFields({ study, draft, checked, onChange }) {
   const optional = needsGradient(study);
-  const setSlope = (index, text) => onChange({ slopes: draft.slopes.map((old, i) => (i === index ? text : old)) });
+  const setSlope = (index, text) =>
+    onChange({ slopes: draft.slopes.map((old, i) => (i === index ? text : old)) });
   return html`
     ${sloped(study).map(
-      ({ name, unit }, index) =>
-        html`<${NumberField}
+      ({ name, unit }, index) => html`
+        <${NumberField}
           label="Slope along ${name}"
           hint="Change in the reading per ${unit || "unit"}."
           text=${draft.slopes[index]}
           checked=${checked}
           onText=${(text) => setSlope(index, text)}
-        />`,
+        />
+      `,
     )}
     <${NumberField}
       kind=${optional ? "" : "reading"}

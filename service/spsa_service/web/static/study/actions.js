@@ -13,32 +13,61 @@ import { SheetsDialog } from "./sheets.js";
 
 function BudgetDialog({ study, onChanged, onClose }) {
   const [budget, setBudget] = useState(study.budget ?? "");
-  const save = () => request("PATCH", studyPath(study.name), { json: { budget: Number(budget) } }).then(onChanged);
-  return html`<${FormDialog} title="Budget" verb="Save budget" onSubmit=${save} onClose=${onClose}>
-    <${Field} label="Total measurements" type="number" required min=${Math.max(1, study.measurements)} value=${budget} onValue=${setBudget}
-      hint="This includes the ${counted(study.measurements, "measurement")} made so far. A study that spent its budget goes on from where it stopped." />
-  <//>`;
+  const save = () =>
+    request("PATCH", studyPath(study.name), { json: { budget: Number(budget) } }).then(onChanged);
+  return html`
+    <${FormDialog} title="Budget" verb="Save budget" onSubmit=${save} onClose=${onClose}>
+      <${Field}
+        label="Total measurements"
+        type="number"
+        required
+        min=${Math.max(1, study.measurements)}
+        value=${budget}
+        onValue=${setBudget}
+        hint="This includes the ${counted(study.measurements, "measurement")} made so far. A study that spent its budget goes on from where it stopped."
+      />
+    <//>
+  `;
 }
 
 function DownloadDialog({ study, onClose }) {
   const [{ name, estimate }, path, action] = [study, studyPath(study.name), useAction()];
   const files = [
-    ["Trials (CSV)", "Every setting and reading, for a spreadsheet.", () => download("GET", `${path}/trials.csv`, `${name}-trials.csv`)],
-    ["Setting (JSON)", "The recommended setting with all its digits.", () => saveFile(new Blob([JSON.stringify(estimate, null, 2)]), `${name}-setting.json`)],
-    ["Whole study (JSON)", "Another server can import it and go on.", () => download("GET", `${path}/export`, `${name}.json`)],
+    [
+      "Trials (CSV)",
+      "Every setting and reading, for a spreadsheet.",
+      () => download("GET", `${path}/trials.csv`, `${name}-trials.csv`),
+    ],
+    [
+      "Setting (JSON)",
+      "The recommended setting with all its digits.",
+      () => saveFile(new Blob([JSON.stringify(estimate, null, 2)]), `${name}-setting.json`),
+    ],
+    [
+      "Whole study (JSON)",
+      "Another server can import it and go on.",
+      () => download("GET", `${path}/export`, `${name}.json`),
+    ],
   ];
-  return html`<${Dialog} title="Download" onClose=${onClose}>
-    <div class="stack">
-      <div class="downloads">
-        ${files.map(([label, about, save]) => html`<${Button} off=${action.busy} onClick=${() => action.run(save)}>${label}<//><span class="muted">${about}</span>`)}
+  return html`
+    <${Dialog} title="Download" onClose=${onClose}>
+      <div class="stack">
+        <div class="downloads">
+          ${files.map(
+            ([label, about, save]) => html`
+              <${Button} off=${action.busy} onClick=${() => action.run(save)}>${label}<//>
+              <span class="muted">${about}</span>
+            `,
+          )}
+        </div>
+        <${Problem} error=${action.error} />
+        <div class="row end">
+          <span class="muted" role="status">${action.busy && "Preparing the file…"}</span>
+          <${Button} onClick=${onClose}>Close<//>
+        </div>
       </div>
-      <${Problem} error=${action.error} />
-      <div class="row end">
-        <span class="muted" role="status">${action.busy && "Preparing the file…"}</span>
-        <${Button} onClick=${onClose}>Close<//>
-      </div>
-    </div>
-  <//>`;
+    <//>
+  `;
 }
 
 function DeleteDialog({ study, onClose }) {
@@ -48,10 +77,21 @@ function DeleteDialog({ study, onClose }) {
     await request("DELETE", studyPath(study.name));
     location.hash = "#/";
   }
-  return html`<${FormDialog} title="Delete this study?" verb="Delete for good" tone="danger" onSubmit=${remove} onClose=${onClose}>
-    <p>This deletes <strong>${study.name}</strong> with all its measurements, and cannot be undone. Download the whole study first to keep a copy.</p>
-    <${Field} label="Type the study's name" value=${typed} onValue=${setTyped} />
-  <//>`;
+  return html`
+    <${FormDialog}
+      title="Delete this study?"
+      verb="Delete for good"
+      tone="danger"
+      onSubmit=${remove}
+      onClose=${onClose}
+    >
+      <p>
+        This deletes <strong>${study.name}</strong> with all its measurements, and cannot be undone.
+        Download the whole study first to keep a copy.
+      </p>
+      <${Field} label="Type the study's name" value=${typed} onValue=${setTyped} />
+    <//>
+  `;
 }
 
 function Opens({ dialog, study, onChanged, ...rest }) {
@@ -67,16 +107,39 @@ export function Actions(props) {
   const [may, action] = [useMay(), useAction()];
   const [paused, finished] = [study.status === "paused", study.status === "finished"];
   const spent = study.budget !== null && study.measurements >= study.budget;
-  const toggle = () => action.run(() => post(`${studyPath(study.name)}/${paused ? "resume" : "pause"}`).then(onChanged));
-  return html`<div class="row actions">
-    ${may.measure && study.status === "running" && html`<a class="button primary" href=${benchLink(study.name)}>Measure</a>`}
-    ${may.steer && !finished && html`<${Button} class=${paused ? "primary" : ""} off=${action.busy} onClick=${toggle}>${paused ? "Resume" : "Pause"}<//>`}
-    ${may.steer && html`<${Opens} dialog=${BudgetDialog} class=${spent ? "primary" : ""} ...${props}>${study.budget === null ? "Set budget" : "Raise budget"}<//>`}
-    ${may.measure && html`<${Opens} dialog=${SheetsDialog} ...${props}>Run sheets<//>`}
-    <${Opens} dialog=${DownloadDialog} ...${props}>Download<//>
-    <${Problem} error=${action.error} />
-  </div>`;
+  const toggle = () =>
+    action.run(() => post(`${studyPath(study.name)}/${paused ? "resume" : "pause"}`).then(onChanged));
+  return html`
+    <div class="row actions">
+      ${
+        may.measure &&
+        study.status === "running" &&
+        html`<a class="button primary" href=${benchLink(study.name)}>Measure</a>`
+      }
+      ${
+        may.steer &&
+        !finished &&
+        html`
+          <${Button} class=${paused ? "primary" : ""} off=${action.busy} onClick=${toggle}>
+            ${paused ? "Resume" : "Pause"}
+          <//>
+        `
+      }
+      ${
+        may.steer &&
+        html`
+          <${Opens} dialog=${BudgetDialog} class=${spent ? "primary" : ""} ...${props}>
+            ${study.budget === null ? "Set budget" : "Raise budget"}
+          <//>
+        `
+      }
+      ${may.measure && html`<${Opens} dialog=${SheetsDialog} ...${props}>Run sheets<//>`}
+      <${Opens} dialog=${DownloadDialog} ...${props}>Download<//>
+      <${Problem} error=${action.error} />
+    </div>
+  `;
 }
 
 export const DeleteButton = ({ study }) =>
-  useMay().steer && html`<${Opens} dialog=${DeleteDialog} class="quiet danger" study=${study}>Delete this study<//>`;
+  useMay().steer &&
+  html`<${Opens} dialog=${DeleteDialog} class="quiet danger" study=${study}>Delete this study<//>`;

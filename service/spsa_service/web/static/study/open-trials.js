@@ -11,9 +11,14 @@ import { pageSize } from "./trials.js";
 
 function ReleaseDialog({ study, trial, onChanged, onClose }) {
   const release = () => post(`${studyPath(study.name)}/release`, { trials: [trial.id] }).then(onChanged);
-  return html`<${FormDialog} title="Release ${trial.id}?" verb="Release" onSubmit=${release} onClose=${onClose}>
-    <p>Its setting is offered to the next worker. If ${trial.worker ?? "its worker"} still reports a reading, that counts too.</p>
-  <//>`;
+  return html`
+    <${FormDialog} title="Release ${trial.id}?" verb="Release" onSubmit=${release} onClose=${onClose}>
+      <p>
+        Its setting is offered to the next worker. If ${trial.worker ?? "its worker"} still reports a reading,
+        that counts too.
+      </p>
+    <//>
+  `;
 }
 
 export function OpenTrials({ study, stamp, onChanged }) {
@@ -22,23 +27,68 @@ export function OpenTrials({ study, stamp, onChanged }) {
   const [releasing, setReleasing] = useState(null);
   const may = useMay();
   const trials = study.open_trials ? (data?.trials ?? []) : [];
-  const action = may.measure && { text: html`<span class="unseen">Action</span>` };
-  const table = html`<${Table} label="Open trials" headings=${["Trial", "Worker", wideOnly("Taken"), "Lease ends", action]}>
-    ${trials.map(
-      (trial) => html`<tr key=${trial.id}>
-        <th scope="row" class="id">${trial.id}</th>
-        <td class="words">${trial.worker ?? html`<span class="muted">unnamed</span>`}</td>
-        <td class="wide-only"><${When} moment=${trial.issued_at} /></td>
-        <td><${When} moment=${trial.lease_expires_at} /></td>
-        ${may.measure &&
-        html`<td class="number"><button type="button" class="quiet" aria-label="Release ${trial.id}" onClick=${() => setReleasing(trial)}>Release</button></td>`}
-      </tr>`,
-    )}
-  <//>`;
+  const action = may.measure && {
+    text: html`<span class="unseen">Action</span>`,
+  };
+  const table = html`
+    <${Table} label="Open trials" headings=${["Trial", "Worker", wideOnly("Taken"), "Lease ends", action]}>
+      ${trials.map(
+        (trial) => html`
+          <tr key=${trial.id}>
+            <th scope="row" class="id">${trial.id}</th>
+            <td class="words">
+              ${trial.worker ?? html`<span class="muted">unnamed</span>`}
+            </td>
+            <td class="wide-only"><${When} moment=${trial.issued_at} /></td>
+            <td><${When} moment=${trial.lease_expires_at} /></td>
+            ${
+              may.measure &&
+              html`
+                <td class="number">
+                  <button
+                    type="button"
+                    class="quiet"
+                    aria-label="Release ${trial.id}"
+                    onClick=${() => setReleasing(trial)}
+                  >
+                    Release
+                  </button>
+                </td>
+              `
+            }
+          </tr>
+        `,
+      )}
+    <//>
+  `;
   const nothing = study.open_trials ? (error?.message ?? "Loading…") : "No trial is out being measured.";
-  return html`<${Card} title="Open trials" tools=${study.open_trials > 0 && html`<span class="muted">${count(study.open_trials)} out</span>`}>
-    ${trials.length ? table : html`<p class="nothing">${nothing}</p>`}
-    ${trials.length > 0 && html`<p class="note">${data.cursor && "These are the oldest. "}When a lease ends, the setting goes to another worker.</p>`}
-    ${releasing && html`<${ReleaseDialog} trial=${releasing} onClose=${() => setReleasing(null)} ...${{ study, onChanged }} />`}
-  <//>`;
+  return html`
+    <${Card}
+      title="Open trials"
+      tools=${
+        study.open_trials > 0 &&
+        html`<span class="muted">${count(study.open_trials)} out</span>`
+      }
+    >
+      ${trials.length ? table : html`<p class="nothing">${nothing}</p>`}
+      ${
+        trials.length > 0 &&
+        html`
+          <p class="note">
+            ${data.cursor && "These are the oldest. "}When a lease ends, the setting goes to another worker.
+          </p>
+        `
+      }
+      ${
+        releasing &&
+        html`
+          <${ReleaseDialog}
+            trial=${releasing}
+            onClose=${() => setReleasing(null)}
+            ...${{ study, onChanged }}
+          />
+        `
+      }
+    <//>
+  `;
 }

@@ -9,16 +9,18 @@ import { Card, Notice, Progress, Stale, Status, Waiting } from "../parts/common.
 import { Actions, DeleteButton } from "./actions.js";
 import { Curvature } from "./curvature.js";
 import { OpenTrials } from "./open-trials.js";
-import { Paths, Readings, SERIES_POINTS } from "./plots.js";
+import { Paths, Readings, loadSeries } from "./plots.js";
 import { Setting, useSelection } from "./setting.js";
 import { Trials } from "./trials.js";
 import { howMuchBetter, howSure, shouldGoOn } from "./verdicts.js";
 
 function Answer({ question, verdict: { tone, headline, details } }) {
-  return html`<${Card} title=${question} kind="answer ${tone}">
-    <p class="headline">${headline}</p>
-    <p>${details.join(" ")}</p>
-  <//>`;
+  return html`
+    <${Card} title=${question} kind="answer ${tone}">
+      <p class="headline">${headline}</p>
+      <p>${details.join(" ")}</p>
+    <//>
+  `;
 }
 
 function Heading({ study, onChanged }) {
@@ -27,13 +29,23 @@ function Heading({ study, onChanged }) {
     study.earlier_measurements > 0 && counted(study.earlier_measurements, "earlier measurement"),
     study.failures > 0 && `${count(study.failures)} failed`,
   ];
-  return html`<header class="heading">
-    <div>
-      <div class="row"><h1>${study.name}</h1><${Status} status=${study.status} /></div>
-      <p class="row muted"><${Progress} study=${study} />${facts.filter(Boolean).map((fact) => html`<span>· ${fact}</span>`)}</p>
-    </div>
-    <${Actions} study=${study} onChanged=${onChanged} />
-  </header>`;
+  return html`
+    <header class="heading">
+      <div>
+        <div class="row">
+          <h1>${study.name}</h1>
+          <${Status} status=${study.status} />
+        </div>
+        <p class="row muted standing">
+          <${Progress} study=${study} />
+          ${facts.filter(Boolean).map(
+            (fact) => html`<span>${fact}</span>`,
+          )}
+        </p>
+      </div>
+      <${Actions} study=${study} onChanged=${onChanged} />
+    </header>
+  `;
 }
 
 function Study({ study, error, refresh }) {
@@ -42,13 +54,22 @@ function Study({ study, error, refresh }) {
   const selection = useSelection(parameters);
   // The panels load again only when this differs, so an idle study costs one small request at a time.
   const sum = parameters.reduce((total, each) => total + each.value, 0);
-  const stamp = [study.measurements, study.earlier_measurements, study.failures, study.open_trials, sum, changes].join();
-  const series = useLive(`${studyPath(study.name)}/measurements?points=${SERIES_POINTS}`, { stamp });
+  const stamp = [
+    study.measurements,
+    study.earlier_measurements,
+    study.failures,
+    study.open_trials,
+    sum,
+    changes,
+  ].join();
+  const series = useLive(`${studyPath(study.name)}/measurements`, { stamp, load: loadSeries });
   function onChanged() {
     setChanges((before) => before + 1);
     refresh();
   }
 
+  const iterations = counted(study.iteration, "iteration");
+  const created = new Date(study.created_at).toLocaleString();
   const shared = { study, stamp, onChanged };
   return html`
     <${Heading} ...${shared} />
@@ -62,14 +83,19 @@ function Study({ study, error, refresh }) {
       </div>
     </div>
     <div class="warnings">
-      ${study.warnings.map(({ code, message }) => html`<${Notice} tone=${code === "settled" ? "good" : "warn"}>${message}<//>`)}
+      ${study.warnings.map(
+        ({ code, message }) => html`<${Notice} tone=${code === "settled" ? "good" : "warn"}>${message}<//>`,
+      )}
     </div>
     <${Readings} study=${study} series=${series} />
     <${Paths} visible=${selection.visible} ...${shared} />
-    <div class="halves"><${Curvature} ...${shared} /><${OpenTrials} ...${shared} /></div>
+    <div class="halves">
+      <${Curvature} ...${shared} />
+      <${OpenTrials} ...${shared} />
+    </div>
     <${Trials} ...${shared} />
     <footer class="heading">
-      <span class="muted">Method ${study.method} · ${counted(study.iteration, "iteration")} · created ${new Date(study.created_at).toLocaleString()}</span>
+      <span class="muted">Method ${study.method} · ${iterations} · created ${created}</span>
       <${DeleteButton} study=${study} />
     </footer>
   `;
@@ -78,6 +104,7 @@ function Study({ study, error, refresh }) {
 export function StudyPage({ name }) {
   const { data: study, error, refresh } = useLive(studyPath(name), { every: 2 });
   useTitle(name);
-  if (!study || error?.refused) return html`<${Waiting} error=${error} />`;
+  if (!study || error?.refused)
+    return html`<${Waiting} error=${error} />`;
   return html`<${Study} key=${study.created_at} ...${{ study, error, refresh }} />`;
 }

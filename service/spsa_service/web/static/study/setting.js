@@ -18,7 +18,9 @@ export function useSelection(parameters) {
   const [view, setView] = useState({ search: "", order: "As listed", page: 0 });
   const found = useMemo(() => {
     const [search, weight] = [view.search.trim().toLowerCase(), ORDERS[view.order]];
-    return parameters.filter(({ name }) => name.toLowerCase().includes(search)).sort((a, b) => weight(b) - weight(a));
+    return parameters
+      .filter(({ name }) => name.toLowerCase().includes(search))
+      .sort((a, b) => weight(b) - weight(a));
   }, [parameters, view.search, view.order]);
   return {
     ...view,
@@ -30,27 +32,66 @@ export function useSelection(parameters) {
 
 function Row({ parameter, columns }) {
   const { name, unit, value, low, high, start, min, max, fixed, ranged, importance } = parameter;
-  const range = ranged && `${shown(parameter, low, Math.floor)} to ${shown(parameter, high, Math.ceil)}`;
-  return html`<tr>
-    <th scope="row">${name}<small>${min === null && max === null ? "" : limitsText(parameter)}</small></th>
-    <td class="number">
-      ${!fixed && [min, max].includes(value) && html`<span class="pill paused">at limit</span> `}
-      <strong class="value" title=${value}>${shown(parameter, value)}</strong>
-    </td>
-    <td class="unit">${unit}</td>
-    ${columns.range && html`<td class="number">${range || (!fixed && html`<span class="muted">unknown</span>`)}</td>`}
-    <td class="number muted wide-only">${exact(Number(start.toPrecision(12)))}</td>
-    ${columns.importance &&
-    html`<td class="wide-only">${importance !== null && html`<span class="progress"><${Bar} share=${importance} />${percent(importance)}</span>`}</td>`}
-  </tr>`;
+  const range =
+    ranged &&
+    [...new Set([shown(parameter, low, Math.floor), shown(parameter, high, Math.ceil)])].join(" to ");
+  return html`
+    <tr>
+      <th scope="row">
+        ${name}
+        <small>${min === null && max === null ? "" : limitsText(parameter)}</small>
+      </th>
+      <td class="number">
+        ${!fixed && [min, max].includes(value) && html`<span class="pill paused">at limit</span>`}
+        <strong class="value" title=${value}>${shown(parameter, value)}</strong>
+        ${range && html`<small class="narrow-only">90%: ${range}</small>`}
+      </td>
+      <td class="unit">${unit}</td>
+      ${
+        columns.range &&
+        html`
+          <td class="number wide-only">
+            ${range || (!fixed && html`<span class="muted">unknown</span>`)}
+          </td>
+        `
+      }
+      <td class="number muted wide-only">${exact(Number(start.toPrecision(12)))}</td>
+      ${
+        columns.importance &&
+        html`
+          <td class="wide-only">
+            ${
+              importance !== null &&
+              html`
+                <span class="progress">
+                  <${Bar} share=${importance} />
+                  ${percent(importance)}
+                </span>
+              `
+            }
+          </td>
+        `
+      }
+    </tr>
+  `;
 }
 
 function Finder({ selection, orders }) {
   return html`
-    <input type="search" aria-label="Find a parameter" placeholder="Find a parameter" value=${selection.search}
-      onInput=${(event) => selection.change({ search: event.target.value })} />
-    <select aria-label="Order of parameters" onChange=${(event) => selection.change({ order: event.target.value })}>
-      ${orders.map((order) => html`<option>${order}</option>`)}
+    <input
+      type="search"
+      aria-label="Find a parameter"
+      placeholder="Find a parameter"
+      value=${selection.search}
+      onInput=${(event) => selection.change({ search: event.target.value })}
+    />
+    <select
+      aria-label="Order of parameters"
+      onChange=${(event) => selection.change({ order: event.target.value })}
+    >
+      ${orders.map(
+        (order) => html`<option>${order}</option>`,
+      )}
     </select>
   `;
 }
@@ -61,22 +102,41 @@ export function Setting({ study, selection }) {
   const headings = [
     "Parameter",
     numeric("Use"),
-    { text: html`<span class="unseen">Unit</span>` },
-    columns.range && numeric("Best value, 90% range"),
+    {
+      text: html`<span class="unseen">Unit</span>`,
+    },
+    columns.range && { text: "Best value, 90% range", class: "number wide-only" },
     { text: "Start", class: "number wide-only" },
     columns.importance && wideOnly("Importance"),
   ];
-  const tools = study.parameters.length > PAGE_SIZE && html`<${Finder} selection=${selection} orders=${orders} />`;
-  return html`<${Card} title="What setting should I use?" kind=${study.parameters.length > 6 ? "setting long" : "setting"} tools=${tools}>
-    <${Table} label="Recommended setting" headings=${headings}>
-      ${selection.visible.map((each) => html`<${Row} key=${each.name} parameter=${each} columns=${columns} />`)}
+  const tools =
+    study.parameters.length > PAGE_SIZE &&
+    html`<${Finder} selection=${selection} orders=${orders} />`;
+  return html`
+    <${Card}
+      title="What setting should I use?"
+      kind=${study.parameters.length > 6 ? "setting long" : "setting"}
+      tools=${tools}
+    >
+      <${Table} label="Recommended setting" headings=${headings}>
+        ${selection.visible.map(
+          (each) => html`<${Row} key=${each.name} parameter=${each} columns=${columns} />`,
+        )}
+      <//>
+      ${!selection.total && html`<p class="nothing">No parameter has “${selection.search}” in its name.</p>`}
+      <${Pager}
+        page=${selection.page}
+        size=${PAGE_SIZE}
+        total=${selection.total}
+        onPage=${(page) => selection.change({ page })}
+      />
+      <p class="note">
+        ${
+          hasData(study)
+            ? "This is the best estimate from the measurements as a whole, and not just the luckiest reading."
+            : "Nothing is measured yet, so this is still the starting point."
+        }
+      </p>
     <//>
-    ${!selection.total && html`<p class="nothing">No parameter has “${selection.search}” in its name.</p>`}
-    <${Pager} page=${selection.page} size=${PAGE_SIZE} total=${selection.total} onPage=${(page) => selection.change({ page })} />
-    <p class="note">
-      ${hasData(study)
-        ? "This is the best estimate from the measurements as a whole, and not just the luckiest reading."
-        : "Nothing is measured yet, so this is still the starting point."}
-    </p>
-  <//>`;
+  `;
 }

@@ -1,70 +1,137 @@
 // Run sheets: trials to measure away from the screen, and the filled sheet coming back.
 
 import { download, randomKey, request, studyPath, withQuery } from "../lib/api.js";
-import { count } from "../lib/format.js";
+import { count, listed, stopped } from "../lib/format.js";
 import { useAction } from "../lib/hooks.js";
 import { html, useRef, useState } from "../lib/ui.js";
 import { Button, Notice, Problem } from "../parts/common.js";
 import { Dialog } from "../parts/dialog.js";
 import { Field, FileButton, Form } from "../parts/fields.js";
+import { Hints } from "../parts/hints.js";
 
 const COUNTS = {
-  accepted: "new results",
-  duplicate: "already known",
+  accepted: "new",
+  earlier: "from before the study",
+  failed: "failed",
+  duplicates: "already known",
+  blank: "still blank",
 };
 
 function TakeSheet({ study, onChanged }) {
   const [size, setSize] = useState("8");
   const [format, setFormat] = useState("xlsx");
+  const [worker, setWorker] = useState("run sheet");
+  const [conditions, setConditions] = useState("");
   const action = useAction();
   // Kept until a sheet arrives, so that trying again after a lost reply lends no second batch.
   const key = useRef(randomKey());
   async function take() {
-    const path = withQuery(`${studyPath(study.name)}/sheet`, { count: Number(size), format });
+    const covariate = conditions.split(",").map((name) => name.trim());
+    const path = withQuery(`${studyPath(study.name)}/sheet`, {
+      count: Number(size),
+      format,
+      worker: worker.trim(),
+      covariate,
+    });
     await download("POST", path, `${study.name}-sheet.${format}`, { key: key.current });
     key.current = randomKey();
     onChanged();
   }
-  if (study.status !== "running") return html`<p class="muted">The study is ${study.status}, so it hands out no new trials.</p>`;
-  return html`<${Form} class="stack" onSubmit=${() => action.run(take)}>
-    <p class="muted">A sheet lists settings to measure, with an empty <code>value</code> column. Its trials stay reserved for you.</p>
-    <div class="pair">
-      <${Field} label="Trials" type="number" min="1" required value=${size} onValue=${setSize} />
-      <${Field} as="select" label="Format" value=${format} onValue=${setFormat}>
-        <option value="xlsx">Excel (xlsx)</option>
-        <option value="csv">CSV</option>
-      <//>
-    </div>
-    <${Problem} error=${action.error} />
-    <div class="row"><${Button} type="submit" class="primary" off=${action.busy}>Download a sheet<//></div>
-  <//>`;
+  if (study.status !== "running")
+    return html`<p class="muted">The study is ${study.status}, so it hands out no new trials.</p>`;
+  return html`
+    <${Form} class="stack" onSubmit=${() => action.run(take)}>
+      <p class="muted">
+        A sheet lists settings to measure, with an empty <code>value</code> column.
+        Its trials stay reserved for you.
+      </p>
+      <div class="pair">
+        <${Field} label="Trials" type="number" min="1" required value=${size} onValue=${setSize} />
+        <${Field} as="select" label="Format" value=${format} onValue=${setFormat}>
+          <option value="xlsx">Excel (xlsx)</option>
+          <option value="csv">CSV</option>
+        <//>
+        <${Field} label="Person or rig" value=${worker} onValue=${setWorker} />
+        <${Field}
+          label="Conditions to record"
+          placeholder="humidity, batch age"
+          value=${conditions}
+          onValue=${setConditions}
+        />
+      </div>
+      <${Problem} error=${action.error} />
+      <div class="row"><${Button} type="submit" class="primary" off=${action.busy}>Download a sheet<//></div>
+    <//>
+  `;
+}
+
+function Receipt({ filename, report }) {
+  const counts = Object.entries(COUNTS)
+    .filter(([key]) => report[key] > 0)
+    .map(([key, words]) => `${count(report[key])} ${words}`);
+  const ignored =
+    report.ignored_columns.length > 0 ? [`Columns left out: ${listed(report.ignored_columns, 10)}`] : [];
+  return html`
+    <${Notice} tone=${report.accepted + report.earlier + report.failed ? "good" : "plain"}>
+      ${filename}: ${counts.join(", ") || "no results"}.
+    <//>
+    ${[...ignored, ...report.notices].map(
+      (notice) => html`<${Notice} tone="warn">${stopped(notice)}<//>`,
+    )}
+  `;
 }
 
 function ReturnSheet({ study, onChanged }) {
-  const [receipt, setReceipt] = useState(null);
+  const [{ file, hints, report }, setUpload] = useState({ hints: {} });
   const action = useAction();
-  async function upload(file) {
-    setReceipt(null);
-    const path = withQuery(`${studyPath(study.name)}/results`, { filename: file.name });
-    setReceipt({ file: file.name, reply: await request("POST", path, { body: file }) });
-    onChanged();
-  }
-  const counts = ({ reply }) => Object.entries(COUNTS).map(([key, words]) => `${count(reply[key])} ${words}`);
+  const send = (upload) =>
+    action.run(async () => {
+      setUpload(upload);
+      const path = withQuery(`${studyPath(study.name)}/results`, {
+        filename: upload.file.name,
+        ...upload.hints,
+      });
+      setUpload({ ...upload, report: await request("POST", path, { body: upload.file }) });
+      onChanged();
+    });
   return html`
     <h3>Bring results back</h3>
-    <p class="muted">A partly filled sheet is fine, and so is the same sheet twice. Rows without a trial id count as earlier measurements.</p>
-    <div class="row"><${FileButton} onFile=${(file) => action.run(() => upload(file))}>${action.busy ? "Reading…" : "Upload a filled sheet"}<//></div>
+    <p class="muted">
+      A partly filled sheet is fine, and so is the same sheet twice. Rows without a trial id count as earlier
+      measurements.
+    </p>
+    <div class="row">
+      <${FileButton} onFile=${(chosen) => send({ file: chosen, hints: {} })}>
+        ${action.busy ? "Reading…" : "Upload a filled sheet"}
+      <//>
+    </div>
     <${Problem} error=${action.error} />
-    ${receipt && html`<${Notice} tone="good">${receipt.file}: ${counts(receipt).join(", ")}.<//>`}
+    ${
+      action.error &&
+      html`
+        <${Hints}
+          messages=${[action.error.message]}
+          hints=${hints}
+          onChange=${(given) => setUpload({ file, hints: given })}
+        />
+        ${
+          Object.keys(hints).length > 0 &&
+          html`<div class="row"><${Button} onClick=${() => send({ file, hints })}>Read it again<//></div>`
+        }
+      `
+    }
+    ${report && html`<${Receipt} filename=${file.name} report=${report} />`}
   `;
 }
 
 export function SheetsDialog({ onClose, ...props }) {
-  return html`<${Dialog} title="Run sheets" onClose=${onClose}>
-    <div class="stack">
-      <${TakeSheet} ...${props} />
-      <${ReturnSheet} ...${props} />
-      <div class="row end"><${Button} onClick=${onClose}>Close<//></div>
-    </div>
-  <//>`;
+  return html`
+    <${Dialog} title="Run sheets" onClose=${onClose}>
+      <div class="stack">
+        <${TakeSheet} ...${props} />
+        <${ReturnSheet} ...${props} />
+        <div class="row end"><${Button} onClick=${onClose}>Close<//></div>
+      </div>
+    <//>
+  `;
 }

@@ -14,7 +14,16 @@ const MOST_SETTINGS = 1000;
 
 function Facts({ pairs }) {
   const given = pairs.filter(([, value]) => value);
-  return html`<dl class="facts">${given.map(([term, value]) => html`<dt>${term}</dt><dd>${value}</dd>`)}</dl>`;
+  return html`
+    <dl class="facts">
+      ${given.map(
+        ([term, value]) => html`
+          <dt>${term}</dt>
+          <dd>${value}</dd>
+        `,
+      )}
+    </dl>
+  `;
 }
 
 function correctionText({ retracted, previous_value: before, value, reason }) {
@@ -26,7 +35,8 @@ function Record({ study, trial }) {
   function setting({ name, unit }) {
     const [set, planned] = [own(trial.params, name), own(trial.planned_params, name)];
     const differs = planned !== undefined && planned !== set;
-    return [name, html`${withUnit(significant(set, 8), unit)}${differs && html`<span class="muted"> (planned ${significant(planned, 8)})</span>`}`];
+    const plan = differs ? ` (planned ${significant(planned, 8)})` : "";
+    return [name, withUnit(significant(set, 8), unit) + plan];
   }
   const pairs = [
     ["State", trial.state],
@@ -35,7 +45,10 @@ function Record({ study, trial }) {
     ["Failure", trial.failed],
     ["Note", trial.note],
     ...Object.entries(trial.covariates).map(([name, value]) => [name, exact(value)]),
-    ...trial.corrections.map((each) => [html`<${When} moment=${each.at} />`, correctionText(each)]),
+    ...trial.corrections.map((each) => [
+      html`<${When} moment=${each.at} />`,
+      correctionText(each),
+    ]),
   ];
   return html`
     <${Facts} pairs=${pairs} />
@@ -61,36 +74,53 @@ function Mend({ study, trial, onChanged, onClose }) {
     return onChanged(await post(`${studyPath(study.name)}/corrections`, body), result);
   }
 
-  const option = (choice, label) => html`<label class="row">
-    <input type="radio" name="mend" checked=${draft.choice === choice} onChange=${() => change({ choice })} /><span>${label}</span>
-  </label>`;
-  return html`<${FormDialog}
-    title="Trial ${trial.id}"
-    verb=${correcting ? "Save correction" : "Retract"}
-    tone=${correcting ? "primary" : "danger"}
-    onSubmit=${save}
-    onClose=${onClose}
-  >
-    <${Record} study=${study} trial=${trial} />
-    <fieldset>
-      <legend>Mend a mistake</legend>
-      ${option("correct", "Correct the value")}
-      ${trial.state === "measured" && option("retract", "Retract the value")}
-      ${trial.worker && option("worker", `Retract every value from ${trial.worker}`)}
-    </fieldset>
-    ${correcting && html`<${ResultFields} onChange=${change} ...${{ study, draft, checked }} />`}
-    <${Field} label="Reason (optional)" value=${draft.reason} onValue=${(reason) => change({ reason })}
-      hint="The original stays in the log, and the estimate is computed again." />
-  <//>`;
+  const option = (choice, label) => html`
+    <label class="row">
+      <input
+        type="radio"
+        name="mend"
+        checked=${draft.choice === choice}
+        onChange=${() => change({ choice })}
+      />
+      <span>${label}</span>
+    </label>
+  `;
+  return html`
+    <${FormDialog}
+      title="Trial ${trial.id}"
+      verb=${correcting ? "Save correction" : "Retract"}
+      tone=${correcting ? "primary" : "danger"}
+      onSubmit=${save}
+      onClose=${onClose}
+    >
+      <${Record} study=${study} trial=${trial} />
+      <fieldset>
+        <legend>Mend a mistake</legend>
+        ${option("correct", "Correct the value")}
+        ${trial.state === "measured" && option("retract", "Retract the value")}
+        ${trial.worker && option("worker", `Retract every value from ${trial.worker}`)}
+      </fieldset>
+      ${correcting && html`<${ResultFields} onChange=${change} ...${{ study, draft, checked }} />`}
+      <${Field}
+        label="Reason (optional)"
+        value=${draft.reason}
+        onValue=${(reason) => change({ reason })}
+        hint="The original stays in the log, and the estimate is computed again."
+      />
+    <//>
+  `;
 }
 
 export function TrialDialog(props) {
   const { study, trial, onClose } = props;
-  if (useMay().steer && ["measured", "retracted"].includes(trial.state)) return html`<${Mend} ...${props} />`;
-  return html`<${Dialog} title="Trial ${trial.id}" onClose=${onClose}>
-    <div class="stack">
-      <${Record} study=${study} trial=${trial} />
-      <div class="row end"><${Button} onClick=${onClose}>Close<//></div>
-    </div>
-  <//>`;
+  if (useMay().steer && ["measured", "retracted"].includes(trial.state))
+    return html`<${Mend} ...${props} />`;
+  return html`
+    <${Dialog} title="Trial ${trial.id}" onClose=${onClose}>
+      <div class="stack">
+        <${Record} study=${study} trial=${trial} />
+        <div class="row end"><${Button} onClick=${onClose}>Close<//></div>
+      </div>
+    <//>
+  `;
 }

@@ -16,23 +16,34 @@ export const pageSize = (study) => Math.min(10, Math.ceil(20_000 / study.paramet
 function Row({ trial, onOpen }) {
   const { id, state, value, gradient, corrections } = trial;
   const word = state === "measured" && corrections.length ? "corrected" : state;
-  return html`<tr>
-    <th scope="row"><button type="button" class="quiet id" onClick=${onOpen}>${id}</button></th>
-    <td class="number">${value !== null ? significant(value, 6) : gradient && "slopes"}</td>
-    <td><span class="pill ${word}">${word}</span></td>
-    <td class="wide-only words">${trial.worker}</td>
-    <td class="wide-only muted"><${When} moment=${trial.told_at ?? trial.issued_at} /></td>
-    <td class="wide-only words"><span class="clipped">${trial.failed ?? trial.note}</span></td>
-  </tr>`;
+  return html`
+    <tr>
+      <th scope="row"><button type="button" class="quiet id" onClick=${onOpen}>${id}</button></th>
+      <td class="number">${value !== null ? significant(value, 6) : gradient && "slopes"}</td>
+      <td><span class="pill ${word}">${word}</span></td>
+      <td class="wide-only words">${trial.worker}</td>
+      <td class="wide-only muted"><${When} moment=${trial.told_at ?? trial.issued_at} /></td>
+      <td class="wide-only words"><span class="clipped">${trial.failed ?? trial.note}</span></td>
+    </tr>
+  `;
 }
 
 function Lookup({ path, action, onFound }) {
   const [id, setId] = useState("");
-  const find = () => id.trim() && action.run(async () => onFound(await get(`${path}/${encodeURIComponent(id.trim())}`)));
-  return html`<${Form} class="row" onSubmit=${find}>
-    <input type="search" aria-label="Trial id" placeholder="Trial id" size="10" value=${id} onInput=${(event) => setId(event.target.value)} />
-    <button>Open</button>
-  <//>`;
+  const find = () =>
+    id.trim() && action.run(async () => onFound(await get(`${path}/${encodeURIComponent(id.trim())}`)));
+  return html`
+    <${Form} class="row" onSubmit=${find}>
+      <input
+        type="search"
+        aria-label="Trial id"
+        placeholder="Trial id"
+        value=${id}
+        onInput=${(event) => setId(event.target.value)}
+      />
+      <button>Open</button>
+    <//>
+  `;
 }
 
 export function Trials({ study, stamp, onChanged }) {
@@ -56,24 +67,53 @@ export function Trials({ study, stamp, onChanged }) {
   const tools = html`
     <select aria-label="Show trials" onChange=${filter}>
       <option value="">All trials</option>
-      ${STATES.map((each) => html`<option value=${each}>Only ${each}</option>`)}
+      ${STATES.map(
+        (each) => html`<option value=${each}>Only ${each}</option>`,
+      )}
     </select>
     <${Lookup} path=${path} action=${lookup} onFound=${setOpened} />
   `;
-  const headings = ["Trial", numeric("Reading"), "State", wideOnly("Worker"), wideOnly("When"), wideOnly("Note")];
+  const headings = [
+    "Trial",
+    numeric("Reading"),
+    "State",
+    wideOnly("Worker"),
+    wideOnly("When"),
+    wideOnly("Note"),
+  ];
   const nothing = data ? `No ${state} trials yet.` : (error?.message ?? "Loading…");
-  return html`<${Card} title="Trials" tools=${tools}>
-    <${Problem} error=${lookup.error} />
-    ${data?.trials.length
-      ? html`<${Table} label="Trials" headings=${headings} onfocusin=${pin} onfocusout=${unpin}>
-          ${data.trials.map((trial) => html`<${Row} key=${trial.id} trial=${trial} onOpen=${() => setOpened(trial)} />`)}
-        <//>`
-      : html`<p class="nothing">${nothing}</p>`}
-    ${(data?.cursor || cursors.length > 0) &&
-    html`<div class="row pager">
-      <${Button} off=${!cursors.length} onClick=${() => setCursors(cursors.slice(0, -1))}>Newer<//>
-      <${Button} off=${!data.cursor} onClick=${() => setCursors([...new Set([...cursors, data.cursor])])}>Older<//>
-    </div>`}
-    ${opened && html`<${TrialDialog} trial=${opened} onClose=${() => setOpened(null)} ...${{ study, onChanged }} />`}
-  <//>`;
+  return html`
+    <${Card} title="Trials" tools=${tools}>
+      <${Problem} error=${lookup.error} />
+      ${
+        data?.trials.length
+          ? html`
+              <${Table} label="Trials" headings=${headings} onfocusin=${pin} onfocusout=${unpin}>
+                ${data.trials.map(
+                  (trial) => html`<${Row} key=${trial.id} trial=${trial} onOpen=${() => setOpened(trial)} />`,
+                )}
+              <//>
+            `
+          : html`<p class="nothing">${nothing}</p>`
+      }
+      ${
+        (data?.cursor || cursors.length > 0) &&
+        html`
+          <div class="row pager">
+            <${Button} off=${!cursors.length} onClick=${() => setCursors(cursors.slice(0, -1))}>Newer<//>
+            <${Button}
+              off=${!data.cursor}
+              onClick=${() => setCursors([...new Set([...cursors, data.cursor])])}
+            >
+              Older
+            <//>
+          </div>
+        `
+      }
+      ${
+        opened &&
+        html`<${TrialDialog} trial=${opened} onClose=${() => setOpened(null)} ...${{ study, onChanged }} />`
+      }
+    <//>
+  `;
 }

@@ -1,6 +1,6 @@
 // The study's answers in plain words. Each is `{tone, headline, details}`, and claims only what the document shows.
 
-import { counted, listed, sentence, significant } from "../lib/format.js";
+import { counted, listed, sentence, shortened, significant, stopped } from "../lib/format.js";
 import { stepsBetween } from "../lib/parameters.js";
 
 const verdict = (tone, headline, ...details) => ({ tone, headline, details: details.filter(Boolean) });
@@ -19,7 +19,10 @@ function trendOf(series) {
 export function howMuchBetter(study, series) {
   if (!hasData(study)) return verdict("plain", "Nothing measured yet");
   if (!study.improvement) {
-    const why = study.method === "auto" ? "The measurements so far do not tell." : `The method ${study.method} does not estimate it.`;
+    const why =
+      study.method === "auto"
+        ? "The measurements so far do not tell."
+        : `The method ${study.method} does not estimate it.`;
     return verdict("plain", "Not known", why, trendOf(series));
   }
   const { value, low, high } = study.improvement;
@@ -28,20 +31,29 @@ export function howMuchBetter(study, series) {
   const change = (gain) => `${size(gain)} ${gain < 0 ? worse : better}`;
   if (low === null || high === null) {
     if (value === 0) return verdict("plain", "No gain yet");
-    return verdict("plain", `Perhaps ${change(value)}`, "Compared with the start. There is no range for this figure, so it may be noise.");
+    return verdict(
+      "plain",
+      `Perhaps ${change(value)}`,
+      "Compared with the start. There is no range for this figure, so it may be noise.",
+    );
   }
   if (low > 0) {
-    const range = size(low) === size(high) ? "" : ` The gain is likely (90%) between ${size(low)} and ${size(high)}.`;
+    const range =
+      size(low) === size(high) ? "" : ` The gain is likely (90%) between ${size(low)} and ${size(high)}.`;
     return verdict("good", change(value), `The expected reading, compared with the start.${range}`);
   }
   if (low === 0 && high === 0) return verdict("plain", "No gain yet");
   const range = `Compared with the start, the reading is likely (90%) between ${change(low)} and ${change(high)}.`;
-  return high < 0 ? verdict("bad", "Worse than the start", range) : verdict("warn", "No clear gain yet", range);
+  return high < 0
+    ? verdict("bad", "Worse than the start", range)
+    : verdict("warn", "No clear gain yet", range);
 }
 
 export function howSure(study, parameters) {
   if (!hasData(study)) return verdict("plain", "Too early to say");
-  const noise = study.noise !== null && `One reading varies by about ±${significant(study.noise, 2)} through noise alone.`;
+  const noise =
+    study.noise !== null &&
+    `One reading varies by about ±${significant(study.noise, 2)} through noise alone.`;
   const free = parameters.filter((each) => !each.fixed);
   if (!free.some((each) => each.ranged)) {
     return verdict("plain", "No ranges to give", study.no_intervals && sentence(study.no_intervals), noise);
@@ -49,11 +61,21 @@ export function howSure(study, parameters) {
   const loose = free.filter((each) => !each.ranged || !(stepsBetween(each, each.low, each.high) <= 2));
   if (!loose.length) {
     const which = free.length === 1 ? "The parameter is" : "Every parameter is";
-    return verdict("good", "Pinned down", `${which} known to within its step, with 90% confidence${free.length === 1 ? "" : " each"}.`, noise);
+    return verdict(
+      "good",
+      "Pinned down",
+      `${which} known to within its step, with 90% confidence${free.length === 1 ? "" : " each"}.`,
+      noise,
+    );
   }
   const known = free.length - loose.length;
   const headline = known ? `${known} of ${counted(free.length, "parameter")} pinned down` : "Not sure yet";
-  return verdict("warn", headline, `Not known to within a step: ${listed(loose.map((each) => each.name))}.`, noise);
+  return verdict(
+    "warn",
+    headline,
+    `Not known to within a step: ${listed(loose.map((each) => each.name))}.`,
+    noise,
+  );
 }
 
 const TROUBLES = new Map([
@@ -61,13 +83,16 @@ const TROUBLES = new Map([
   ["flat", "No change of setting has changed the reading."],
   ["mostly_blocked", "Nearly every step is being refused."],
 ]);
-const NOISY = "Noise hides the effect of the settings. Average several readings per trial, or start a study with larger steps.";
+const NOISY = "Noise hides the effect of the settings so far. The warning below says what helps.";
 
 function afterTheEnd(study, bound) {
   const why = sentence(study.reason);
-  if (warned(study, "settled")) return verdict("good", "No, it has settled", why, "More measurements would change little.", bound);
-  if (study.budget === null || study.measurements < study.budget) return verdict("good", "No, its stopping rule is met", why, bound);
-  if (warned(study, "noise_dominates")) return verdict("warn", "Only with less noise", why, NOISY, bound);
+  if (warned(study, "settled"))
+    return verdict("good", "No, it has settled", why, "More measurements would change little.", bound);
+  if (study.budget === null || study.measurements < study.budget)
+    return verdict("good", "No, its stopping rule is met", why, bound);
+  if (warned(study, "noise_dominates"))
+    return verdict("warn", "Only with more or steadier readings", why, NOISY, bound);
   const advice =
     study.method === "auto"
       ? "It has not settled, so a larger budget may gain more."
@@ -77,10 +102,17 @@ function afterTheEnd(study, bound) {
 
 export function shouldGoOn(study) {
   if (pausedByFailures(study)) {
-    return verdict("bad", "Fix the failures first", `The study paused itself: ${study.reason}`, "Resume it when the cause is mended.");
+    return verdict(
+      "bad",
+      "Fix the failures first",
+      stopped(`The study paused itself: ${shortened(study.reason)}`),
+      "Resume it when the cause is mended.",
+    );
   }
-  const paused = study.status === "paused" && "The study is paused, and hands out no trials until it is resumed.";
-  if (!hasData(study)) return verdict("plain", paused ? "Resume to begin" : "Yes, take the first trial", paused);
+  const paused =
+    study.status === "paused" && "The study is paused, and hands out no trials until it is resumed.";
+  if (!hasData(study))
+    return verdict("plain", paused ? "Resume to begin" : "Yes, take the first trial", paused);
   const trouble = study.warnings.find(({ code }) => TROUBLES.has(code));
   if (trouble) return verdict("bad", "Check the warning first", TROUBLES.get(trouble.code), paused);
   const bound = warned(study, "at_bound") && "A limit is in the way; a better setting may lie beyond it.";
@@ -89,8 +121,23 @@ export function shouldGoOn(study) {
     study.budget === null
       ? "There is no budget, so the study does not end by count."
       : `The budget has ${counted(study.budget - study.measurements, "measurement")} left.`;
-  if (warned(study, "settled")) return verdict("good", "You can stop", "It has settled: more measurements would change little.", bound, paused || left);
-  if (warned(study, "noise_dominates")) return verdict("warn", "Yes, but expect slow progress", NOISY, bound, paused || left);
-  if (study.method === "auto") return verdict("plain", "Yes", "It has not settled yet.", bound, paused || left);
-  return verdict("plain", "While the paths still move", "This method does not say when it has settled; see the plots below.", bound, paused || left);
+  if (warned(study, "settled"))
+    return verdict(
+      "good",
+      "You can stop",
+      "It has settled: more measurements would change little.",
+      bound,
+      paused || left,
+    );
+  if (warned(study, "noise_dominates"))
+    return verdict("warn", "Yes, but expect slow progress", NOISY, bound, paused || left);
+  if (study.method === "auto")
+    return verdict("plain", "Yes", "It has not settled yet.", bound, paused || left);
+  return verdict(
+    "plain",
+    "While the paths still move",
+    "This method does not say when it has settled; see the plots below.",
+    bound,
+    paused || left,
+  );
 }

@@ -1,0 +1,59 @@
+"""Tables and run sheets through the dashboard."""
+
+import csv
+import io
+
+from playwright.sync_api import expect
+
+from tests.support.api import Remote
+from tests.web.browser import address
+
+
+def as_file(name, text, encoding="utf-8"):
+    return {"name": name, "mimeType": "text/csv", "buffer": text.encode(encoding)}
+
+
+def test_the_example_table_becomes_a_study(page, server, api):
+    page.goto(address(server, "new"))
+    page.get_by_role("button", name="Fill in an example").click()
+    expect(page.get_by_text("Read 3 parameters")).to_be_visible()
+    page.get_by_label("Name", exact=True).fill("web example")
+    page.get_by_label("Goal").select_option("maximize")
+    page.get_by_label("Budget").fill("40")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("heading", level=1)).to_have_text("web example")
+    study = Remote(api, "web example").get()
+    assert (study["direction"], study["budget"], study["method"]) == ("maximize", 40, "auto")
+    assert [(each["name"], each["type"]) for each in study["parameters"]][-1] == ("passes", "int")
+
+
+def test_an_ambiguous_table_is_asked_about(page, server, api, watch):
+    watch.expect_failed_requests("422")
+    page.goto(address(server, "new"))
+    table = as_file("web nozzle.csv", "name\tstart\tcolour\r\nØ\t1,250\tred\r\n", "utf-16")
+    page.get_by_label("Upload a table").set_input_files(table)
+    expect(page.get_by_role("alert")).to_contain_text("1,250")
+    page.get_by_label("Decimal mark").select_option("comma")
+    expect(page.get_by_role("table")).to_contain_text("1.25")
+    expect(page.get_by_role("status").filter(has_text="colour")).to_be_visible()
+    page.get_by_role("button", name="Create study").click()
+    expect(page.get_by_role("heading", level=1)).to_have_text("web nozzle")
+    assert Remote(api, "web nozzle").get()["estimate"] == {"Ø": 1.25}
+
+
+def test_a_run_sheet_goes_out_and_comes_back_partly_filled(page, new_study, watch):
+    study = new_study()
+    watch.expect_failed_requests("422")
+    page.goto(study.page)
+    page.get_by_role("button", name="Run sheets").click()
+    page.get_by_role("spinbutton", name="Trials").fill("3")
+    page.get_by_label("Format").select_option("csv")
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download a sheet").click()
+    rows = list(csv.DictReader(io.StringIO(download.value.path().read_text(encoding="utf-8-sig"))))
+    filled = as_file("filled.csv", f"trial;value\n{rows[0]['trial']};1,250\n{rows[1]['trial']};\n")
+    page.get_by_label("Upload a filled sheet").set_input_files(filled)
+    page.get_by_label("Decimal mark").select_option("comma")
+    page.get_by_role("button", name="Read it again").click()
+    expect(page.get_by_text("filled.csv: 1 new, 1 still blank.")).to_be_visible()
+    assert [trial["value"] for trial in study.get("trials")["trials"]] == [1.25, None, None]
