@@ -3,10 +3,12 @@
 import asyncio
 import concurrent.futures
 import contextvars
+import inspect
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future
+from functools import partial
 from typing import Any, TypeVar
 
 import httpx
@@ -60,17 +62,21 @@ class SyncDriver:
 
 
 def _drive(steps: Steps[T], perform: Callable[[Step], Any]) -> T:
-    resume: Callable[[Any], Step] = steps.send
-    result: Any = None
+    resume = partial(steps.send, None)
     while True:
         try:
-            step = resume(result)
+            resume = partial(steps.send, perform(resume()))
         except StopIteration as stop:
             return stop.value  # type: ignore[no-any-return]
-        try:
-            resume, result = steps.send, perform(step)
         except BaseException as error:
-            resume, result = steps.throw, error
+            resume = _throw(steps, error)
+
+
+def _throw(steps: Steps[Any], error: BaseException) -> "partial[Step]":
+    """Let unfinished steps clean up, also after a Ctrl-C that struck between two of them."""
+    if inspect.getgeneratorstate(steps) == inspect.GEN_CLOSED:
+        raise error
+    return partial(steps.throw, error)
 
 
 def _in_thread(work: Callable[[], T]) -> Future[T]:
@@ -93,17 +99,14 @@ class AsyncDriver:
         self._http = httpx.AsyncClient(**settings)
 
     async def run(self, steps: Steps[T]) -> T:
-        resume: Callable[[Any], Step] = steps.send
-        result: Any = None
+        resume = partial(steps.send, None)
         while True:
             try:
-                step = resume(result)
+                resume = partial(steps.send, await self._perform(resume()))
             except StopIteration as stop:
                 return stop.value  # type: ignore[no-any-return]
-            try:
-                resume, result = steps.send, await self._perform(step)
             except BaseException as error:
-                resume, result = steps.throw, error
+                resume = _throw(steps, error)
 
     async def _perform(self, step: Step) -> Any:
         match step:
