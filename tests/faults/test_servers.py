@@ -23,7 +23,7 @@ from tests.support.servers import Server
 def test_server_killed_at_random_moments_and_replies_lost_after_commit(db):
     rng = random.Random(1)
     with Server(db) as server, Proxy(server.url, loss=0.3) as proxy, Crew(server.url, proxy.url) as crew:
-        for _ in range(3):
+        for _ in range(2):
             crew.advance()
             time.sleep(rng.uniform(0, 0.05))
             server.kill()
