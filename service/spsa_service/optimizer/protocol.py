@@ -106,7 +106,10 @@ class Method(Protocol[State]):
     def closed(
         self, state: State, group: int, design: Design, readings: Sequence[Sequence[Reading]]
     ) -> State:
-        """`readings[i]` holds what `observe` saw of point i: none if it kept failing or was retracted."""
+        """`readings[i]` holds what `observe` saw of point i: none if it was never measured or retracted.
+
+        `design.notes` has the extra key "failed i" for each point that a worker reported as failed.
+        """
 
     def estimate(self, state: State) -> Vector:
         """The recommended setting in coordinates. `Space.realize` rounds it. Cheap."""

@@ -1,5 +1,6 @@
 """A study's counters, open groups and leases. Its size follows what is open, never the history."""
 
+import dataclasses
 from typing import Self
 
 from msgspec import Struct
@@ -38,6 +39,11 @@ class OpenGroup(Struct, frozen=True):
         if slot in self.told.values():
             return self
         return replace(self, waiting=(slot, *self.without(slot).waiting))
+
+    def annotated(self) -> Design:
+        """The design, noting which points failed: one that was never tried has no readings either."""
+        failed = {f"failed {slot}": 1.0 for slot in self.failures}
+        return dataclasses.replace(self.design, notes=self.design.notes | failed) if failed else self.design
 
     def by_slot(self) -> list[list[Reading]]:
         slots: list[list[Reading]] = [[] for _ in self.design.roles]

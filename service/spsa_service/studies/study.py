@@ -87,7 +87,7 @@ class Study:
 
     def _close(self, number: int) -> None:
         group = self.ledger.groups.pop(number)
-        self.state = self.plan.method.closed(self.state, number, group.design, group.by_slot())
+        self.state = self.plan.method.closed(self.state, number, group.annotated(), group.by_slot())
 
     def _issue(self, event: e.Issued) -> None:
         groups = self.ledger.groups
