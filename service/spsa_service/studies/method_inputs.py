@@ -1,4 +1,4 @@
-"""Options that are given by parameter or in the user's units, checked and put into coordinates."""
+"""Options that depend on the parameters, checked against them: gains by name, windows, the Hessian."""
 
 from collections.abc import Mapping
 
@@ -7,7 +7,6 @@ import numpy as np
 from spsa_service import limits
 from spsa_service.errors import InvalidError, LimitError
 from spsa_service.optimizer.family import curvature, steps
-from spsa_service.optimizer.family.estimators import tame
 from spsa_service.optimizer.family.recursion import SecondOrder
 from spsa_service.optimizer.protocol import Vector
 from spsa_service.optimizer.space import Space
@@ -83,19 +82,18 @@ def second_order_parts(
 
 
 def _prior(spec: Spec, space: Space, options: HessianOptions, *, full: bool) -> curvature.Curvature:
-    size, scale = space.size, space.scale(np.zeros(space.size))
+    size = space.size
     if options.prior is None:
         return curvature.Curvature(np.zeros((size, size) if full else size))
-    with np.errstate(over="ignore"):
-        if isinstance(options.prior, list):
-            if len(options.prior) != size or any(len(row) != size for row in options.prior):
-                raise InvalidError(
-                    f"options.hessian.prior: needs {size} rows of {size}, one for each free parameter"
-                )
-            matrix = np.array(options.prior)
-            mean = (matrix if spec.options.root_finding else (matrix + matrix.T) / 2) * np.outer(scale, scale)
-        else:
-            mean = np.asarray(by_parameter(options.prior, space, "hessian.prior")) * scale**2
-            mean = np.diag(mean) if full else mean
-    mean = loss_sign(spec) * tame(mean)
-    return curvature.Curvature(mean, options.prior_weight or 1.0, float(np.vdot(mean, mean)) / size)
+    if isinstance(options.prior, list):
+        if len(options.prior) != size or any(len(row) != size for row in options.prior):
+            raise InvalidError(
+                f"options.hessian.prior: needs {size} rows of {size}, one for each free parameter"
+            )
+        mean = np.array(options.prior)
+        mean = mean if spec.options.root_finding else (mean + mean.T) / 2
+    else:
+        mean = np.ones(size) * np.asarray(by_parameter(options.prior, space, "hessian.prior"))
+        mean = np.diag(mean) if full else mean
+    power = float(np.vdot(mean, mean)) / size
+    return curvature.Curvature(loss_sign(spec) * mean, options.prior_weight or 1.0, power)

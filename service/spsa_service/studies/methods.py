@@ -188,16 +188,16 @@ def _tuning(kind: _Kind, estimator: estimators.Estimator, gains: Gains, space: S
         fixed = Tuning(first_step, c=0.5, ceiling=first_step)
         if kind.needs_gradient or gains.c is not None:
             return fixed
-        return Calibration(ValueSurvey(estimator), size, fixed)
+        return Calibration(ValueSurvey(estimator), space, fixed)
     if gains.a is not None and (gains.c is not None or kind.needs_gradient):
         return Tuning(1.0)
     if isinstance(estimator, estimators.MeasuredGradient):
         survey = GradientSurvey(estimators.GradientTriple(estimator))
-        return Calibration(survey, size, headroom=float(np.sqrt(size)))
+        return Calibration(survey, space, headroom=float(np.sqrt(size)))
     pair = ValueSurvey(estimators.TwoSided())
     if isinstance(estimator, estimators.OneMeasurement):
-        return Calibration(pair, size, first_move=0.1, headroom=0.3)
-    return Calibration(pair, size, headroom=1 if kind.simultaneous else size)
+        return Calibration(pair, space, first_move=0.1, headroom=0.3)
+    return Calibration(pair, space, headroom=1 if kind.simultaneous else size)
 
 
 def _guards(kind: _Kind, options: Options, gains: Gains, space: Space) -> Caps:

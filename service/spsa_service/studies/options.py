@@ -75,7 +75,7 @@ class HessianOptions(Input):
     delta: Size | None = Field(
         default=None, description="δ_k = delta/√k. By default the standard error of H̄."
     )
-    prior: Prior | None = Field(default=None, description="A first guess, in the parameters' own units.")
+    prior: Prior | None = Field(default=None, description="A first guess, per step of each parameter.")
     prior_weight: Annotated[Number, Field(gt=0, le=1e9)] | None = Field(
         default=None, description="How many groups the prior counts for. Default 1."
     )

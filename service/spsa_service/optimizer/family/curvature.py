@@ -72,7 +72,7 @@ class Window:
         power = _square(self.shape(bend.change[None], bend.inverse[None]))
         window = (*past.window, (bend.change, bend.inverse, power))[-self.length :]
         changes, inverses, powers = (np.array(part) for part in zip(*window, strict=True))
-        kept = min(self.prior.count, self.length - len(window))
+        kept = min(self.prior.count, float(self.length - len(window)))
         count = kept + len(window)
         mean = (kept * self.prior.mean + self.shape(changes, inverses)) / count
         return Curvature(mean, count, float(kept * self.prior.power + powers.sum()) / count, window=window)

@@ -9,6 +9,7 @@ from spsa_service.optimizer.family.estimators import Sample
 from spsa_service.optimizer.protocol import Vector
 
 _UNSCREENED, _MEMORY = 4, 15  # groups
+_REVIEWS = (5, 12)  # when the first groups are looked at again
 _OUTLYING, _MISREAD = 5, 0.02
 _RADIUS = 3.0  # in steps
 
@@ -74,7 +75,8 @@ class Caps(NoGuards):
         if bend is not None and bend_share < 1:
             bend = replace(bend, change=bend.change * bend_share) if bend_share > _MISREAD else None
         slopes, bends = _remembered(watch.slopes, slope), _remembered(watch.bends, change)
-        spoiled = len(watch.bends) < len(bends) == _UNSCREENED + 1 and _share(bends, max(bends)) < _MISREAD
+        review = len(bends) > len(watch.bends) and len(bends) in _REVIEWS
+        spoiled = review and _share(bends, max(bends)) < _MISREAD
         suspect = min(share, bend_share) < _MISREAD
         misread = suspect and not watch.suspect
         outliers = watch.outliers + (misread and len(slopes) > 2 * _UNSCREENED)

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from spsa_service.optimizer.family.calibration import MOST_GROUPS, Calibration, Probe, noise_of
+from spsa_service.optimizer.family.calibration import MOST_GROUPS, Calibration, Probe, noise_of, ordinary
 from spsa_service.optimizer.family.curvature import Average, Curvature
 from spsa_service.optimizer.family.estimators import Estimator, Sample, Seen, tame
 from spsa_service.optimizer.family.gains import Tuning
@@ -131,8 +131,15 @@ class Recursion:
                 )
         state, believed = self._learn(state, sample)
         seed = design.notes.get("seed", 0.0)
+        if state.tuning is None and isinstance(self.tuning, Calibration):
+            if design.kind == "calibration":
+                return self._surveyed(state, self.tuning, self.tuning.survey.probe(seen, sample), seed)
+            # The study had calibrated, from groups that were since retracted. It makes do, or starts anew.
+            state = (
+                self._tuned(state, self.tuning, seed) if len(state.probes) > 1 else replace(state, probes=())
+            )
         if state.tuning is None:
-            return self._calibrate(state, design.kind, seen, sample, seed)
+            return state
         pool, gradient = self.update.pooling.add(state.pool, believed)
         if gradient is None:
             return replace(state, pool=pool)
@@ -151,19 +158,20 @@ class Recursion:
             level = sample.level if level is None else level + _LEVEL_WEIGHT * (sample.level - level)
         return replace(state, watch=watch, curvature=curvature, level=level), sample.gradient
 
-    def _calibrate(self, state: State, kind: str, seen: Sequence[Seen], sample: Sample, seed: float) -> State:
-        calibration = self.tuning
-        assert isinstance(calibration, Calibration)
-        # A search group gets here when the groups that had calibrated it were retracted.
-        probe = Probe(sample.gradient, sample.slope, 0.0)
-        if kind == "calibration":
-            probe = calibration.survey.probe(seen, sample)
-        probes = (*state.probes, probe)[-MOST_GROUPS:]
-        if not (kept := calibration.enough(probes, state.budget)):
-            return replace(state, probes=probes)
-        tuning, gradient = calibration.tuning(kept), np.mean([probe.gradient for probe in kept], axis=0)
+    def _surveyed(self, state: State, calibration: Calibration, probe: Probe, seed: float) -> State:
+        state = replace(state, probes=(*state.probes, probe)[-MOST_GROUPS:])
+        return (
+            self._tuned(state, calibration, seed)
+            if calibration.is_enough(state.probes, state.budget)
+            else state
+        )
+
+    def _tuned(self, state: State, calibration: Calibration, seed: float) -> State:
+        """Ends calibration, with one update by all that it measured."""
+        probes = ordinary(state.probes)
+        tuning, gradient = calibration.tuning(probes), np.mean([probe.gradient for probe in probes], axis=0)
         watch = replace(state.watch, pace=tuning.pace)
-        state = replace(state, probes=(), tuning=tuning, noise=noise_of(kept), watch=watch)
+        state = replace(state, probes=(), tuning=tuning, noise=noise_of(probes), watch=watch)
         return self.update.apply(state, tuning, gradient, 0, seed)
 
     def estimate(self, state: State) -> Vector:

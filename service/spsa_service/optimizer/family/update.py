@@ -38,7 +38,7 @@ class Update:
         a_k = self.gains.first_step(tuning, planned) * decay
         direction = self.step.direction(gradient, state.curvature, z, k)
         factor = self.guards.factor(state.watch, direction.slack)
-        damping = state.crowd.damping(decay * self.guards.factor(state.watch, 1.0) / tuning.pace, late)
+        damping = state.crowd.damping(decay * self.guards.factor(state.watch, 1.0) / tuning.reserve, late)
         step = self.guards.limit(state.watch, tame(-a_k * (factor * damping) * direction.vector))
         if self.injected_noise:
             step = step + self.injected_noise * injected_noise(len(z), seed, decay, k / max(planned, 1))
@@ -51,7 +51,7 @@ class Update:
             updates=k,
             detour=detour,
             checks=checks,
-            crowd=state.crowd.after(float(np.abs(gradient).max()), late, damping),
+            crowd=state.crowd.after(target, float(np.abs(gradient).max()), late, damping),
             watch=self.guards.after(state.watch, z, now, k, float(a_k.max()), tuning.ceiling),
         )
         return self.arrive(state, now)

@@ -1,0 +1,1 @@
+"""The results of the SPSA papers, through the product's own methods."""
