@@ -121,7 +121,7 @@ ANSWERS = [
     ("howMuchBetter", gain(2.5, -1, 6), "No clear gain yet"),
     ("howMuchBetter", gain(-2, -3, -1), "Worse than the start"),
     ("howSure", {"measurements": 0}, "Too early to say"),
-    ("howSure", {}, "No ranges to give"),
+    ("howSure", {}, "No range for the setting"),
     ("howSure", ranges(x=0.1, y=0.9), "Pinned down"),
     ("howSure", ranges(x=0.1, y=0), "1 of 2 parameters pinned down"),
     ("howSure", ranges(x=3, y=3), "Not sure yet"),

@@ -75,6 +75,15 @@ def test_a_token_opens_downloads_until_signing_out(page, locked):
     assert secret not in page.evaluate("JSON.stringify([localStorage, sessionStorage])")
 
 
+def test_a_token_for_another_study_is_told_what_it_can_see(page, locked, watch):
+    watch.expect_failed_requests("403")
+    page.goto(address(locked, "study", "s"))
+    sign_in(page, locked.access.create("viewer", study="other")[1])
+    expect(page.get_by_role("heading", level=1)).to_have_text("Your token does not open this")
+    page.get_by_role("link", name="See all studies").click()
+    expect(page.get_by_role("heading", level=1)).to_have_text("No studies yet")
+
+
 def test_a_reading_outlives_a_revoked_token(page, locked):
     token_id, secret = locked.access.create("worker")
     page.goto(address(locked, "bench", "s"))

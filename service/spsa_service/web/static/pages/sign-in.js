@@ -1,4 +1,5 @@
 import { keepToken, request, token } from "../lib/api.js";
+import { sentence } from "../lib/format.js";
 import { useAction, useTitle } from "../lib/hooks.js";
 import { html, useState } from "../lib/ui.js";
 import { Button, Notice, Problem } from "../parts/common.js";
@@ -39,7 +40,7 @@ export function SignInPage({ onSignedIn }) {
         <input type="checkbox" checked=${lasting} onChange=${(event) => setLasting(event.target.checked)} />
         Stay signed in on this device
       </label>
-      <${Problem} error=${action.error} />
+      <${Problem} error=${action.error && { message: sentence(action.error.message) }} />
       <${Button} type="submit" class="primary" off=${action.busy}>Sign in<//>
     <//>
   `;

@@ -56,7 +56,7 @@ export function howSure(study, parameters) {
     `One reading varies by about ±${significant(study.noise, 2)} through noise alone.`;
   const free = parameters.filter((each) => !each.fixed);
   if (!free.some((each) => each.ranged)) {
-    return verdict("plain", "No ranges to give", study.no_intervals && sentence(study.no_intervals), noise);
+    return verdict("plain", "No range for the setting", study.no_intervals && sentence(study.no_intervals), noise);
   }
   const loose = free.filter((each) => !each.ranged || !(stepsBetween(each, each.low, each.high) <= 2));
   if (!loose.length) {
