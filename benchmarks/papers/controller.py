@@ -14,7 +14,7 @@ from spsa_service.adapters.simulation import Simulation
 RUNS, FULL_RUNS = 4, 10
 _LAYERS = list(pairwise((8, 20, 10, 2)))
 _WEIGHTS = sum((inputs + 1) * outputs for inputs, outputs in _LAYERS)
-_GAINS = {"gains": {"a": 0.4, "A": 8, "c": 0.02}}
+_GAINS = {"gains": {"a": 1, "A": 8, "c": 0.02}}
 _ITERATIONS = [2, 10, 20, 40, 80]
 
 

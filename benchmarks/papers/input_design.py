@@ -8,7 +8,7 @@ from scipy.stats import t as student
 from benchmarks.papers.tables import interval, row, table
 from spsa_service import best_bernoulli_magnitude
 
-RUNS, FULL_RUNS = 16, 100
+RUNS, FULL_RUNS = 20, 100
 PUBLISHED = {0.15: 0.0063, 0.25: 0.0052, 0.4: 0.0073, 1.0: 0.1061}
 _PHASES = np.arange(64) % 10
 
@@ -23,12 +23,20 @@ def measure(u: np.ndarray, rng: np.random.Generator) -> float:
     return loss(u, 0.05 * rng.normal(size=64))
 
 
+def best_input() -> np.ndarray:
+    """The minimum of the mean loss over fixed disturbances. A long run of `spsa` locates it less well."""
+    rng = np.random.default_rng(0)
+    rough = min(
+        (minimize(loss, u, args=(0.0,)) for u in rng.normal(size=(5, 10))), key=lambda found: found.fun
+    )
+    disturbances = 0.05 * rng.normal(size=(100, 64))
+    return minimize(lambda u: np.mean([loss(u, s * e) for e in disturbances for s in (1, -1)]), rough.x).x
+
+
 def report(runs: int) -> None:
-    starts = np.random.default_rng(0).normal(size=(5, 10))
-    start = min((minimize(loss, u, args=(0.0,)) for u in starts), key=lambda found: found.fun).x
-    gains = {"a": 0.1, "A": 0, "alpha": 0.9, "c": 0.1, "gamma": 0.17}
+    best, gains = best_input(), {"a": 0.1, "A": 0, "alpha": 0.9, "c": 0.1, "gamma": 0.17}
     search = best_bernoulli_magnitude(
-        measure, start, gains=gains, iterations=1200, runs=runs, magnitudes=list(PUBLISHED)
+        measure, best, gains=gains, iterations=1200, runs=runs, magnitudes=list(PUBLISHED), optimum=best
     )
     table(f"Sadegh and Spall: mean squared error by magnitude, {runs} runs", "magnitude", "published", "ours")
     for magnitude, published in PUBLISHED.items():

@@ -1,3 +1,5 @@
+import copy
+import pickle
 import subprocess
 import sys
 
@@ -35,6 +37,18 @@ def test_results_without_an_id_are_earlier_measurements_and_nan_is_a_failure():
     generator.ingest([{"x": 1.0, "n": 2, "f": 3.0}, generator.suggest()[0] | {"f": np.nan}])
     study = generator.optimizer.describe()
     assert (study["earlier_measurements"], study["failures"], study["measurements"]) == (1, 1, 0)
+
+
+@pytest.mark.parametrize("method", ["auto", "2spsa"])
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda generator: pickle.loads(pickle.dumps(generator))])
+def test_a_copy_carries_on_by_itself(method, clone):
+    generator = SpsaGenerator(vocs(), method=method)
+    results = evaluated(generator.suggest(12))
+    twin = clone(generator)
+    twin.ingest(results)
+    assert (generator.optimizer.measurements, twin.optimizer.measurements) == (0, 12)
+    generator.ingest(results)
+    assert twin.suggest(5) == generator.suggest(5)
 
 
 def test_an_unknown_id_is_refused_before_anything_is_taken_in():
@@ -97,3 +111,21 @@ def test_libensemble_drives_it(tmp_path):
     )
     assert done.returncode == 0, done.stderr
     np.testing.assert_allclose([float(x) for x in done.stdout.split()[-2:]], [1, -2], atol=0.05)
+
+
+def test_xopt_drives_it():
+    xopt = pytest.importorskip("xopt", reason="Xopt needs PyTorch, so the test extra leaves it out")
+
+    def evaluate(point):
+        if point.get("_id") == 5:
+            raise RuntimeError("the beam was lost")
+        return {"f": evaluated([point])[0]["f"]}
+
+    generator = SpsaGenerator(vocs(), method="spsa")
+    study = xopt.Xopt(generator=generator, evaluator=xopt.Evaluator(function=evaluate), strict=False)
+    study.evaluate_data({"x": 1.0, "n": 3})
+    for _ in range(120):
+        study.step()
+    assert study.generator.optimizer.estimate == {"x": pytest.approx(2, abs=0.1), "n": 2}
+    assert study.generator.optimizer.describe()["earlier_measurements"] == 1
+    assert study.generator.optimizer.describe()["failures"] == 1

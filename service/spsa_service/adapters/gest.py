@@ -1,6 +1,7 @@
 """A generator of the gest-api standard, for libEnsemble and Xopt. Needs the `gest` extra."""
 
 import math
+import threading
 from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any
@@ -54,6 +55,14 @@ class SpsaGenerator(Generator):  # type: ignore[misc]  # gest-api has no types
         # Hosts keep `_id` in an integer column, so it is an index into this list.
         self._trials: list[str] = []
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Xopt copies its generator and libEnsemble may pickle it, which the optimizer's lock cannot be."""
+        return vars(self) | {"optimizer": vars(self.optimizer) | {"_lock": None}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, optimizer=Optimizer.__new__(Optimizer))
+        vars(self.optimizer).update(state["optimizer"], _lock=threading.Lock())
+
     def _validate_vocs(self, vocs: VOCS) -> None:
         goals = list(vocs.objectives.values())
         if len(goals) != 1 or not isinstance(goals[0], MinimizeObjective | MaximizeObjective):
@@ -83,7 +92,7 @@ class SpsaGenerator(Generator):  # type: ignore[misc]  # gest-api has no types
         return [{**trial.params, **constants, "_id": first + i} for i, trial in enumerate(trials)]
 
     def ingest(self, results: Sequence[Mapping[str, Any]]) -> None:
-        """A result without `_id` is an earlier measurement. An objective that is NaN is a failed trial."""
+        """A result without `_id` is an earlier measurement. One with no finite objective has failed."""
         for trial, params, value in [self._read(result) for result in results]:
             if trial is None:
                 if math.isfinite(value):
@@ -91,12 +100,14 @@ class SpsaGenerator(Generator):  # type: ignore[misc]  # gest-api has no types
             elif math.isfinite(value):
                 self.optimizer.tell(trial, value, params=params)
             else:
-                self.optimizer.tell(trial, failed=f"{self._objective} was {value}")
+                self.optimizer.tell(trial, failed=f"{self._objective} was missing or not finite")
 
     def _read(self, result: Mapping[str, Any]) -> tuple[str | None, dict[str, float], float]:
-        if missing := [name for name in (*self.vocs.variables, self._objective) if name not in result]:
+        if missing := [name for name in self.vocs.variables if name not in result]:
             raise InvalidError(f"results: {missing[0]} is missing")
-        index, value = result.get("_id"), result[self._objective]
+        index, value = result.get("_id"), result.get(self._objective)
+        if index is None and self._objective not in result:
+            raise InvalidError(f"results: {self._objective} is missing")
         if index is not None and index not in range(len(self._trials)):
             raise InvalidError(f"results: _id {index} was not suggested by this generator")
         params = {name: _number(result[name]) for name in self.vocs.variables}

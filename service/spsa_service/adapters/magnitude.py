@@ -19,7 +19,7 @@ _REFERENCE_FACTOR, _NOISE_SAMPLES, _SMOOTHED_OVER = 20, 1000, 4
 class MagnitudeSearch:
     best: float  # to use as `gains.c`
     first_guess: float  # (K₁/2K₂)^(1/6)
-    optimum: Vector  # of the model, from one long run
+    optimum: Vector  # of the model
     errors: dict[float, float]  # mean squared distance from `optimum`, by magnitude
     standard_errors: dict[float, float]
 
@@ -32,13 +32,15 @@ def best_bernoulli_magnitude(
     iterations: int,
     runs: int = 20,
     magnitudes: Sequence[float] | None = None,
+    optimum: ArrayLike | None = None,
     seed: int = 0,
 ) -> MagnitudeSearch:
     """Find the `c` with which `iterations` of `spsa` end closest to the optimum of `model`.
 
     `model(x, rng)` returns one noisy loss and draws all its noise from `rng`. `gains` holds `a` and a rough
     `c`, and optionally `A`, `alpha` and `gamma`, for parameters whose `step` is 1. Each of `magnitudes`,
-    by default five around a guess from theory, is run `runs` times from `start`.
+    by default five around a guess from theory, is run `runs` times from `start`. One long run locates
+    the `optimum` unless it is given.
     """
     if not all(isinstance(gains.get(name), int | float) for name in ("a", "c")):
         raise InvalidError("gains: needs a number for a, and a rough one for c")
@@ -46,19 +48,29 @@ def best_bernoulli_magnitude(
         raise InvalidError("needs at least 2 runs, 1 iteration and 1 magnitude")
     x0 = np.atleast_1d(np.asarray(start, dtype=float))
     full = {"A": iterations / 10, "alpha": ALPHA, "gamma": GAMMA, **gains}
-    long_run = Simulation("spsa", x0, 2 * _REFERENCE_FACTOR * iterations, {"gains": full})
-    # The mean over the second half of the run is steadier than its last point.
-    marks = [2 * _REFERENCE_FACTOR * iterations * part // 32 for part in range(17, 33)]
-    optimum = np.mean(long_run.at(model, seed, marks), axis=0)
-    guess = _first_guess(model, optimum, full, iterations, seed)
+    best_x = (
+        _long_run(model, x0, full, iterations, seed) if optimum is None else np.asarray(optimum, dtype=float)
+    )
+    if best_x.shape != x0.shape:
+        raise InvalidError(f"optimum: needs {len(x0)} numbers, as start has")
+    guess = _first_guess(model, best_x, full, iterations, seed)
 
     errors, standard_errors = {}, {}
     for magnitude in [guess * factor for factor in _AROUND_THE_GUESS] if magnitudes is None else magnitudes:
         simulation = Simulation("spsa", x0, 2 * iterations, {"gains": {**full, "c": magnitude}})
-        squares = [np.sum((simulation.end(model, seed + 1 + run) - optimum) ** 2) for run in range(runs)]
+        squares = [np.sum((simulation.end(model, seed + 1 + run) - best_x) ** 2) for run in range(runs)]
         errors[magnitude] = float(np.mean(squares))
         standard_errors[magnitude] = float(np.std(squares, ddof=1) / np.sqrt(runs))
-    return MagnitudeSearch(min(errors, key=errors.__getitem__), guess, optimum, errors, standard_errors)
+    return MagnitudeSearch(min(errors, key=errors.__getitem__), guess, best_x, errors, standard_errors)
+
+
+def _long_run(model: Model, start: Vector, gains: Mapping[str, float], iterations: int, seed: int) -> Vector:
+    budget = 2 * _REFERENCE_FACTOR * iterations
+    # The mean over the second half of the run is steadier than its last point.
+    marks = [budget * part // 32 for part in range(17, 33)]
+    return np.asarray(
+        np.mean(Simulation("spsa", start, budget, {"gains": gains}).at(model, seed, marks), axis=0)
+    )
 
 
 def _first_guess(

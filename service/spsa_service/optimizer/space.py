@@ -64,7 +64,7 @@ class Space:
     def _limit(self, distance: Vector) -> Vector:
         """A safety limit that rounding, to a whole number or to a double, cannot carry a value past."""
         margin = np.minimum(4 * np.spacing(np.abs(self._origin)), distance / 2)
-        return np.where(self.integer, np.floor(distance), distance * (1 - 1e-12) - margin)
+        return np.where(self.integer, np.floor(distance), distance * (1 - 1e-10) - margin)
 
     def _coordinates(self, x: Vector) -> Vector:
         with np.errstate(over="ignore"):
