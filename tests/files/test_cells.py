@@ -179,10 +179,11 @@ def test_a_time_is_never_completed_by_guessing(cell):
     [
         (b"x,value,note\n1,2,\n1,1,250,\n", "row 3, column 'value'.*'1,250'"),
         (b'x,value,note\n1,2,"\n1,3,"\n', 'row 2: a stray "'),
+        (b"x,value\n~1,<2\n1,2\n", "row 2, column 'value': '<2' is not a number"),
         (b'x,value,note\n1,2,"5 inch\n1,3,\n', "row 2.*never closed"),
     ],
 )
-def test_a_stray_comma_or_quote_moves_and_swallows_nothing(content, message):
+def test_no_row_is_shifted_or_lost_in_silence(content, message):
     with pytest.raises(InvalidError, match=message):
         entries(content)
 

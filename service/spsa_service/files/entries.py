@@ -9,7 +9,7 @@ from spsa_service.files.columns import Headings, check_unit
 from spsa_service.files.dates import Dates
 from spsa_service.files.numbers import Numbers
 from spsa_service.files.parameters import NO, YES
-from spsa_service.files.table import Layouts, each_row, holds_number, total_label
+from spsa_service.files.table import Layouts, each_row, total_label
 from spsa_service.files.upload import Upload, listed, shown
 from spsa_service.studies.plan import Plan
 
@@ -116,12 +116,13 @@ class Sheet:
         return "failed" if why.lower() in YES else why
 
     def _drop_units_row(self) -> None:
-        """A row under the header with no id and no number gives the columns' units."""
+        """A row under the header with no id and no digit gives the columns' units."""
         first = self.table.rows[0]
         units = {name: str(first.at(column)).strip("[]()") for name, column in self.params.items()}
         others = [first.at(column) for column in self._readings]
         numeric = [unit for name, unit in units.items() if unit != self._units[name]] + others
-        if not units or self._text(first, "trial") or any(map(holds_number, numeric)):
+        has_digits = any(character.isdecimal() for cell in numeric for character in str(cell))
+        if not units or self._text(first, "trial") or has_digits:
             return
         for name, unit in units.items():
             if not is_nothing(unit):

@@ -19,6 +19,7 @@ HeaderScore = Callable[[list[str]], int]
 _SEPARATORS = "\t;,|"
 _DECLARED = re.compile(r'\s*"?sep ?=(.)"?[,;\t ]*\n', re.IGNORECASE)
 _ROWS_ABOVE_HEADER = 100
+_LINES_ABOVE_HEADER = 10_000  # empty ones included
 _SHOWN_PROBLEMS = 5
 _END = "\0"
 _NUMBER_LIKE = re.compile(r"[-+−]?[.,]?\d")
@@ -86,7 +87,8 @@ class Layouts:
         if (declared := _DECLARED.match(self._text)) and declared[1] not in '"\r':
             separators = declared[1]
             self._text = "\n" * declared[0].count("\n") + self._text[declared.end() :]
-        self.tops = {separator: _top(self._text, separator) for separator in separators}
+        start = "\n".join(self._text.split("\n", _LINES_ABOVE_HEADER)[:_LINES_ABOVE_HEADER])
+        self.tops = {separator: _top(start, separator) for separator in separators}
 
     def table(self, score: HeaderScore) -> Table | None:
         """The table under the row that scores best as a header, if any scores at all."""
@@ -126,6 +128,8 @@ def _records(content: str, separator: str) -> Iterator[Row]:
         for number, cells in enumerate(csv.reader(lines, delimiter=separator, skipinitialspace=True), 1):
             if cells == [_END]:
                 return
+            if not any(cells):
+                continue
             _check_quotes(number, cells, separator)
             tidied: list[Cell] = [tidy(cell) for cell in cells]
             if any(tidied) and not cells[-1].endswith(_END):
@@ -150,7 +154,7 @@ def _headings(row: Row) -> list[str]:
     return ["" if isinstance(cell, Unreadable) else as_text(cell) for cell in row.cells]
 
 
-def holds_number(cell: Cell) -> bool:
+def _holds_number(cell: Cell) -> bool:
     return isinstance(cell, float) or _NUMBER_LIKE.match(str(cell)) is not None
 
 
@@ -163,7 +167,7 @@ def total_label(row: Row) -> int | None:
 def _is_remark(row: Row) -> bool:
     """A comment line, or a rule of dashes. `#1 nozzle,0.4` is data."""
     if str(row.cells[0]).startswith(("#", "//")):
-        return not any(map(holds_number, row.cells))
+        return not any(map(_holds_number, row.cells))
     return all(isinstance(cell, str) and not cell.strip("-+=: ") for cell in row.cells)
 
 
@@ -172,7 +176,9 @@ def _check_quotes(number: int, cells: list[str], separator: str) -> None:
     for column, cell in enumerate(cells):
         if "\n" in cell:
             before = cell.rpartition("\n")[2].split(separator)[:-1]
-            if len(before) == column and sum(map(holds_number, before)) >= max(sum(map(bool, before)) / 2, 2):
+            if len(before) == column and sum(map(_holds_number, before)) >= max(
+                sum(map(bool, before)) / 2, 2
+            ):
                 raise InvalidError(f'row {number}: a stray " makes the next row part of a cell; remove it')
 
 
