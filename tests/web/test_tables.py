@@ -27,6 +27,18 @@ def test_the_example_table_becomes_a_study(page, server, api):
     assert [(each["name"], each["type"]) for each in study["parameters"]][-1] == ("passes", "int")
 
 
+def test_pasted_chess_lines_are_read_with_the_budget_of_the_form(page, server):
+    page.goto(address(server, "new"))
+    page.get_by_label("Paste a table").fill("Margin,100,0,200,10,0.002")
+    expect(page.get_by_text("--budget")).to_be_visible()
+    page.get_by_label("Budget").fill("400")
+    expect(page.get_by_text("--budget")).to_have_count(0)
+    expect(page.get_by_text("Read 1 parameter.")).to_be_visible()
+    page.get_by_label("Name", exact=True).fill("web chess")
+    page.keyboard.press("Enter")
+    expect(page.get_by_text("0 of 400 measurements")).to_be_visible()
+
+
 def test_an_ambiguous_table_is_asked_about(page, server, api, watch):
     watch.expect_failed_requests("422")
     page.goto(address(server, "new"))

@@ -39,15 +39,14 @@ function readSpec({ text, file, hints, ...choices }) {
   });
 }
 
-function usePreview({ text, file, hints }) {
+function usePreview(form) {
+  const { text, file, hints, budget, method, direction } = form;
   const [preview, setPreview] = useState({});
   useEffect(() => {
     if (!file && !text.trim()) return setPreview({});
     let current = true;
     async function read() {
-      const outcome = await readSpec({ text, file, hints, name: file ? "" : "preview" }).catch((error) => ({
-        error,
-      }));
+      const outcome = await readSpec({ ...form, name: file ? "" : "preview" }).catch((error) => ({ error }));
       if (current) setPreview(outcome);
     }
     const timer = setTimeout(read, file ? 0 : TYPING_MILLISECONDS);
@@ -55,7 +54,7 @@ function usePreview({ text, file, hints }) {
       current = false;
       clearTimeout(timer);
     };
-  }, [text, file, hints]);
+  }, [text, file, hints, budget, method, direction]);
   return preview;
 }
 
@@ -172,11 +171,7 @@ export function NewStudyPage() {
 
   async function create() {
     if (!form.file && !form.text.trim()) throw new Error("Paste or upload a table of parameters first.");
-    const checked = await readSpec({
-      ...form,
-      name: form.name.trim(),
-      budget: form.budget && Number(form.budget),
-    });
+    const checked = await readSpec({ ...form, name: form.name.trim() });
     location.hash = studyLink((await post("v1/studies", checked.spec)).name);
   }
 
