@@ -1,5 +1,7 @@
 """Same spec, seed and order of calls: same numbers, wherever and however the study runs."""
 
+import copy
+
 import httpx
 import numpy as np
 import pytest
@@ -82,3 +84,11 @@ def test_optimizer_takes_numpy_and_a_refused_call_changes_nothing():
     assert optimizer.ask()[0].params == third.params
     assert optimizer.add(first.params, 1.5) != optimizer.add(first.params, 1.5)
     assert (optimizer.measurements, optimizer.iteration, optimizer.status) == (2, 1, "running")
+
+
+def test_copy_of_an_optimizer_goes_its_own_way_with_the_same_numbers():
+    optimizer = Optimizer(spec())
+    (trial,) = optimizer.ask()
+    twin = copy.deepcopy(optimizer)
+    assert [each.tell(trial.id, 1.0) for each in (optimizer, twin)] == ["accepted", "accepted"]
+    assert twin.ask(9) == optimizer.ask(9)

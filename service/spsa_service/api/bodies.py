@@ -11,6 +11,7 @@ from starlette.requests import ClientDisconnect
 from spsa_service import limits
 from spsa_service.api.problems import BodyTooLargeError, MalformedError
 from spsa_service.errors import LimitError
+from spsa_service.studies.inputs import unique_keys
 
 _ESCAPE = re.compile(r"\\.", re.DOTALL)
 _STRING = re.compile(r'"[^"]*"')
@@ -37,21 +38,11 @@ def parse_json(body: bytes) -> Any:
     try:
         text = body.decode(json.detect_encoding(body))
         _check_nesting(text)
-        return json.loads(text, object_pairs_hook=_without_repeats)
+        return json.loads(text, object_pairs_hook=unique_keys)
     except LimitError:
         raise
     except ValueError as error:
         raise MalformedError(f"the request body is not valid JSON: {error}") from None
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    if len(merged := dict(pairs)) < len(pairs):
-        seen: set[str] = set()
-        for key, _ in pairs:
-            if key in seen:
-                raise ValueError(f"the key {key[: limits.NAME_LENGTH]!r} is given twice")
-            seen.add(key)
-    return merged
 
 
 def _check_nesting(text: str) -> None:

@@ -3,7 +3,6 @@
 import json
 import re
 import tomllib
-from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +11,7 @@ import yaml
 from spsa_service import limits
 from spsa_service.errors import InvalidError, LimitError
 from spsa_service.files.upload import shown
+from spsa_service.studies.inputs import unique_keys
 
 _Path = tuple[str, ...]
 
@@ -60,14 +60,7 @@ def _too_deep() -> LimitError:
 
 
 def _json(text: str) -> object:
-    def mapping(pairs: list[tuple[str, object]]) -> dict[str, object]:
-        if len(merged := dict(pairs)) < len(pairs):
-            raise ValueError(
-                f"the key {shown(Counter(k for k, _ in pairs).most_common(1)[0][0])} is given twice"
-            )
-        return merged
-
-    return json.loads(text, object_pairs_hook=mapping)
+    return json.loads(text, object_pairs_hook=unique_keys)
 
 
 def _yaml(text: str) -> object:

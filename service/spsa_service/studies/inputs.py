@@ -1,5 +1,6 @@
 """What all input models share: strict field types, and errors in plain words."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any, TypeVar
 
@@ -52,6 +53,14 @@ def parse(model: type[Model], data: object) -> Model:
         return model.model_validate(data)
     except ValidationError as error:
         raise refusal(error.errors()) from None
+
+
+def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """An `object_pairs_hook` for `json.loads`, which would silently keep only the last of two equal keys."""
+    if len(merged := dict(pairs)) < len(pairs):
+        key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+        raise ValueError(f"the key {key[: limits.NAME_LENGTH]!r} is given twice")
+    return merged
 
 
 def refusal(problems: Sequence[Mapping[str, Any]]) -> InvalidError:

@@ -75,6 +75,13 @@ class Optimizer:
         self._log: list[Event] = []
         self._lock = threading.Lock()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A lock cannot be copied or pickled; the copy gets its own."""
+        return {name: value for name, value in vars(self).items() if name != "_lock"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
+
     def ask(self, count: int = 1, worker: str | None = None) -> list[Trial]:
         """Up to `count` trials; none when the study is paused or its budget is spent or lent."""
         request = parse(Ask, {"count": count, "worker": worker})

@@ -107,4 +107,5 @@ def _fail(turn: Turn, record: TrialRecord, reason: str, remarks: e.Remarks) -> N
         if hopeless:
             turn.write(e.Dropped(turn.now, record.group, f"a point failed {FAILURES_TO_DROP} times"))
     if ledger.failures_in_a_row >= FAILURES_TO_PAUSE and ledger.paused is None:
+        # The SDK and the dashboard know this kind of pause by the word "failed".
         turn.write(e.Paused(turn.now, f"{ledger.failures_in_a_row} trials failed in a row, last: {reason}"))
