@@ -1,23 +1,22 @@
 """What a fit says beyond the estimate, worked out once so that a status request costs nothing."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import null_space
 from scipy.special import ndtri
 
-from spsa_service.optimizer.auto import scatter
+from spsa_service.optimizer.auto import hazards, scatter
 from spsa_service.optimizer.auto.fit import Fit
 from spsa_service.optimizer.auto.improvement import improvement
-from spsa_service.optimizer.auto.probing import is_drowned
+from spsa_service.optimizer.auto.outlook import Outlook
 from spsa_service.optimizer.auto.quadratic import Quadratic
-from spsa_service.optimizer.auto.step import Limits, Step
-from spsa_service.optimizer.auto.window import CENTER
+from spsa_service.optimizer.auto.window import CENTER, Indices
 from spsa_service.optimizer.protocol import CONFIDENCE, Interval, Matrix, Vector
 
 _Z = float(ndtri((1 + CONFIDENCE) / 2))
 _MOST_INTERACTIONS = 10
-WIDEN = 1.0
 
 
 @dataclass(frozen=True)
@@ -36,65 +35,53 @@ class Findings:
     lost: float = 0.0  # share of the latest points that gave no usable value
 
 
-def summarize(
-    fit: Fit, model: Quadratic, limits: Limits, step: Step, moved: Vector, averaged: bool
-) -> Findings:
-    unit, to_local = fit.beliefs.unit, model.directions.T @ fit.terms.frame.inverse_basis
-    hessian = (to_local.T * model.curvature) @ to_local
-    enough = len(fit.columns) >= 3 * len(model.slope) + 10
-    significant = model.slope_chi2 > _by_chance(len(model.slope)) or (model.curvature > 3 * model.doubt).any()
-    walls = limits.rows @ model.offsets
-    holding = _holding(walls, step.pressure, model)
-    margins = _margins(model, walls[holding])
-    if not averaged:
-        margins += np.abs(fit.center + model.offsets @ step.along - moved)
-    reason = _why_no_intervals(enough, step, margins)
-    gain = improvement(fit, model, moved, _Z)
-    left = model.expected_excess(walls[holding])
-    slope = to_local.T @ model.slope
-    effect = np.abs(slope) + np.abs(np.diag(hessian)) / 2
+def findings_of(outlook: Outlook, moved: Vector, lost: float) -> Findings:
+    fit, model, unit = outlook.fit, outlook.model, outlook.fit.beliefs.unit
+    hessian = (model.coordinates.T * model.curvature) @ model.coordinates
     with np.errstate(over="ignore"):
-        in_units = np.nan_to_num(hessian * unit)
-    return Findings(
-        noise=_noise(fit) * unit,
+        early = Findings(noise=_noise(fit) * unit, hessian=np.nan_to_num(hessian * unit), lost=lost)
+    if len(fit.columns) < min(2 * len(model.slope), 200) + 10:
+        return early
+
+    holding = _holding(outlook)
+    walls, at_rest = outlook.walls[holding], model.is_chance(outlook.step.along)
+    margins = _margins(model, walls)
+    if not at_rest:
+        margins += np.abs(fit.center + outlook.offset - moved)
+    reason = _why_no_intervals(outlook, margins)
+    gain, low, high = improvement(fit, model, moved, _Z)
+    effect = np.abs(model.coordinates.T @ model.slope) + np.abs(np.diag(hessian)) / 2
+    negligible = max(0.1 * fit.noise, 1e-6 * gain)
+    wander = np.ptp(fit.baselines[len(fit.baselines) // 2 :])
+    return replace(
+        early,
         margins=None if reason else margins,
         no_intervals=reason,
-        improvement=gain and Interval(*(min(max(x * unit, -1e308), 1e308) for x in gain)),
-        importance=effect / effect.sum() if enough and significant and effect.sum() > 0 else None,
-        interactions=_interactions(fit, hessian) if enough else (),
-        hessian=in_units,
-        pressed=tuple(int(i) for i in limits.parameter[holding] if i >= 0) if enough else (),
-        drowned=bool(
-            enough and is_drowned(fit, model) and (gain is None or gain[1] <= 0) and _noise(fit) > 0
-        ),
-        settled=reason is None
-        and model.is_chance(step.along)
-        and left < max(0.1 * fit.noise, 1e-6 * (gain[0] if gain else 0)),
-        drifting=bool(
-            enough
-            and np.ptp(fit.baselines[len(fit.baselines) // 2 :]) > 5 * fit.noise
-            and model.is_chance(step.along)
-            and not _seeded(fit)
-        ),
+        improvement=Interval(gain * unit, low * unit, high * unit)
+        if math.isfinite((high - low + gain) * unit)
+        else None,
+        importance=effect / effect.sum() if model.is_significant else None,
+        interactions=_interactions(fit, hessian),
+        pressed=tuple(int(i) for i in outlook.limits.parameter[holding] if i >= 0),
+        drowned=bool(outlook.drowned and low <= 0 and early.noise),
+        settled=reason is None and at_rest and model.expected_excess(walls) < negligible,
+        drifting=bool(at_rest and wander > 5 * fit.noise and not _seeded(fit)),
     )
 
 
-def _by_chance(freedom: int) -> float:
-    return float(freedom + 3 * np.sqrt(2 * freedom) + 2)
-
-
-def _why_no_intervals(enough: bool, step: Step, margins: Vector) -> str | None:
-    if not enough:
-        return Findings.no_intervals
-    if step.held_back:
+def _why_no_intervals(outlook: Outlook, margins: Vector) -> str | None:
+    if outlook.fenced_in:
+        return hazards.NO_INTERVALS
+    if outlook.step.held_back:
         return "The estimate is still travelling, so the optimum lies beyond what has been measured."
     if not np.isfinite(margins).any():
         return "The measurements do not yet show the loss rising on both sides of the estimate."
     return None
 
 
-def _holding(walls: Matrix, pressure: Vector, model: Quadratic) -> Vector:
+def _holding(outlook: Outlook) -> Indices:
     """The limits whose multiplier is clearly above zero."""
+    walls, pressure, model = outlook.walls, outlook.step.pressure, outlook.model
     active = np.flatnonzero(pressure > 0)
     inverse = np.linalg.pinv(walls[active]) if len(active) else walls[active].T
     variance = np.einsum("ij,ij->j", inverse, model.slope_covariance @ inverse)
@@ -114,7 +101,7 @@ def _margins(model: Quadratic, walls: Matrix) -> Vector:
     covariance = free.T @ model.slope_covariance @ free
     variance = np.maximum(np.einsum("ij,ij->i", response @ covariance, response), 0)
     unresolved = response[:, ~resolved] ** 2 @ np.diag(covariance)[~resolved]
-    return np.where(unresolved > 0.3 * variance + 1e-24, np.inf, WIDEN * _Z * np.sqrt(variance))
+    return np.where(unresolved > 0.3 * variance + 1e-24, np.inf, _Z * np.sqrt(variance))
 
 
 def _seeded(fit: Fit) -> bool:

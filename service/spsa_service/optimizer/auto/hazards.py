@@ -12,16 +12,17 @@ from spsa_service.optimizer.protocol import Matrix, Vector
 _GAP_IF_REPEATED, _GAP = 30.0, 1e4
 _NEARBY = 5.0  # probe lengths
 _LATEST = 400
+_MARGIN = 2.4  # deviations of the probes across the fence
+
+NO_INTERVALS = "The estimate is held back by points that fail, and nothing is known of the loss beyond them."
 
 
-def penalties(columns: Columns, recent: int, unit: float) -> Mask:
-    """The readings known to be lost, and the `recent` ones far above the others and their usual spread."""
-    values, known = columns.value[-recent:], columns.value[columns.lost]
-    found = np.isin(values, known) | (
-        values >= _lowest_penalty(values, columns.role[-recent:] != CENTER, unit)
-    )
-    lost = columns.lost.copy()
-    lost[-recent:] |= found
+def penalties(columns: Columns, unit: float) -> Mask:
+    """The readings known to be lost, and recent ones far above the others and their usual spread, `unit`."""
+    recent = columns.recent
+    values, lost = columns.value[recent], columns.lost.copy()
+    lowest = _lowest_penalty(values, columns.role[recent] != CENTER, unit)
+    lost[recent] |= (values >= lowest) | np.isin(values, columns.value[columns.lost])
     return lost
 
 
@@ -33,7 +34,10 @@ def _lowest_penalty(values: Vector, probe: Mask, unit: float) -> float:
     # A penalty is usually one number, which different points of a real loss hardly ever share.
     repeated = np.append((ranked[1:-1] == ranked[2:]) & probe[1:-1], False)[: len(below)]
     gap = np.diff(ranked) / np.where(repeated, _GAP_IF_REPEATED, _GAP)
-    cuts = np.flatnonzero((gap > spread) & (spread > 0) & (np.cumsum(probe)[:-1] >= 3))
+    minority = below >= len(ranked) // 2 - 1
+    cuts = np.flatnonzero(
+        (gap > spread) & (repeated | minority) & (spread > 0) & (np.cumsum(probe)[:-1] >= 3)
+    )
     return float(ranked[cuts[0] + 1]) if len(cuts) else np.inf
 
 
@@ -43,6 +47,11 @@ class Fence:
 
     normal: Vector
     distance: float
+
+    @property
+    def margin(self) -> float:
+        """The distance that keeps the widest probes inside."""
+        return _MARGIN / float(np.sqrt(len(self.normal)))
 
 
 def find_fence(u: Matrix, lost: Mask) -> Fence | None:

@@ -10,12 +10,10 @@ from spsa_service.optimizer.auto import scatter
 from spsa_service.optimizer.auto.fit import Fit
 from spsa_service.optimizer.auto.quadratic import Quadratic
 from spsa_service.optimizer.auto.window import CENTER
-from spsa_service.optimizer.protocol import Vector
+from spsa_service.optimizer.protocol import Matrix, Vector
 
 
-def improvement(
-    fit: Fit, model: Quadratic, moved: Vector, z_score: float
-) -> tuple[float, float, float] | None:
+def improvement(fit: Fit, model: Quadratic, moved: Vector, z_score: float) -> tuple[float, float, float]:
     """The value and the ends of its interval, in the fit's unit, by the more precise way."""
     ends = fit.terms.at(np.array([np.zeros(len(moved)), moved]) - fit.center)
     ways = [_by_model(fit, ends), _by_readings(fit, ends[1])]
@@ -23,10 +21,10 @@ def improvement(
     # The estimate is where the fit's own errors look best.
     optimism = min(model.expected_excess(np.zeros((0, len(model.slope)))), np.sqrt(variance))
     value, margin = float(value - optimism), float(z_score * np.sqrt(variance + optimism**2 / 2))
-    return (value, value - margin, value + margin) if np.isfinite(margin) else None
+    return value, value - margin, value + margin
 
 
-def _by_model(fit: Fit, ends: Vector) -> tuple[float, float]:
+def _by_model(fit: Fit, ends: Matrix) -> tuple[float, float]:
     change, sources = ends[:1] - ends[1:], fit.beliefs.sources
     away = min(float(np.square(change[0, : len(fit.center)]).sum()), 1e20)
     misfit = (sources[scatter.EVEN] + sources[scatter.ODD] + sources[scatter.BEND]) * away**3
@@ -60,5 +58,5 @@ def _by_readings(fit: Fit, end: Vector) -> tuple[float, float] | None:
     # A steady drift is larger than a random walk of the same steps, so the later trend is carried back too.
     baselines = fit.baselines
     trend = 2 * (baselines[-1] - baselines[len(baselines) // 2])
-    variance += fit.baseline.jump_variance[: rows.block[lately][-1]].sum() + trend**2
+    variance += fit.jump_variance[: rows.block[lately][-1]].sum() + trend**2
     return start - float(shares @ (levels[lately] + change)), float(variance)

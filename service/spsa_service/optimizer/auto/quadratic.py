@@ -4,12 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spsa_service.optimizer.auto import terms
 from spsa_service.optimizer.auto.fit import Fit
 from spsa_service.optimizer.protocol import Matrix, Vector
 
-KC = 0.5
-KD = 1.0
+_BLUR = 0.5  # share of the cross terms' variance that counts as doubt
 
 
 @dataclass(frozen=True)
@@ -18,6 +16,7 @@ class Quadratic:
 
     directions: Matrix  # (p, k) orthonormal, in the frame's coordinates
     offsets: Matrix  # (p, k) the same in z
+    coordinates: Matrix  # (k, p) from z to these directions
     slope: Vector
     slope_covariance: Matrix
     curvature: Vector
@@ -45,10 +44,11 @@ class Quadratic:
         return cls(
             directions=directions,
             offsets=frame.basis @ directions,
-            slope=fit.coefficients(terms.SLOPE) @ directions,
+            coordinates=directions.T @ frame.inverse_basis,
+            slope=fit.posterior.mean[:p] @ directions,
             slope_covariance=fit.posterior.covariance(directions.T),
             curvature=curvature,
-            doubt=np.sqrt(KD * along + KC * across + 1e-20),
+            doubt=np.sqrt(along + _BLUR * across + 1e-20),
         )
 
     @property
@@ -66,16 +66,17 @@ class Quadratic:
         return float(np.abs(self.curvature).mean()) / 2
 
     @property
-    def slope_chi2(self) -> float:
-        return float(np.sum(np.square(self.slope / (self.slope_doubt + 1e-30))))
+    def is_significant(self) -> bool:
+        """Whether the parameters are seen to change the loss at all."""
+        return not self._could_be_noise(self.slope) or bool((self.curvature > 4 * self.doubt).any())
 
     def is_chance(self, step: Vector) -> bool:
         """Whether a step is no longer than the slope's own error would make it."""
-        k = len(step)
-        return bool(
-            np.sum(np.square(step * self.safe_curvature / (self.slope_doubt + 1e-30)))
-            < k + 3 * np.sqrt(2 * k)
-        )
+        return self._could_be_noise(step * self.safe_curvature)
+
+    def _could_be_noise(self, slope: Vector) -> bool:
+        chi2 = np.square(slope / (self.slope_doubt + 1e-30)).sum()
+        return bool(chi2 < len(slope) + 3 * np.sqrt(2 * len(slope)) + 2)
 
     def expected_excess(self, walls: Matrix) -> float:
         """The loss that the slope's error is expected to cost, along the directions that `walls` leave open."""

@@ -24,12 +24,9 @@ SOURCES = 10
 # How a source's deviation grows with the size of the probes.
 DEGREES = np.array([0, 0, 2, 3, 2, 3, 0, 3, 0, 0])
 
-_LEAST_VARIANCE = 1e-14
+LEAST_VARIANCE = 1e-14
 _MEMORY = 2.0  # probe lengths from the estimate at which a row counts half, however well it fits
-CROWD = 1.0
-TIE = 1.0
-REL = 9.0
-RP = 0.2
+_NEAR = 3.0  # and at which its say in the sizes of the sources is halved
 
 
 @dataclass(frozen=True)
@@ -65,20 +62,20 @@ class Exposure:
         cautious = table.copy()
         cautious[own, :SWELL] *= (1 + (away / _MEMORY**2) ** 2)[:, None]
         # Cubic terms that show across a probe also act between its centre and the estimate.
-        cautious[odd, ODD] += TIE * 3 * reach[odd] * away[odd] ** 2
-        cautious[level, ODD] += TIE * away[level] * (reach[level] + away[level]) ** 2
+        cautious[odd, ODD] += 3 * reach[odd] * away[odd] ** 2
+        cautious[level, ODD] += away[level] * (reach[level] + away[level]) ** 2
         # Rows from one distant place share their error, so more of them than parameters add little.
         nearer = np.argsort(np.argsort(away[odd], kind="stable"))
-        cautious[odd, TURN : BEND + 1] *= (1 + CROWD * nearer / u.shape[1])[:, None]
+        cautious[odd, TURN : BEND + 1] *= (1 + nearer / u.shape[1])[:, None]
 
         relevance = np.ones(len(table))
-        relevance[own] = 1 / (1 + (reach + away) / REL)
+        relevance[own] = 1 / (1 + (reach + away) / _NEAR**2)
         relevance[odd][reach[odd] == 0] = 1
         return cls(table, cautious, relevance, reach, away)
 
 
 def variances(table: Matrix, sizes: Vector) -> Vector:
-    return table @ sizes + _LEAST_VARIANCE
+    return table @ sizes + LEAST_VARIANCE
 
 
 def refined(table: Matrix, sizes: Vector, errors2: Vector, doubt: Vector, weights: Vector) -> Vector:
@@ -89,12 +86,12 @@ def refined(table: Matrix, sizes: Vector, errors2: Vector, doubt: Vector, weight
         # A gross outlier counts for little, or a few of them would be called noise.
         t2 = np.minimum(t2, 2 + 48 / np.maximum(t2, 1))
         expected, found = (weights / total) @ table, (weights * t2 / total) @ table
-        seen = expected > 0
+        seen = expected > 1e-100
+        rows_explained = sizes * found
+        # Roughness must earn its place, or it swallows misfit that narrower probes would cure.
+        rows_explained[ROUGHNESS] -= 0.2 * np.sqrt(rows_explained[ROUGHNESS])
         # No source vanishes: a multiplicative update could not bring it back.
-        grown = np.maximum(
-            sizes * found - (np.arange(SOURCES) == ROUGHNESS) * RP * np.sqrt(sizes * found), 0.1
-        ) / np.where(seen, expected, 1)
-        sizes = np.where(seen, grown, sizes)
+        sizes = np.where(seen, np.maximum(rows_explained, 0.1) / np.where(seen, expected, 1), sizes)
     return sizes
 
 

@@ -11,7 +11,7 @@ from spsa_service.optimizer.auto.window import Indices
 from spsa_service.optimizer.protocol import Matrix, Vector
 from spsa_service.optimizer.space import Space
 
-TAU = 3.0  # steps
+_PLAUSIBLE_DISTANCE = 3.0  # steps
 
 
 @dataclass(frozen=True)
@@ -69,12 +69,11 @@ def _drawn_to_start(model: Quadratic, z: Vector) -> tuple[Matrix, Vector]:
     It weighs only where the slope is lost in noise, and keeps a parameter that does not matter from wandering.
     """
     curvature = model.safe_curvature
-    plausible = np.sqrt(TAU**2 + np.mean(z**2) + z**2)
+    plausible = np.sqrt(_PLAUSIBLE_DISTANCE**2 + np.mean(z**2) + z**2)
     weight = model.slope_doubt / np.sqrt(curvature)
     prior = model.offsets / plausible[:, None] * weight
-    home = np.linalg.lstsq(model.offsets / plausible[:, None], z / plausible, rcond=None)[0]
     pull = prior.T @ prior
-    return np.diag(curvature + 1e-12 * np.diag(pull)) + pull, model.slope + pull @ home
+    return np.diag(curvature + 1e-12 * np.diag(pull)) + pull, model.slope + pull @ (model.coordinates @ z)
 
 
 def _minimum(root: Matrix, slope: Vector, rows: Matrix, room: Vector) -> tuple[Vector, Vector]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from spsa_service.optimizer.auto.findings import Findings
 from spsa_service.optimizer.auto.groups import INNER, OUTER, Schedule
-from spsa_service.optimizer.auto.probing import WIDEST_WHEN_DROWNED, SizeLimits
+from spsa_service.optimizer.auto.probe_size import LIMIT_WHEN_DROWNED, SizeLimits
 from spsa_service.optimizer.auto.window import summarize
 from spsa_service.optimizer.protocol import Design, Matrix, Reading, Vector
 from spsa_service.optimizer.space import Space
@@ -111,7 +111,7 @@ class SweepSearch:
         audible = np.sqrt(3 * np.sqrt(p) * jitter * size / bend)
         left = np.sqrt(p * max(signal, 0)) / (2 * bend)
         usual = max(audible, min(left / 3, 1.0))
-        wanted = np.clip(usual, 1e-6, WIDEST_WHEN_DROWNED if bend * size < 3 * jitter else max(size, 3.0))
+        wanted = np.clip(usual, 1e-6, LIMIT_WHEN_DROWNED if bend * size < 3 * jitter else max(size, 3.0))
         findings = Findings(
             noise, no_intervals=_NO_INTERVALS, drowned=bool(bend * size < 3 * jitter and quiet > _KEPT)
         )

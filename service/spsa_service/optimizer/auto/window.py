@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from spsa_service.optimizer.auto.frame import Frame
 from spsa_service.optimizer.protocol import Matrix, Reading, Vector
 
 Indices = NDArray[np.int64]
@@ -17,7 +19,9 @@ _ROLES["center"] = CENTER
 
 # The sum of four values must stay finite.
 LARGEST = 4e307
-_FARTHEST = 1e30
+_FARTHEST = 1e12
+MOST_READINGS, _MOST_COORDINATES = 4096, 1_700_000
+_RECENT = 24
 _MOST_WORKERS, _MOST_COVARIATES = 64, 16
 
 
@@ -41,6 +45,18 @@ class Columns:
 
     def __len__(self) -> int:
         return len(self.value)
+
+    @property
+    def planned(self) -> Mask:
+        return self.role != UNPLANNED
+
+    @property
+    def recent(self) -> Mask:
+        return self.fresh | (np.arange(len(self)) >= len(self) - _RECENT)
+
+    @property
+    def share_lost(self) -> float:
+        return float(self.lost[-4 * _RECENT :].mean())
 
     def take(self, rows: Indices | Mask) -> "Columns":
         return Columns(*(getattr(self, column.name)[rows] for column in fields(self)))
@@ -68,6 +84,26 @@ class Window:
         new = _tabulate(readings, old.z.shape[1], workers, covariates)
         both = Columns(*(np.concatenate([getattr(old, c.name), getattr(new, c.name)]) for c in fields(old)))
         return Window(both.take(np.argsort(both.trial, kind="stable")), workers, covariates)
+
+    @property
+    def capacity(self) -> int:
+        return min(MOST_READINGS, _MOST_COORDINATES // self.columns.z.shape[1])
+
+    def with_columns(self, **changed: Any) -> "Window":
+        return replace(self, columns=replace(self.columns, **changed))
+
+    def aged(self, estimate: Vector, frame: Frame) -> "Window":
+        """Nothing is fresh any more, and whole groups leave: the oldest and farthest first."""
+        columns = replace(self.columns, fresh=np.zeros(len(self.columns), dtype=bool))
+        if len(columns) > self.capacity:
+            distance2 = np.square(frame.local(columns.z - estimate)).sum(1)
+            staleness = 0.3 * np.log(np.maximum(distance2, 3)) - np.arange(len(columns)) / len(columns)
+            _, group = np.unique(columns.group, return_inverse=True)
+            staleness = (np.bincount(group, staleness) / np.bincount(group))[group]
+            # The improvement is measured from these.
+            staleness[np.flatnonzero((columns.role == CENTER) & ~columns.z.any(1))[:8]] = -np.inf
+            columns = columns.take(staleness < np.sort(staleness)[self.capacity])
+        return replace(self, columns=columns)
 
     def _without_departed_workers(self) -> tuple[Columns, tuple[str, ...]]:
         worker = self.columns.worker
