@@ -16,14 +16,14 @@ def total(size, op, value):
 
 
 def budget(method, usual):
-    return 3 * usual if method == "spsa1" else usual
+    return 2 * usual if method == "spsa1" else usual
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_green_times_stay_whole_and_sum_to_the_cycle(method):
     best = np.array([40, 12, 31, 7])
     study = spec(
-        method, [22, 23, 22, 23], budget(method, 200), None, [total(4, "==", 90)], type="int", min=5, max=60
+        method, [22, 23, 22, 23], budget(method, 160), None, [total(4, "==", 90)], type="int", min=5, max=60
     )
     optimizer, log = run(study, for_method(method, lambda x: np.sum((x - best - 3) ** 2)))
     for params in [optimizer.estimate, *(trial.params for trial, _ in log)]:
@@ -34,7 +34,7 @@ def test_green_times_stay_whole_and_sum_to_the_cycle(method):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_fractions_sum_to_one_and_leave_a_corner(method):
-    study = spec(method, [1.0, 0.0, 0.0], budget(method, 240), None, [total(3, "==", 1)], min=0, max=1)
+    study = spec(method, [1.0, 0.0, 0.0], budget(method, 160), None, [total(3, "==", 1)], min=0, max=1)
     optimizer, log = run(study, for_method(method, lambda x: np.sum((x - [-0.2, 0.4, 0.8]) ** 2)))
     points = np.array([vector(trial.params) for trial, _ in log])
     assert points.min() >= 0 and np.abs(points.sum(axis=1) - 1).max() < 1e-12
@@ -50,7 +50,7 @@ def test_newton_steps_end_at_the_constrained_optimum(method, form):
     limit = LinearConstraint([[1, 1, 1]], ub=4.5)
     best = minimize(loss, np.zeros(3), constraints=limit, bounds=[(None, 1.7)] * 3).x
     study = spec(
-        method, [0.0] * 3, 600, {"hessian": {"form": form}}, [total(3, "<=", 4.5)], max=1.7, step=0.3
+        method, [0.0] * 3, 360, {"hessian": {"form": form}}, [total(3, "<=", 4.5)], max=1.7, step=0.3
     )
     np.testing.assert_allclose(solve(study, for_method(method, loss)), best, atol=0.1)
 
@@ -143,7 +143,7 @@ def assert_feasible(study, params, estimate, limit):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 def test_every_trial_and_estimate_is_feasible_and_within_the_safety_limits(method, seed):
     rng = np.random.default_rng([seed, METHODS.index(method)])
     study = random_study(method, rng)

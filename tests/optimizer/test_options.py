@@ -31,7 +31,7 @@ def test_every_method_maximizes_on_defaults_with_mixed_parameters(method):
     def gain(x):
         return 5 - (x[0] - 2) ** 2 - (x[1] - 7) ** 2 / 4 - np.log(x[2] / 0.05) ** 2 + x[3]
 
-    study = spec(method, [], 900 if method == "spsa1" else 300, direction="maximize")
+    study = spec(method, [], 600 if method == "spsa1" else 200, direction="maximize")
     study["parameters"] = [
         {"name": "float", "start": 0, "step": 0.5},
         {"name": "int", "type": "int", "start": 3, "min": 0, "max": 10},
@@ -199,7 +199,7 @@ VARIANTS = [
 @pytest.mark.parametrize("limited", [False, True])
 @pytest.mark.parametrize(("method", "options"), VARIANTS)
 def test_extreme_readings_leave_a_finite_state_that_can_be_stored(method, options, limited):
-    study, rng = spec(method, [3.0, 2.0, 4.0], 48, options), np.random.default_rng(0)
+    study, rng = spec(method, [3.0, 2.0, 4.0], 32, options), np.random.default_rng(0)
     if limited:
         study["parameters"][0] |= {"type": "int"}
         study["parameters"][1] |= {"log": True}

@@ -1,7 +1,6 @@
 """A generator of the gest-api standard, for libEnsemble and Xopt. Needs the `gest` extra."""
 
 import math
-import threading
 from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any
@@ -54,14 +53,6 @@ class SpsaGenerator(Generator):  # type: ignore[misc]  # gest-api has no types
         )
         # Hosts keep `_id` in an integer column, so it is an index into this list.
         self._trials: list[str] = []
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Xopt copies its generator and libEnsemble may pickle it, which the optimizer's lock cannot be."""
-        return vars(self) | {"optimizer": vars(self.optimizer) | {"_lock": None}}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, optimizer=Optimizer.__new__(Optimizer))
-        vars(self.optimizer).update(state["optimizer"], _lock=threading.Lock())
 
     def _validate_vocs(self, vocs: VOCS) -> None:
         goals = list(vocs.objectives.values())

@@ -80,7 +80,9 @@ def minimize(
 
 
 def _result(**fields: Any) -> OptimizeResult:
-    return OptimizeResult(fields)
+    result = OptimizeResult()
+    result.update(fields)
+    return result
 
 
 class _Objective:

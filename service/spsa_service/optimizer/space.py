@@ -54,6 +54,7 @@ class Space:
         self._region = region_of(moving, constraints, [axis for axis in self.axes if axis.low == axis.high])
         self.coupled = np.isin(np.arange(self.size), self._region.columns)
         self.constrained = bool(self.coupled.any())
+        self._last_whole = b"", self._origin
         # Nothing limits where a trial may go, so a method can skip its own care as well.
         self.is_open = not (
             self.constrained
@@ -189,9 +190,14 @@ class Space:
             return np.array([self._whole(row) for row in z]).reshape(z.shape)
         if not z.any():
             return self._origin.copy()
-        scale = self.scale(self._extent.clip(z))
-        x = self._nearest(z, self._bounds, scale, self._origin)
-        return self._rounded(x, Lattice(self._region, self.integer, self._bounds, scale), self._origin)
+        # One estimate is asked for many times over, and may take an integer program each time.
+        key, whole = self._last_whole
+        if key != z.tobytes():
+            scale = self.scale(self._extent.clip(z))
+            x = self._nearest(z, self._bounds, scale, self._origin)
+            whole = self._rounded(x, Lattice(self._region, self.integer, self._bounds, scale), self._origin)
+            self._last_whole = z.tobytes(), whole
+        return whole.copy()
 
     def _rounded(self, x: Vector, lattice: Lattice, fallback: Vector) -> Vector:
         if not self.has_integer:
