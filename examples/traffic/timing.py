@@ -17,6 +17,8 @@ Params = Mapping[str, float]
 Json = dict[str, Any]
 
 DAILY_CHANGE = 12  # seconds: the limit of a field trial that is given none
+# Percent of the cycle. An offset comes round again, so the two sides of a wide probe would look alike.
+_WIDEST_SHIFT = 15
 
 
 @dataclass(frozen=True)
@@ -146,9 +148,10 @@ class OwnCycles:
 
 
 class CommonCycle:
-    """One cycle for all, an offset for each signal but the first, and a split for each green but the longest.
+    """One cycle for all, a shift for each signal but the first, and a split for each green but the longest.
 
-    A split is a green's percentage of the time that clearances and minimum greens leave over.
+    A shift moves the existing offset by a percentage of the cycle. A split is a green's percentage of the
+    time that clearances and minimum greens leave over. So both keep their meaning as the cycle changes.
     """
 
     def __init__(self, plan: Plan, rules: Rules, step: float | None = None) -> None:
@@ -156,8 +159,8 @@ class CommonCycle:
         low, high = self._cycles()
         cycle = min(max(round(max(signal.cycle for signal in plan)), low), high)
         step = step or _default_step(plan)
-        self.parameters = [_whole_seconds("cycle", cycle, 2 * step, rules) | {"min": low, "max": high}]
-        self.parameters += [_whole_seconds(f"{s.id} offset", s.offset, 2 * step, rules) for s in plan[1:]]
+        self.parameters = [_whole_seconds("cycle", cycle, 4 * step, rules) | {"min": low, "max": high}]
+        self.parameters += [self._shift(signal, cycle, step) for signal in plan[1:]]
         self.constraints: list[Json] = []
         for signal in plan:
             self._add_splits(signal, cycle, step)
@@ -176,6 +179,12 @@ class CommonCycle:
         if max(lows) > min(highs):
             raise TrafficError("no one cycle suits every signal; raise --max-green, or use --cycle bounded")
         return max(lows), min(highs)
+
+    def _shift(self, signal: Signal, cycle: int, step: float) -> Json:
+        shift = {"name": f"{signal.id} shift", "start": 0, "step": 3 * step * 100 / cycle, "unit": "%"}
+        limits = self.rules.limits(100 / cycle)
+        reach = min(limits.get("max_perturbation", math.inf), _WIDEST_SHIFT)
+        return shift | limits | {"max_perturbation": reach}
 
     def _add_splits(self, signal: Signal, cycle: int, step: float) -> None:
         spare = {i: max(extra, 1e-9) for i, extra in spare_seconds(signal, self.rules).items()}
@@ -203,5 +212,6 @@ class CommonCycle:
             splits = {i: params[name] for i, name in self._splits(signal).items()}
             weights = {i: splits.get(i, 100 - sum(splits.values())) for i in signal.greens}
             timed = share_out(signal, round(params["cycle"] - signal.clearance), weights, self.rules)
-            signals.append(replace(timed, offset=round(params.get(f"{signal.id} offset", signal.offset))))
+            shift = params.get(f"{signal.id} shift", 0) * params["cycle"] / 100
+            signals.append(replace(timed, offset=round(signal.offset + shift)))
         return tuple(signals)

@@ -81,7 +81,7 @@ def test_no_green_or_offset_changes_by_more_than_the_limit_overnight(kind):
 
 def test_a_trial_within_the_limit_is_run_exactly():
     timing = CommonCycle(PLAN, Rules(max_daily_change=6))
-    signals, wanted = Signals(PLAN, timing), start(timing.parameters) | {"b offset": 26, "a split 0": 52.7}
+    signals, wanted = Signals(PLAN, timing), start(timing.parameters) | {"b shift": 6.5, "a split 0": 52.7}
     assert signals.move_towards(wanted) == 6
     assert signals.params == wanted
 
