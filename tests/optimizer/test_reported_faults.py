@@ -123,7 +123,8 @@ def test_calibrated_gains_can_be_read_back_and_reused(method):
 
 def test_sixteen_workers_with_random_delays_converge_about_as_well_as_one(method):
     def gap(count):
-        end = solve_in_parallel(spec(method, [1.0] * 10, 1000, step=0.3), noisy(skewed_quartic, 0.01), count)
-        return skewed_quartic(end) / skewed_quartic(np.ones(10))
+        studies = ({**spec(method, [1.0] * 10, 2000, step=0.3), "seed": seed} for seed in range(3))
+        ends = [solve_in_parallel(study, noisy(skewed_quartic, 0.01), count) for study in studies]
+        return np.median([skewed_quartic(end) for end in ends]) / skewed_quartic(np.ones(10))
 
-    assert gap(16) < gap(1) + 0.005
+    assert gap(16) < min(6 * gap(1), 0.001)

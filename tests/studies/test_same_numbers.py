@@ -6,6 +6,7 @@ import httpx
 import numpy as np
 import pytest
 
+from spsa_client import Client
 from spsa_service import InvalidError, NotFoundError, Optimizer
 from spsa_service.studies import repository
 from tests.support.api import Remote, bowl, serving, spec
@@ -92,3 +93,17 @@ def test_copy_of_an_optimizer_goes_its_own_way_with_the_same_numbers():
     twin = copy.deepcopy(optimizer)
     assert [each.tell(trial.id, 1.0) for each in (optimizer, twin)] == ["accepted", "accepted"]
     assert twin.ask(9) == optimizer.ask(9)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_sdk_gives_the_numbers_of_the_optimizer(server, method):
+    study_spec = spec(f"same-{method}", size=3, method=method, budget=50)
+    optimizer, noise = Optimizer(study_spec), np.random.default_rng(0).uniform(0.95, 1.05, 50)
+    with Client(server.url) as client:
+        study = client.create_study(study_spec)
+        for trial, scale in zip(study.trials(), noise, strict=True):
+            (twin,) = optimizer.ask()
+            assert trial.params == twin.params
+            trial.tell(**result_for(method, trial.params, scale))
+            optimizer.tell(twin.id, **result_for(method, twin.params, scale))
+        assert study.estimate == optimizer.estimate
