@@ -14,16 +14,16 @@ def _by_family(default: float, special: dict[int, float]) -> Vector:
     return np.array([special.get(family, default) for family in range(terms.FAMILIES)])
 
 
-_CUBICS = (terms.SKEW, terms.AXIS_SKEW)
+_SKEWS = (terms.SKEW, terms.AXIS_SKEW, terms.LOPSIDED)
 _FIRST_PRIORS = _by_family(
-    1, dict.fromkeys((terms.AXES, terms.CROSS, terms.WEEKDAY), 0.1) | dict.fromkeys(_CUBICS, 1e-3)
+    1, dict.fromkeys((terms.AXES, terms.CROSS, terms.WEEKDAY), 0.1) | dict.fromkeys(_SKEWS, 1e-3)
 )
 # The evidence must beat chance by this many deviations before the family's prior grows.
-_SCEPTICISM = _by_family(0, dict.fromkeys(_CUBICS, 1))
+_SCEPTICISM = _by_family(0, dict.fromkeys(_SKEWS, 1))
 # What is unseen may still be there, so a prior rises until the data determine this many of its terms.
-_LEAST_DETERMINED = _by_family(0.3, {terms.SLOPE: 0, terms.PATH: 0.1} | dict.fromkeys(_CUBICS, 0.02))
+_LEAST_DETERMINED = _by_family(0.3, {terms.SLOPE: 0, terms.PATH: 0.1} | dict.fromkeys(_SKEWS, 0.02))
 # A few parameters often curve far more than the rest, so these priors are Cauchy and not normal.
-_HEAVY_TAILED = (terms.AXES, terms.AXIS_SKEW)
+_HEAVY_TAILED = (terms.SLOPE, terms.AXES, terms.AXIS_SKEW, terms.LOPSIDED)
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,7 @@ class Beliefs:
         floors = np.zeros(terms.FAMILIES)
         # At the fitted optimum the fitted slope is zero, which says nothing of the true one.
         floors[terms.SLOPE] = max(slope, 0.01 * self.priors[terms.BOWL])
+        floors[terms.TIDE] = 1
         floors[terms.PATH] = 0.25 * self.priors[terms.BOWL]
         # Cross terms look like roughness until there are more levels than terms, but can be learned.
         floors[terms.CROSS] = 0.5 * self.unexplained

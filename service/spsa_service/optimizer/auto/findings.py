@@ -16,6 +16,8 @@ from spsa_service.optimizer.auto.window import CENTER, Indices
 from spsa_service.optimizer.protocol import CONFIDENCE, Interval, Matrix, Vector
 
 _Z = float(ndtri((1 + CONFIDENCE) / 2))
+# The posterior takes its priors, variances and outliers as known, and the cubic terms as the only bias.
+_WIDER, _BIAS_LEFT = 1.15, 0.03
 _MOST_INTERACTIONS = 10
 
 
@@ -45,10 +47,10 @@ def findings_of(outlook: Outlook, moved: Vector, lost: float) -> Findings:
 
     holding = _holding(outlook)
     walls, at_rest = outlook.walls[holding], model.is_chance(outlook.step.along)
-    margins = _margins(model, walls)
+    margins = _margins(model, walls, _BIAS_LEFT * fit.slope_bias) * (_WIDER + 10 / len(fit.columns))
     if not at_rest:
         margins += np.abs(fit.center + outlook.offset - moved)
-    reason = _why_no_intervals(outlook, margins)
+    reason = _why_no_intervals(outlook, holding, margins)
     gain, low, high = improvement(fit, model, moved, _Z)
     effect = np.abs(model.coordinates.T @ model.slope) + np.abs(np.diag(hessian)) / 2
     negligible = max(0.1 * fit.noise, 1e-6 * gain)
@@ -69,8 +71,8 @@ def findings_of(outlook: Outlook, moved: Vector, lost: float) -> Findings:
     )
 
 
-def _why_no_intervals(outlook: Outlook, margins: Vector) -> str | None:
-    if outlook.fenced_in:
+def _why_no_intervals(outlook: Outlook, holding: Indices, margins: Vector) -> str | None:
+    if outlook.fence is not None and len(outlook.limits.room) - 1 in holding:
         return hazards.NO_INTERVALS
     if outlook.step.held_back:
         return "The estimate is still travelling, so the optimum lies beyond what has been measured."
@@ -88,7 +90,7 @@ def _holding(outlook: Outlook) -> Indices:
     return active[pressure[active] > 2 * np.sqrt(np.maximum(variance, 0))]
 
 
-def _margins(model: Quadratic, walls: Matrix) -> Vector:
+def _margins(model: Quadratic, walls: Matrix, bias: float) -> Vector:
     """The slope's uncertainty divided by the curvature, along the directions that `walls` leave open."""
     free = null_space(walls) if len(walls) else np.eye(len(model.slope))
     curvature, doubt = model.curvature, model.doubt
@@ -98,7 +100,7 @@ def _margins(model: Quadratic, walls: Matrix) -> Vector:
         doubt = np.sqrt(model.doubt**2 @ free**2)
     resolved = curvature > 2 * doubt
     response = model.offsets @ free / np.maximum(curvature - doubt / 2, doubt)
-    covariance = free.T @ model.slope_covariance @ free
+    covariance = free.T @ model.slope_covariance @ free + bias * np.eye(len(curvature))
     variance = np.maximum(np.einsum("ij,ij->i", response @ covariance, response), 0)
     unresolved = response[:, ~resolved] ** 2 @ np.diag(covariance)[~resolved]
     return np.where(unresolved > 0.3 * variance + 1e-24, np.inf, _Z * np.sqrt(variance))

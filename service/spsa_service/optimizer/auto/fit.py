@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from spsa_service.optimizer.auto import scatter
+from spsa_service.optimizer.auto import scatter, tide
 from spsa_service.optimizer.auto.baseline import Baseline
 from spsa_service.optimizer.auto.beliefs import Beliefs
 from spsa_service.optimizer.auto.nuisance import Nuisance
 from spsa_service.optimizer.auto.ridge import Posterior
 from spsa_service.optimizer.auto.rows import Rows
-from spsa_service.optimizer.auto.terms import Terms
+from spsa_service.optimizer.auto.terms import AS_SLOPE, TIDE, Terms
 from spsa_service.optimizer.auto.window import Columns
 from spsa_service.optimizer.protocol import Matrix, Vector
 
@@ -24,7 +24,7 @@ class Fit:
         self.columns, self.center, self.terms = columns, center, terms
         self.rows = rows = Rows.of(columns)
         self.nuisance = Nuisance.of(columns)
-        self.family = np.concatenate([terms.family, self.nuisance.family])
+        self.family = np.concatenate([terms.family, self.nuisance.family, [TIDE] * tide.TERMS])
         self.pairs = slice(len(rows.plus))
         self.levels = slice(len(rows.plus), len(rows.plus) + len(rows.first))
         self._jumps = slice(self.levels.stop, None)
@@ -36,7 +36,14 @@ class Fit:
             else Beliefs.initial(unit or 1.0, len(terms.family))
         )
         self.values = self._in_unit(columns.value - origin)
-        table = np.hstack([terms.at(columns.z - center), self.nuisance.terms, self.values[:, None]])
+        table = np.hstack(
+            [
+                terms.at(columns.z - center),
+                self.nuisance.terms,
+                np.zeros((len(columns), tide.TERMS)),
+                self.values[:, None],
+            ]
+        )
         self.u = table[:, : len(center)].copy()
         self._differences, self._levels = rows.differences(table), rows.levels(table)
         self.exposure = scatter.Exposure.of(rows, columns, self.u, self.nuisance.missing)
@@ -47,6 +54,7 @@ class Fit:
         self._kept_at = (np.concatenate(readings), np.repeat(np.arange(3), [len(part) for part in readings]))
         self._surprise = self._first_surprise()
         self._solve()
+        self._follow_tide(self.values - table[:, :-1] @ self.posterior.mean)
         for _ in range(4 if earlier is None else 2 if len(columns) < 100 else 1):
             self._learn()
             self._solve()
@@ -60,18 +68,29 @@ class Fit:
     @property
     def adjusted(self) -> Vector:
         """The values without the effect of workers, covariates and weekdays."""
-        return self.values - self.nuisance.terms @ self.posterior.mean[len(self.terms.family) :]
+        return self.values - self.nuisance.terms @ self.posterior.mean[len(self.terms.family) : -tide.TERMS]
 
     @property
     def baselines(self) -> Vector:
         """What a reading at the centre would have been, by block."""
-        return self._by_block[:, -1] - self._by_block[:, :-1] @ self.posterior.mean
+        own = slice(-tide.TERMS)
+        return self._by_block[:, -1] - self._by_block[:, :-1][:, own] @ self.posterior.mean[own]
+
+    @property
+    def wandering(self) -> float:
+        """The variance of the baseline's change over the whole window."""
+        return float(np.sum(self.beliefs.sources[scatter.DRIFT] + self._surprise[self._jumps]))
 
     def proven_source(self, source: int) -> float:
         """A lower confidence bound. What is merely not yet ruled out must not stop the probes from growing."""
         return float(self.beliefs.sources[source]) * _proven_share(float(self._evidence[source]))
 
-    def proven_prior(self, family: int) -> float:
+    @property
+    def slope_bias(self) -> float:
+        """The square of what the skew terms, were they not fitted, would add to each component of the slope."""
+        return sum(share * self._proven_prior(family) for family, share in AS_SLOPE.items())
+
+    def _proven_prior(self, family: int) -> float:
         if not (members := self.family == family).any():
             return 0.0
         evidence = float(np.square(self.posterior.determined[members]).sum())
@@ -101,6 +120,15 @@ class Fit:
         squares = self._differences[recent, -1][reach > 0] ** 2 / reach[reach > 0]
         return float(np.minimum(squares, 20 * np.median(squares)).mean()) if len(squares) else 0.0
 
+    def _follow_tide(self, residuals: Vector) -> None:
+        rows, weights = self.rows, np.zeros(len(residuals))
+        weights[rows.first] = weights[rows.second] = 1 / self.variance[self.levels]
+        self.tide = tide.tide(self.columns, residuals, weights)
+        if self.tide is not None:
+            self._differences[:, -1 - tide.TERMS : -1] = rows.differences(self.tide)
+            self._levels[:, -1 - tide.TERMS : -1] = rows.levels(self.tide)
+            self._solve()
+
     def _solve(self) -> None:
         self.beliefs = self.beliefs.with_floors(self._least_slope)
         sources = self.beliefs.sources.copy()
@@ -109,7 +137,7 @@ class Fit:
             sources[scatter.TURN] = max(sources[scatter.TURN], self.beliefs.unexplained)
         self.variance = scatter.variances(self.exposure.cautious, sources) + self._surprise
         self._baseline = Baseline(self.rows, self.variance[self.levels], self.variance[self._jumps])
-        self.variance[self._jumps] = self.jump_variance = self._baseline.jump_variance
+        self.variance[self._jumps] = self._baseline.jump_variance
         self._by_block = self._baseline.of(self._levels)
         above = self._levels - self._by_block[self.rows.block]
         table = np.vstack([self._differences, above, np.diff(self._by_block, axis=0)])
@@ -136,6 +164,8 @@ class Fit:
 
     def _refined_sources(self, errors2: Vector, doubt: Vector) -> Vector:
         """Repeats told as `values` show the noise directly, so they join the rows as evidence."""
+        single = self.columns.count[self.rows.plus] == 1
+        repeats = self._differences[single & (self.exposure.reach[self.pairs] == 0), -1]
         repeated = self.columns.count > 1
         count = self.columns.count[repeated]
         noise_only = np.zeros((len(count), scatter.SOURCES))
@@ -143,7 +173,7 @@ class Fit:
         noise_only[:, scatter.SWELL] = np.square(self.u[repeated]).sum(1) ** 2
         return scatter.refined(
             np.vstack([self.exposure.expected, noise_only]),
-            self.beliefs.sources,
+            scatter.within_repeats(self.beliefs.sources, 2 * repeats**2),
             np.concatenate([errors2, self._in_unit(self.columns.spread[repeated]) ** 2]),
             np.concatenate([doubt, np.zeros(len(count))]),
             np.concatenate([self.exposure.relevance, np.minimum(count - 1, 4)]),

@@ -71,8 +71,7 @@ class FittedSearch:
     def observe(self, state: FittedState, reading: Reading) -> FittedState:
         state = replace(state, pending=(*state.pending, replace(reading, gradient=None)))
         # A planned reading waits for its group, so that the order of one group's results does not matter.
-        due = state.interval if reading.group is None else 2 * state.interval + 32
-        return self._updated(state) if len(state.pending) >= due else state
+        return self._updated(state) if _overdue(state) >= (0 if reading.group is None else 4) else state
 
     def closed(
         self,
@@ -90,7 +89,7 @@ class FittedSearch:
             z = self._space.coordinates(design.points)
             failures = [Reading(trial, group, design.roles[slot], z[slot], ()) for slot in failed]
             state = replace(state, pending=(*state.pending, *failures))
-        due = sum(reading.role != "center" for reading in state.pending) >= state.interval
+        due = _overdue(state) >= 0
         return self._updated(state) if due or (schedule.ending and not schedule.waiting) else state
 
     def _updated(self, state: FittedState) -> FittedState:
@@ -147,7 +146,8 @@ class FittedSearch:
         gain = fresh / max(settled_for - state.window.capacity, fresh)
         elsewhere = None if probed else outlook.better_ground()
         moved = self._space.move(z, z + gain * outlook.offset if elsewhere is None else elsewhere)
-        new_frame = self._reframed(outlook, everything, moved) if probed else state.frame
+        course = course.after(moved - z, frame, outlook.step.held_back, fresh / self._cycle)
+        new_frame = self._reframed(outlook, everything, course, moved) if probed else state.frame
         grown = float(np.linalg.norm(frame.inverse_basis @ new_frame.basis) / np.sqrt(len(z)))
 
         surprise = everything.surprise.copy()
@@ -155,7 +155,7 @@ class FittedSearch:
         return FittedState(
             estimate=moved,
             frame=new_frame,
-            course=course.after(moved - z, frame, outlook.step.held_back, fresh / self._cycle),
+            course=course,
             window=state.window.with_columns(surprise=surprise),
             interval=max(_interval(fit) // self._shortest, 1) * self._shortest,
             settled_for=settled_for,
@@ -163,11 +163,11 @@ class FittedSearch:
             findings=findings_of(outlook, moved, everything.share_lost),
         )
 
-    def _reframed(self, outlook: Outlook, everything: Columns, moved: Vector) -> Frame:
+    def _reframed(self, outlook: Outlook, everything: Columns, course: Course, moved: Vector) -> Frame:
         fit, frame, fresh = outlook.fit, outlook.fit.terms.frame, int(everything.fresh.sum())
         news = min(fresh / np.sqrt(8 * self._cycle), 2)
-        behind = fit.columns.z[fit.columns.planned][-max(self._cycle, fresh) :].mean(0)
-        growth = probe_size.growth(outlook, 2 * float(np.linalg.norm(frame.local(moved - behind))), news)
+        pace = float(np.linalg.norm(frame.local(2 * course.trends[0] + course.moves[-1])))
+        growth = probe_size.growth(outlook, pace, news)
         if everything.lost[everything.fresh].any() and outlook.fence is None:
             growth = (
                 min(growth, 0.75**news)
@@ -175,6 +175,10 @@ class FittedSearch:
                 else growth
             )
         return next_frame(outlook, self._space, moved, growth, news)
+
+
+def _overdue(state: FittedState) -> int:
+    return sum(reading.role != "center" for reading in state.pending) - state.interval
 
 
 def _interval(fit: Fit) -> int:

@@ -30,7 +30,16 @@ def _by_model(fit: Fit, ends: Matrix) -> tuple[float, float]:
     misfit = (sources[scatter.EVEN] + sources[scatter.ODD] + sources[scatter.BEND]) * away**3
     misfit += sources[scatter.TURN] * away**2
     misfit += 2 * (sources[scatter.EVEN_ROUGHNESS] + sources[scatter.ROUGHNESS]) * min(away, 1)
-    variance = max(float(fit.posterior.covariance(change)[0, 0]), 0) + misfit
+    # A peak or a kink is sharper at its tip than the bowl that fits the probes, and centre readings show it.
+    centers = fit.columns.role[fit.rows.first] == CENTER
+    if centers.any():
+        weights = 1 / np.sqrt(fit.variance[fit.levels][centers])
+        misfit += (
+            2
+            * min(away, 1) ** 0.5
+            * (fit.posterior.residual[fit.levels][centers] @ weights / (weights @ weights)) ** 2
+        )
+    variance = float(fit.posterior.variances(change)[0]) + misfit
     return float(change[0] @ fit.posterior.mean[: ends.shape[1]]), variance
 
 
@@ -53,10 +62,10 @@ def _by_readings(fit: Fit, end: Vector) -> tuple[float, float] | None:
     weights = 1 / (fit.variance[fit.levels][lately] + (change / 4) ** 2)
     shares = weights / weights.sum()
     variance += 1 / weights.sum() + float(shares @ change / 4) ** 2
-    variance += max(float(fit.posterior.covariance((shares @ carried)[None])[0, 0]), 0)
+    variance += float(fit.posterior.variances((shares @ carried)[None])[0])
 
     # A steady drift is larger than a random walk of the same steps, so the later trend is carried back too.
     baselines = fit.baselines
     trend = 2 * (baselines[-1] - baselines[len(baselines) // 2])
-    variance += fit.jump_variance[: rows.block[lately][-1]].sum() + trend**2
+    variance += fit.wandering + trend**2
     return start - float(shares @ (levels[lately] + change)), float(variance)

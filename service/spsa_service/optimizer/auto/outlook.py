@@ -29,12 +29,12 @@ class Outlook:
         fence = find_fence(frame.local(everything.z - z), everything.lost) if everything.lost.any() else None
         if fence is not None:
             limits = limits.fenced(fence.normal @ frame.inverse_basis, fence.distance - fence.margin)
-        # Trust is measured from the newest results, which with many workers lie behind the estimate.
-        probed = fit.columns.fresh & fit.columns.planned
-        anchor = fit.u[probed].mean(0) if probed.any() else np.zeros(len(z))
-        return cls(
-            fit, model, limits, fence, newton_step(model, z, limits, anchor @ model.directions, radius)
-        )
+        # With many workers the newest results lie behind the estimate. It must not run far ahead of them,
+        # nor be dragged back.
+        newest = np.argsort(fit.rows.plus)[-2:]
+        anchor = (fit.u[fit.rows.plus[newest]] + fit.u[fit.rows.minus[newest]]).sum(0) / 4 @ model.directions
+        radius = max(radius, float(np.linalg.norm(anchor)))
+        return cls(fit, model, limits, fence, newton_step(model, z, limits, anchor, radius))
 
     @property
     def walls(self) -> Matrix:

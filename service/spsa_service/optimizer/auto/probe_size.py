@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spsa_service.optimizer.auto import scatter, terms
+from spsa_service.optimizer.auto import scatter
 from spsa_service.optimizer.auto.fit import Fit
 from spsa_service.optimizer.auto.groups import INNER, OUTER, WIDEST
 from spsa_service.optimizer.auto.outlook import Outlook
@@ -18,9 +18,10 @@ LIMIT_WHEN_DROWNED = 30.0
 _BESIDE_A_BOUND = 0.7
 
 # Someone has to live through the probes. Their rise in loss stays within the larger of these.
-_RISE_PER_GAIN = 2.0
+_RISE_PER_GAIN = 1.0
 _RISE_PER_NOISE = 30.0
 
+_PAIRS_TO_EARN = 4  # per parameter
 _BIAS_KEPT = 0.3  # of the cubic terms' variance; the fit removes the rest
 _SIZE_PER_PACE = 0.3
 _FASTEST_SHRINKING, _FASTEST_GROWTH = 0.5, 0.35  # of the logarithm, per unit of news
@@ -59,9 +60,9 @@ def growth(outlook: Outlook, pace: float, news: float) -> float:
     factor = np.exp(np.clip(np.log(best) * min(news, 1), -news * _FASTEST_SHRINKING, news * _FASTEST_GROWTH))
 
     # Results that are still out cannot object, so the size stays near what was last measured.
-    reach = fit.exposure.reach[fit.pairs][fit.columns.fresh[fit.rows.plus]]
+    reach = fit.exposure.reach[np.argsort(fit.rows.plus)[-4:]]
     measured = np.sqrt(reach[reach > 0].mean()) if reach.any() else 1.0
-    return float(np.clip(factor, min(measured / 3, 1), max(2 * measured, 1)))
+    return float(np.clip(factor, min(measured / 3, 1), max(2.5 * measured, 1)))
 
 
 def _tolerable_rise(outlook: Outlook) -> float:
@@ -69,19 +70,26 @@ def _tolerable_rise(outlook: Outlook) -> float:
     centers = fit.adjusted[fit.columns.role == CENTER]
     gained = float(np.median(centers[:4]) - np.median(centers[-4:])) if len(centers) else 0.0
     promised = float(np.linalg.norm(outlook.model.slope))
-    return max(_RISE_PER_GAIN * max(gained, promised), _RISE_PER_NOISE * fit.noise)
+    # With barely more pairs than parameters a cliff passes for a slope, so full width has to be earned.
+    earned = np.clip(_pairs_that_count(fit) / (_PAIRS_TO_EARN * len(outlook.model.slope)), 0.3, 1) ** 2
+    return max(promised / 2, float(earned) * max(_RISE_PER_GAIN * gained, _RISE_PER_NOISE * fit.noise))
+
+
+def _pairs_that_count(fit: Fit) -> float:
+    variance = fit.variance[fit.pairs][fit.exposure.reach[fit.pairs] > 0]
+    return float(np.minimum(np.quantile(variance, 0.1) * 2 / variance, 1).sum()) if len(variance) else 0.0
 
 
 def _least_error(fit: Fit, freedom: int) -> float:
     """The factor that minimizes the slope's error: its noise falls as probes grow, and its bias rises."""
     factors = np.geomspace(0.25, 4, 33)
     reach = np.outer([INNER, OUTER], factors**2)
-    variance = (fit.noise**2 + fit.proven_source(scatter.SWELL) * reach**2) / 2
+    variance = (
+        fit.noise**2 + reach * (fit.proven_source(scatter.SPREAD) + reach * fit.proven_source(scatter.SWELL))
+    ) / 2
     variance += fit.proven_source(scatter.ODD) * reach**3
-    weights = (fit.exposure.reach[fit.pairs] > 0) / fit.variance[fit.pairs]
-    # As many pairs again as count now.
-    pairs = 2 * max(np.minimum(weights * variance[:, len(factors) // 2].mean(), 1).sum(), freedom)
-    bias = _BIAS_KEPT * (1.5 * fit.proven_prior(terms.SKEW) + 0.8 * fit.proven_prior(terms.AXIS_SKEW))
+    pairs = 2 * max(_pairs_that_count(fit), freedom)  # as many again are to come
+    bias = _BIAS_KEPT * fit.slope_bias
     return float(factors[np.argmin(freedom / (pairs * (reach / variance).mean(0)) + bias * factors**4)])
 
 

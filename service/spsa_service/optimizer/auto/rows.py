@@ -30,7 +30,7 @@ class Rows:
         lone = np.setdiff1d(np.arange(len(columns)), np.concatenate([plus, minus]), assume_unique=True)
         first, second = np.concatenate([plus, lone]), np.concatenate([minus, lone])
         _, group = np.unique(columns.group, return_inverse=True)
-        when = (np.bincount(group, _rank_in_time(columns)) / np.bincount(group))[group]
+        when = (np.bincount(group, rank_in_time(columns)) / np.bincount(group))[group]
         order = np.lexsort((first, group[first], when[first]))
         first, second = first[order], second[order]
         opens = np.diff(group[first], prepend=-1) != 0
@@ -56,7 +56,7 @@ def _pairs(columns: Columns) -> tuple[Indices, Indices]:
     return order[starts], order[starts + 1]
 
 
-def _rank_in_time(columns: Columns) -> Vector:
+def rank_in_time(columns: Columns) -> Vector:
     """By the user's timestamps. A reading without one is placed among its neighbours by trial."""
     position, told = np.arange(len(columns)), np.isfinite(columns.time)
     if not told.any():

@@ -11,7 +11,8 @@ from spsa_service.optimizer.protocol import Matrix, Vector
 (
     NOISE,  # what exact repeats show
     ROUGHNESS,  # what only distinct points show: ripples, rounding, a seeded simulator
-    SWELL,  # noise that grows with the loss, and kinks
+    SPREAD,  # noise that grows with distance, and kinks
+    SWELL,  # noise that grows with the loss
     ODD,  # cubic terms across the probe
     TURN,  # curvature that the model lacks, between a row's centre and the estimate
     BEND,  # cubic terms over the same distance
@@ -19,10 +20,10 @@ from spsa_service.optimizer.protocol import Matrix, Vector
     EVEN,  # all that the levels hold beyond the model
     UNTOLD,  # a missing covariate
     DRIFT,  # the baseline's step between groups
-) = range(10)
-SOURCES = 10
+) = range(11)
+SOURCES = 11
 # How a source's deviation grows with the size of the probes.
-DEGREES = np.array([0, 0, 2, 3, 2, 3, 0, 3, 0, 0])
+DEGREES = np.array([0, 0, 1, 2, 3, 2, 3, 0, 3, 0, 0])
 
 LEAST_VARIANCE = 1e-14
 _MEMORY = 2.0  # probe lengths from the estimate at which a row counts half, however well it fits
@@ -50,6 +51,7 @@ class Exposure:
         table[own, NOISE] = share * (1 / columns.count[a] + 1 / columns.count[b]) / 2
         table[own, ROUGHNESS] = share
         table[odd, ROUGHNESS] *= reach[odd] > 0
+        table[own, SPREAD] = share * (reach + away)
         table[own, SWELL] = share * (reach + away) ** 2
         table[odd, ODD] = reach[odd] ** 3
         table[odd, TURN] = reach[odd] * away[odd]
@@ -60,7 +62,7 @@ class Exposure:
         table[len(a) :, DRIFT] = 1
 
         cautious = table.copy()
-        cautious[own, :SWELL] *= (1 + (away / _MEMORY**2) ** 2)[:, None]
+        cautious[own, :SPREAD] *= (1 + (away / _MEMORY**2) ** 2)[:, None]
         # Cubic terms that show across a probe also act between its centre and the estimate.
         cautious[odd, ODD] += 3 * reach[odd] * away[odd] ** 2
         cautious[level, ODD] += away[level] * (reach[level] + away[level]) ** 2
@@ -92,6 +94,16 @@ def refined(table: Matrix, sizes: Vector, errors2: Vector, doubt: Vector, weight
         rows_explained[ROUGHNESS] -= 0.2 * np.sqrt(rows_explained[ROUGHNESS])
         # No source vanishes: a multiplicative update could not bring it back.
         sizes = np.where(seen, np.maximum(rows_explained, 0.1) / np.where(seen, expected, 1), sizes)
+    return sizes
+
+
+def within_repeats(sizes: Vector, squares: Vector) -> Vector:
+    """Noise beyond what the `squares` of exact repeats allow is roughness. `refined` gets there only slowly."""
+    if len(squares) < 3:
+        return sizes
+    excess = max(sizes[NOISE] - squares.mean() * np.exp(2.5 * np.sqrt(2 / len(squares))), 0)
+    sizes = sizes.copy()
+    sizes[[NOISE, ROUGHNESS, SPREAD]] += excess * np.array([-0.999, 0.5, 0.5])
     return sizes
 
 

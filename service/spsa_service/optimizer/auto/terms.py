@@ -9,10 +9,13 @@ from spsa_service.optimizer.auto.frame import Frame
 from spsa_service.optimizer.auto.window import Indices
 from spsa_service.optimizer.protocol import Matrix, Vector
 
-SLOPE, BOWL, AXES, CROSS, PATH, SKEW, AXIS_SKEW, WORKER, COVARIATE, WEEKDAY = range(10)
-FAMILIES = 10
+SLOPE, BOWL, AXES, CROSS, PATH, SKEW, AXIS_SKEW, LOPSIDED, WORKER, COVARIATE, WEEKDAY, TIDE = range(12)
+FAMILIES = 12
 # How a family's coefficients grow with the size of the probes.
-DEGREES = np.array([1, 2, 2, 2, 2, 3, 3, 0, 0, 0])
+DEGREES = np.array([1, 2, 2, 2, 2, 3, 3, 2, 0, 0, 0, 0])
+
+# The share of a family's variance that a difference across the probes takes for slope.
+AS_SLOPE = {SKEW: 1.5, AXIS_SKEW: 0.8, LOPSIDED: 0.4}
 
 FULL_CURVATURE_UP_TO = 50
 _SKEW_UP_TO = 128
@@ -28,6 +31,7 @@ class Terms:
     CROSS      all products of two coordinates of u within `subspace`
     PATH       the square along each of a few `trends`: a search that keeps going one way has found it flat
     SKEW       u·|u|², and AXIS_SKEW, each parameter's cube: the cubics that a difference mistakes for slope
+    LOPSIDED   each parameter's signed square, for a loss that is steeper on one side, as a queue is
     """
 
     frame: Frame
@@ -56,7 +60,9 @@ class Terms:
     def family(self) -> Indices:
         p, r = self.subspace.shape
         skews = p if p <= _SKEW_UP_TO else 0
-        return np.repeat(np.arange(WORKER), [p, 1, p, r * (r + 1) // 2, self.trends.shape[1], skews, skews])
+        return np.repeat(
+            np.arange(WORKER), [p, 1, p, r * (r + 1) // 2, self.trends.shape[1], skews, skews, skews]
+        )
 
     @cached_property
     def _products(self) -> tuple[Indices, Indices, Vector]:
@@ -70,7 +76,7 @@ class Terms:
         squares = own * own / np.sqrt(p)
         columns = [u, radius2, squares, self._cross(u), (u @ self.trends) ** 2]
         if p <= _SKEW_UP_TO:
-            columns += [u * radius2, squares * own / 2]
+            columns += [u * radius2, squares * own / 2, squares * np.sign(own) / 2]
         return np.hstack(columns)
 
     def _cross(self, u: Matrix) -> Matrix:

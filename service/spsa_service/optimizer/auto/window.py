@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,7 @@ class Columns:
     count: Vector
     spread: Vector  # standard deviation among its repeats
     trial: Indices
+    arrival: Indices  # counts up as results came in
     group: Indices  # negative and unique for a reading that no trial asked for
     role: Indices
     worker: Indices  # into Window.workers, or −1
@@ -74,7 +76,9 @@ class Window:
 
     def extended(self, readings: Sequence[Reading]) -> "Window":
         """With `readings` added. One without values marks a point that kept failing."""
-        readings = sorted(readings, key=lambda reading: reading.trial)
+        # Results of one group that came in together are taken in the order of their trials.
+        runs = groupby(readings, key=lambda reading: reading.group)
+        readings = [reading for _, run in runs for reading in sorted(run, key=lambda reading: reading.trial)]
         old, workers = self._without_departed_workers()
         workers = _joined(workers, [r.worker for r in readings if r.worker is not None], _MOST_WORKERS)
         told = [name for reading in readings for name in sorted(reading.covariates)]
@@ -82,6 +86,7 @@ class Window:
         untold = np.full((len(old), len(covariates) - len(self.covariates)), np.nan)
         old = replace(old, covariates=np.hstack([old.covariates, untold]))
         new = _tabulate(readings, old.z.shape[1], workers, covariates)
+        new = replace(new, arrival=new.arrival + old.arrival.max(initial=-1) + 1)
         both = Columns(*(np.concatenate([getattr(old, c.name), getattr(new, c.name)]) for c in fields(old)))
         return Window(both.take(np.argsort(both.trial, kind="stable")), workers, covariates)
 
@@ -139,6 +144,7 @@ def _tabulate(
         count=np.array([max(len(r.values), 1) for r in readings], dtype=float),
         spread=summary[:, 1].copy(),
         trial=np.array([r.trial for r in readings], dtype=np.int64),
+        arrival=np.arange(n, dtype=np.int64),
         group=np.array([-1 - r.trial if r.group is None else r.group for r in readings], dtype=np.int64),
         role=np.array([_ROLES.get(r.role or "", UNPLANNED) for r in readings], dtype=np.int64),
         worker=np.array([number.get(r.worker or "", -1) for r in readings], dtype=np.int64),
