@@ -24,6 +24,7 @@ from spsa_client import Client
 
 def retime(options: Namespace) -> None:
     scenario = _scenario(options, "morning", [grid.MORNING])
+    _spare_inputs(options, scenario, "plan")
     timing = _timing(options, scenario)
     estimate, before, after, trials = _tuned(options, Problem.fixed_time(scenario, timing))
     plans = scenario.plan(), timing.plan(estimate)
@@ -49,6 +50,8 @@ def spec(options: Namespace) -> None:
 
 def field(options: Namespace) -> None:
     scenarios = _periods(options)
+    for name, scenario in scenarios.items():
+        _spare_inputs(options, scenario, name)
     timings = {name: _timing(options, scenario) for name, scenario in scenarios.items()}
     days = calendar(options.days + options.held_out, options.seed)
     on_trial, to_judge = days[: options.days], days[options.days :]
@@ -144,6 +147,12 @@ def _timing(options: Namespace, scenario: Scenario) -> Timing:
     shared = len(plan) > 1 and len({signal.cycle for signal in plan}) == 1
     kind = options.cycle or ("common" if shared else "bounded")
     return (CommonCycle if kind == "common" else OwnCycles)(plan, rules, options.step)
+
+
+def _spare_inputs(options: Namespace, scenario: Scenario, name: str) -> None:
+    written = options.out / f"{name}.add.xml"
+    if written.exists() and any(map(written.samefile, scenario.files)):
+        raise TrafficError(f"{written} is an input, and the new plan would replace it; give another --out")
 
 
 def _write_plans(options: Namespace, name: str, before: Plan, after: Plan) -> None:

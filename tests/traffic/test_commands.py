@@ -114,3 +114,9 @@ def test_the_verdict_compares_like_days():
 def test_bad_options_stop_with_the_remedy(tmp_path, words, message):
     with pytest.raises(SystemExit, match=message):
         command("retime", "--out", tmp_path, *words)
+
+
+def test_the_plan_to_start_from_is_never_overwritten(small_grid, tmp_path):
+    earlier = write_plan(small_grid.plan(), tmp_path / "plan.add.xml", "earlier")
+    with pytest.raises(SystemExit, match="give another --out"):
+        command("retime", "--additional", earlier, "--out", tmp_path)
