@@ -14,7 +14,7 @@ def _by_family(default: float, special: dict[int, float]) -> Vector:
     return np.array([special.get(family, default) for family in range(terms.FAMILIES)])
 
 
-_SKEWS = (terms.SKEW, terms.AXIS_SKEW, terms.LOPSIDED)
+_SKEWS = (terms.SKEW, terms.AXIS_SKEW, terms.LOPSIDED, terms.WALL)
 _FIRST_PRIORS = _by_family(
     1, dict.fromkeys((terms.AXES, terms.CROSS, terms.WEEKDAY), 0.1) | dict.fromkeys(_SKEWS, 1e-3)
 )
@@ -22,8 +22,10 @@ _FIRST_PRIORS = _by_family(
 _SCEPTICISM = _by_family(0, dict.fromkeys(_SKEWS, 1))
 # What is unseen may still be there, so a prior rises until the data determine this many of its terms.
 _LEAST_DETERMINED = _by_family(0.3, {terms.SLOPE: 0, terms.PATH: 0.1} | dict.fromkeys(_SKEWS, 0.02))
-# A few parameters often curve far more than the rest, so these priors are Cauchy and not normal.
-_HEAVY_TAILED = (terms.SLOPE, terms.AXES, terms.AXIS_SKEW, terms.LOPSIDED)
+# A few parameters often matter far more than the rest, so these priors are Student's t, with this freedom.
+_TAILS = _by_family(
+    1e9, dict.fromkeys((terms.SLOPE, terms.AXES, terms.AXIS_SKEW, terms.LOPSIDED), 1) | {terms.WALL: 0.2}
+)
 
 
 @dataclass(frozen=True)
@@ -78,13 +80,13 @@ class Beliefs:
         squares, share = posterior.mean**2 / self.by_term(family), posterior.determined
         count = np.bincount(family, minlength=terms.FAMILIES)
         expected = np.bincount(family, share * (share + calm * (1 - share)), terms.FAMILIES) + 1e-9
-        found = np.bincount(family, squares, terms.FAMILIES)
-        found = found / (1 + _SCEPTICISM * np.sqrt(2 / np.maximum(count, 1)))
+        discount = 1 + _SCEPTICISM * np.sqrt(2 / np.maximum(count, 1))
+        found = np.bincount(family, squares, terms.FAMILIES) / discount
         ratio = np.where(count > 0, np.clip(np.maximum(found, _LEAST_DETERMINED) / expected, 0.03, 10), 1)
 
         own = slice(len(self.emphasis))
-        emphasis = np.clip((1 + squares[own] * self.emphasis) / (1 + share[own]), 1e-3, 1e4)
-        emphasis = np.where(np.isin(family[own], _HEAVY_TAILED), emphasis, 1.0)
+        nu = _TAILS[family[own]]
+        emphasis = np.clip((nu + squares[own] * self.emphasis) / (nu + share[own]), 1e-3, 1e4)
         return Beliefs(self.unit, _bounded(self.priors * ratio), _bounded(sources), emphasis)
 
 

@@ -42,4 +42,4 @@ def two_directions(size: int, index: int, seed: int) -> Matrix:
     order, rng = cycle_length(size), np.random.default_rng(seed)
     columns, signs = rng.permutation(order)[:size], rng.choice([-1.0, 1.0], size)
     rows = rng.permutation(order)[2 * index : 2 * index + 2]
-    return signs * np.array([_row(order, int(row), columns) for row in rows])
+    return np.array([signs * _row(order, int(row), columns) for row in rows])

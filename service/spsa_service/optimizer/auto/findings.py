@@ -12,7 +12,7 @@ from spsa_service.optimizer.auto.fit import Fit
 from spsa_service.optimizer.auto.improvement import improvement
 from spsa_service.optimizer.auto.outlook import Outlook
 from spsa_service.optimizer.auto.quadratic import Quadratic
-from spsa_service.optimizer.auto.window import CENTER, Indices
+from spsa_service.optimizer.auto.window import Indices
 from spsa_service.optimizer.protocol import CONFIDENCE, Interval, Matrix, Vector
 
 _Z = float(ndtri((1 + CONFIDENCE) / 2))
@@ -67,14 +67,14 @@ def findings_of(outlook: Outlook, moved: Vector, lost: float) -> Findings:
         pressed=tuple(int(i) for i in outlook.limits.parameter[holding] if i >= 0),
         drowned=bool(outlook.drowned and low <= 0 and early.noise),
         settled=reason is None and at_rest and model.expected_excess(walls) < negligible,
-        drifting=bool(at_rest and wander > 5 * fit.noise and not _seeded(fit)),
+        drifting=bool(at_rest and wander > 5 * fit.noise and fit.repeatability == "noisy"),
     )
 
 
 def _why_no_intervals(outlook: Outlook, holding: Indices, margins: Vector) -> str | None:
     if outlook.fence is not None and len(outlook.limits.room) - 1 in holding:
         return hazards.NO_INTERVALS
-    if outlook.step.held_back:
+    if outlook.step.held_back and not outlook.model.is_chance(outlook.step.along):
         return "The estimate is still travelling, so the optimum lies beyond what has been measured."
     if not np.isfinite(margins).any():
         return "The measurements do not yet show the loss rising on both sides of the estimate."
@@ -87,7 +87,7 @@ def _holding(outlook: Outlook) -> Indices:
     active = np.flatnonzero(pressure > 0)
     inverse = np.linalg.pinv(walls[active]) if len(active) else walls[active].T
     variance = np.einsum("ij,ij->j", inverse, model.slope_covariance @ inverse)
-    return active[pressure[active] > 2 * np.sqrt(np.maximum(variance, 0))]
+    return np.asarray(active[pressure[active] > 2 * np.sqrt(np.maximum(variance, 0))])
 
 
 def _margins(model: Quadratic, walls: Matrix, bias: float) -> Vector:
@@ -106,23 +106,16 @@ def _margins(model: Quadratic, walls: Matrix, bias: float) -> Vector:
     return np.where(unresolved > 0.3 * variance + 1e-24, np.inf, _Z * np.sqrt(variance))
 
 
-def _seeded(fit: Fit) -> bool:
-    """Whether repeats within a group agree exactly, as without noise or with common random numbers."""
-    repeats = fit.columns.role[fit.rows.plus] == CENTER
-    same = fit.columns.value[fit.rows.plus] == fit.columns.value[fit.rows.minus]
-    return bool(repeats.any() and same[repeats].all() and not fit.columns.spread.any())
-
-
 def _noise(fit: Fit) -> float:
     sources = fit.beliefs.sources
-    if not _seeded(fit):
-        rough = sources[scatter.ROUGHNESS] > 4 * sources[scatter.NOISE] and len(fit.columns) > 150
-        return float(np.sqrt(sources[scatter.NOISE])) if rough else fit.noise
-    centers = fit.columns.take(fit.columns.role == CENTER)
-    at_first = centers.value[(centers.z == centers.z[0]).all(1)]
-    if len(at_first) > 2 and np.ptp(at_first) == 0:
-        return 0.0
-    return float(np.sqrt(fit.noise**2 + sources[scatter.DRIFT] / 2))
+    match fit.repeatability:
+        case "exact":
+            return 0.0
+        case "seeded":  # the baseline's steps are differences between two groups' offsets
+            return float(np.sqrt(fit.noise**2 + sources[scatter.DRIFT] / 2))
+        case "noisy":
+            rough = sources[scatter.ROUGHNESS] > 4 * sources[scatter.NOISE] and len(fit.columns) > 150
+            return float(np.sqrt(sources[scatter.NOISE])) if rough else fit.noise
 
 
 def _interactions(fit: Fit, hessian: Matrix) -> tuple[tuple[int, int, float], ...]:

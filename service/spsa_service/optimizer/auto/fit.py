@@ -14,6 +14,7 @@ from spsa_service.optimizer.protocol import Matrix, Vector
 
 # In units of the recent spread.
 _WILD, _WILDEST = 30.0, 1e8
+_ASSUMED_ROUGH = 0.1  # share of the first rows
 _PROOF = 2.0  # deviations
 
 
@@ -23,7 +24,7 @@ class Fit:
     def __init__(self, columns: Columns, center: Vector, terms: Terms, earlier: Beliefs | None) -> None:
         self.columns, self.center, self.terms = columns, center, terms
         self.rows = rows = Rows.of(columns)
-        self.nuisance = Nuisance.of(columns)
+        self.nuisance, self.repeatability = Nuisance.of(columns), columns.repeatability()
         self.family = np.concatenate([terms.family, self.nuisance.family, [TIDE] * tide.TERMS])
         self.pairs = slice(len(rows.plus))
         self.levels = slice(len(rows.plus), len(rows.plus) + len(rows.first))
@@ -82,12 +83,12 @@ class Fit:
         return float(np.sum(self.beliefs.sources[scatter.DRIFT] + self._surprise[self._jumps]))
 
     def proven_source(self, source: int) -> float:
-        """A lower confidence bound. What is merely not yet ruled out must not stop the probes from growing."""
+        """A lower confidence bound. What is merely not ruled out must not stop the probes from growing."""
         return float(self.beliefs.sources[source]) * _proven_share(float(self._evidence[source]))
 
     @property
     def slope_bias(self) -> float:
-        """The square of what the skew terms, were they not fitted, would add to each component of the slope."""
+        """The square of what the skew terms, if not fitted, would add to each component of the slope."""
         return sum(share * self._proven_prior(family) for family, share in AS_SLOPE.items())
 
     def _proven_prior(self, family: int) -> float:
@@ -165,7 +166,9 @@ class Fit:
     def _refined_sources(self, errors2: Vector, doubt: Vector) -> Vector:
         """Repeats told as `values` show the noise directly, so they join the rows as evidence."""
         single = self.columns.count[self.rows.plus] == 1
-        repeats = self._differences[single & (self.exposure.reach[self.pairs] == 0), -1]
+        twice = np.flatnonzero(single & (self.exposure.reach[self.pairs] == 0))
+        repeats = self._differences[twice, -1]
+        latest = (self.posterior.residual[twice] ** 2 * self.variance[twice])[-5:]  # workers' offsets removed
         repeated = self.columns.count > 1
         count = self.columns.count[repeated]
         noise_only = np.zeros((len(count), scatter.SOURCES))
@@ -177,6 +180,12 @@ class Fit:
             np.concatenate([errors2, self._in_unit(self.columns.spread[repeated]) ** 2]),
             np.concatenate([doubt, np.zeros(len(count))]),
             np.concatenate([self.exposure.relevance, np.minimum(count - 1, 4)]),
+            # Under common random numbers no repeat shows the noise that is left, and a model with more terms
+            # than rows would fit it all. So it is assumed to be there until the data object.
+            _ASSUMED_ROUGH * min(self.levels.stop, 4 * len(self.center))
+            if self.repeatability == "seeded"
+            else 0,
+            float(np.median(latest)) if len(latest) else 0,
         )
 
 

@@ -103,7 +103,11 @@ class FittedSearch:
         if probed.any() and lost[probed].mean() >= 0.75:
             state = self._retreated(state)
         elif np.count_nonzero(~lost) >= (4 if probed.any() else self._space.freedom + 3):
-            state = self._advanced(state, state.window.columns)
+            try:
+                state = self._advanced(state, state.window.columns)
+            except np.linalg.LinAlgError:
+                # Replay would meet the same error for ever. Stay here, and learn the variances afresh.
+                state = replace(state, beliefs=None)
         elif len(lost) < window.capacity:
             return state
         return replace(state, window=state.window.aged(state.estimate, state.frame))

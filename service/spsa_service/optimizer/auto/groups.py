@@ -17,7 +17,7 @@ WIDEST = 1.6
 # Turning two directions within their plane keeps them orthogonal, and varies each parameter's distance.
 _COS, _SIN = np.cos(np.pi / 8), np.sin(np.pi / 8)
 _MIXTURE = np.sqrt([[INNER], [OUTER]]) * np.array([[_COS, _SIN], [-_SIN, _COS]])
-_ROLES: tuple[Role, ...] = ("plus", "minus", "plus_hessian", "minus_hessian")
+_ROLES: tuple[Role, ...] = ("plus", "minus", "plus_hessian", "minus_hessian", "center", "center")
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def next_group(
     points = np.tile(space.realize(z), (probes + centers, 1))
     if probes:
         points[:probes] = space.probes(z, np.array([inner, -inner, outer, -outer])[:probes], rng)
-    roles: tuple[Role, ...] = (*_ROLES[:probes], *("center",) * centers)
+    roles = _ROLES[:probes] + _ROLES[4 : 4 + centers]
     return Design("probe", z, points, roles, {"seed": float(seed), "last": float(remaining == len(points))})
 
 

@@ -1,4 +1,4 @@
-"""Points that gave no usable value: those that kept failing, and those told a penalty in place of a failure."""
+"""Points that gave no usable value: they kept failing, or were told a penalty in place of a failure."""
 
 from dataclasses import dataclass
 

@@ -35,8 +35,9 @@ def _notices(findings: Findings, names: Sequence[str]) -> Iterator[Notice]:
     if findings.lost >= 0.1:
         yield Notice(
             "points_lost",
-            f"{findings.lost:.0%} of the latest points kept failing or were told a penalty value. They are left "
-            "out of the fit, and the search keeps away where they cluster. Bounds would spare you these trials.",
+            f"{findings.lost:.0%} of the latest points kept failing or were told a penalty value. "
+            "They are left out of the fit, and the search keeps away where they cluster. "
+            "Bounds would spare you these trials.",
         )
     if findings.drifting:
         yield Notice(

@@ -25,7 +25,8 @@ class Outlook:
     def of(cls, fit: Fit, everything: Columns, space: Space, radius: float) -> "Outlook":
         """`everything` holds the lost points too, which the fit left out."""
         z, frame = fit.center, fit.terms.frame
-        model, limits = Quadratic.of(fit, space.tangent(z)), Limits.of(space, z)
+        tangent = space.tangent(z)
+        model, limits = Quadratic.of(fit, tangent), Limits.of(space, z, tangent)
         fence = find_fence(frame.local(everything.z - z), everything.lost) if everything.lost.any() else None
         if fence is not None:
             limits = limits.fenced(fence.normal @ frame.inverse_basis, fence.distance - fence.margin)

@@ -37,7 +37,7 @@ def next_frame(outlook: Outlook, space: Space, moved: Vector, growth: float, new
 def _evened(outlook: Outlook, news: float) -> Matrix:
     stiffness, turn = np.linalg.eigh(_stiffness(outlook))
     directions, basis = outlook.model.directions @ turn, outlook.fit.terms.frame.basis
-    return basis + (basis @ directions * (_stretch(stiffness, news) - 1)) @ directions.T
+    return np.asarray(basis + (basis @ directions * (_stretch(stiffness, news) - 1)) @ directions.T)
 
 
 def _evened_by_axis(outlook: Outlook, news: float) -> Matrix:

@@ -21,7 +21,7 @@ _BESIDE_A_BOUND = 0.7
 _RISE_PER_GAIN = 1.0
 _RISE_PER_NOISE = 30.0
 
-_PAIRS_TO_EARN = 4  # per parameter
+_PAIRS_TO_EARN = 3  # per parameter
 _BIAS_KEPT = 0.3  # of the cubic terms' variance; the fit removes the rest
 _SIZE_PER_PACE = 0.3
 _FASTEST_SHRINKING, _FASTEST_GROWTH = 0.5, 0.35  # of the logarithm, per unit of news

@@ -79,6 +79,6 @@ class Quadratic:
         return bool(chi2 < len(slope) + 3 * np.sqrt(2 * len(slope)) + 2)
 
     def expected_excess(self, walls: Matrix) -> float:
-        """The loss that the slope's error is expected to cost, along the directions that `walls` leave open."""
+        """The loss that the slope's error is expected to cost, where `walls` leave the way open."""
         open_share = 1 - np.square(np.linalg.qr(walls.T)[0]).sum(1) if len(walls) else 1
         return float(np.sum(open_share * self.slope_doubt**2 / self.safe_curvature)) / 2

@@ -80,8 +80,20 @@ def variances(table: Matrix, sizes: Vector) -> Vector:
     return table @ sizes + LEAST_VARIANCE
 
 
-def refined(table: Matrix, sizes: Vector, errors2: Vector, doubt: Vector, weights: Vector) -> Vector:
-    """Source sizes that better explain the squared leave-one-out errors, beyond the model's own `doubt`."""
+def refined(
+    table: Matrix,
+    sizes: Vector,
+    errors2: Vector,
+    doubt: Vector,
+    weights: Vector,
+    rough_rows: float,
+    least_noise: float,
+) -> Vector:
+    """Source sizes that better explain the squared leave-one-out errors, beyond the model's own `doubt`.
+
+    Roughness is taken to explain at least the equivalent of `rough_rows` rows. Without `least_noise`, the
+    sources that grow with distance would explain away every repeat that the estimate has left behind.
+    """
     for _ in range(6):
         total = variances(table, sizes) + doubt
         t2 = errors2 / total
@@ -92,13 +104,15 @@ def refined(table: Matrix, sizes: Vector, errors2: Vector, doubt: Vector, weight
         rows_explained = sizes * found
         # Roughness must earn its place, or it swallows misfit that narrower probes would cure.
         rows_explained[ROUGHNESS] -= 0.2 * np.sqrt(rows_explained[ROUGHNESS])
+        rows_explained[ROUGHNESS] = max(rows_explained[ROUGHNESS], rough_rows)
         # No source vanishes: a multiplicative update could not bring it back.
         sizes = np.where(seen, np.maximum(rows_explained, 0.1) / np.where(seen, expected, 1), sizes)
+        sizes[NOISE] = max(sizes[NOISE], least_noise)
     return sizes
 
 
 def within_repeats(sizes: Vector, squares: Vector) -> Vector:
-    """Noise beyond what the `squares` of exact repeats allow is roughness. `refined` gets there only slowly."""
+    """Noise beyond what the `squares` of exact repeats allow is roughness. `refined` is slow to see it."""
     if len(squares) < 3:
         return sizes
     excess = max(sizes[NOISE] - squares.mean() * np.exp(2.5 * np.sqrt(2 / len(squares))), 0)
@@ -108,5 +122,5 @@ def within_repeats(sizes: Vector, squares: Vector) -> Vector:
 
 
 def surprise(errors2: Vector, expected: Vector) -> Vector:
-    """Variance added to a row that misses by more than it should: an outlier, or a shift of the baseline."""
+    """Variance added to a row that misses by too much: an outlier, or a shift of the baseline."""
     return np.maximum(errors2 - 4 * expected, 0) / 2

@@ -23,14 +23,15 @@ class Limits:
     parameter: Indices  # whose bound each is; −1 for the others
 
     @classmethod
-    def of(cls, space: Space, z: Vector) -> "Limits":
+    def of(cls, space: Space, z: Vector, tangent: Matrix) -> "Limits":
         rows, room = space.inequalities(z) if space.constrained else (np.zeros((0, len(z))), np.zeros(0))
         identity, above, below = np.eye(len(z)), np.isfinite(space.high), np.isfinite(space.low)
-        return cls(
-            np.vstack([identity[above], -identity[below], rows]),
-            np.maximum(np.concatenate([(space.high - z)[above], (z - space.low)[below], room]), 0),
-            np.concatenate([np.flatnonzero(above), np.flatnonzero(below), np.full(len(room), -1)]),
-        )
+        rows = np.vstack([identity[above], -identity[below], rows])
+        parameter = np.concatenate([np.flatnonzero(above), np.flatnonzero(below), np.full(len(room), -1)])
+        room = np.maximum(np.concatenate([(space.high - z)[above], (z - space.low)[below], room]), 0)
+        # The equalities keep some limits by themselves, and rounding would turn those into walls.
+        real = np.linalg.norm(rows @ tangent, axis=1) > 1e-9
+        return cls(rows[real], room[real], parameter[real])
 
     def fenced(self, row: Vector, room: float) -> "Limits":
         return Limits(
@@ -56,7 +57,7 @@ def newton_step(model: Quadratic, z: Vector, limits: Limits, anchor: Vector, rad
         length = float(np.linalg.norm(along - anchor))
         if length <= 1.05 * radius:
             break
-        # Newton's method on 1 / length (Moré and Sorensen), made to at least double once limits bend the step.
+        # Newton's method on 1 / length (Moré and Sorensen), kept going where limits bend the step.
         whitened = solve_triangular(root, along - anchor, lower=True, check_finite=False)
         more = length**2 / float(whitened @ whitened) * (length / radius - 1)
         damping += max(more, 0.3 * damping)
@@ -66,7 +67,7 @@ def newton_step(model: Quadratic, z: Vector, limits: Limits, anchor: Vector, rad
 def _drawn_to_start(model: Quadratic, z: Vector) -> tuple[Matrix, Vector]:
     """Add a prior that the optimum is no farther from the start than the search so far suggests.
 
-    It weighs only where the slope is lost in noise, and keeps a parameter that does not matter from wandering.
+    It weighs only where the slope is lost in noise, and keeps an idle parameter from wandering.
     """
     curvature = model.safe_curvature
     plausible = np.sqrt(_PLAUSIBLE_DISTANCE**2 + np.mean(z**2) + z**2)
@@ -82,12 +83,15 @@ def _minimum(root: Matrix, slope: Vector, rows: Matrix, room: Vector) -> tuple[V
     pressure = np.zeros(len(room))
     walls = solve_triangular(root, rows.T, lower=True, check_finite=False) if len(room) else rows.T
     excess, lengths = free @ walls - room, np.linalg.norm(walls, axis=0)
-    if (excess > 0).any():
-        unit = float(np.linalg.norm(free))
-        near = (room < 2 * unit * lengths) & (lengths > 1e-12 * lengths.max())
+    unit = float(np.linalg.norm(free))
+    near = room < 2 * unit * lengths
+    if unit > 1e-100 and (excess[near] > 0).any():  # nnls crashes the process on an empty system
         system = np.vstack([-walls[:, near], excess[near] / unit]) / lengths[near]
         target = np.append(np.zeros(len(free)), 1.0)
-        weights = nnls(system, target, maxiter=30 * system.shape[1] + 30)[0]
+        try:
+            weights = nnls(system, target, maxiter=30 * system.shape[1] + 30)[0]
+        except RuntimeError as error:
+            raise np.linalg.LinAlgError("the limits could not be met") from error
         pressure[near] = unit * weights / lengths[near] / max(1 - float(system[-1] @ weights), 1e-12)
         free = free - walls @ pressure
     return solve_triangular(root, free, lower=True, trans="T", check_finite=False), pressure

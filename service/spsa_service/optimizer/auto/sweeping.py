@@ -5,7 +5,7 @@ Running means of the curvature, the noise and the slope set the gain and the pro
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -28,7 +28,7 @@ class SweepState:
     bends: tuple[float, ...] = ()  # half the second derivative along one
     repeats: tuple[float, ...] = ()  # differences between readings at the centre
     quiet: int = 0  # pairs since the slope last stood out of the noise
-    findings: Findings = Findings(no_intervals=_NO_INTERVALS)
+    findings: Findings = field(default_factory=lambda: Findings(no_intervals=_NO_INTERVALS))
 
 
 class SweepSearch:
@@ -42,7 +42,7 @@ class SweepSearch:
 
     def shaped(self, state: SweepState, directions: Matrix) -> Matrix:
         limits = SizeLimits.at(self._space, state.estimate, np.full(self._space.size, state.size))
-        return directions * np.clip(state.size, limits.least, limits.most)
+        return np.asarray(directions * np.clip(state.size, limits.least, limits.most))
 
     def observe(self, state: SweepState, reading: Reading) -> SweepState:
         return state
@@ -102,7 +102,7 @@ class SweepSearch:
         )
         signal = 1 - jitter**2 / 1.5
         quiet = 0 if signal > 0.6 else state.quiet + 2
-        # Directions with very different curvatures share a few stiff ones, which open groups all correct at once.
+        # Widely varying curvatures mean a few stiff directions, which every open group corrects at once.
         overlap = min(max(spread**2 - (jitter / size) ** 2, 0) / bend**2 / 6, 1)
         gain = max(signal * (quiet < p), 0.5 / (1 + quiet / p)) / (1 + 2 * (waiting + 1) * overlap)
         moved = self._space.move(state.estimate, state.estimate - gain / (2 * bend) * slopes @ directions)

@@ -9,13 +9,13 @@ from spsa_service.optimizer.auto.frame import Frame
 from spsa_service.optimizer.auto.window import Indices
 from spsa_service.optimizer.protocol import Matrix, Vector
 
-SLOPE, BOWL, AXES, CROSS, PATH, SKEW, AXIS_SKEW, LOPSIDED, WORKER, COVARIATE, WEEKDAY, TIDE = range(12)
-FAMILIES = 12
+SLOPE, BOWL, AXES, CROSS, PATH, SKEW, AXIS_SKEW, LOPSIDED, WALL, WORKER, COVARIATE, WEEKDAY, TIDE = range(13)
+FAMILIES = 13
 # How a family's coefficients grow with the size of the probes.
-DEGREES = np.array([1, 2, 2, 2, 2, 3, 3, 2, 0, 0, 0, 0])
+DEGREES = np.array([1, 2, 2, 2, 2, 3, 3, 2, 2, 0, 0, 0, 0])
 
 # The share of a family's variance that a difference across the probes takes for slope.
-AS_SLOPE = {SKEW: 1.5, AXIS_SKEW: 0.8, LOPSIDED: 0.4}
+AS_SLOPE = {SKEW: 1.5, AXIS_SKEW: 0.8, LOPSIDED: 0.4, WALL: 0.4}
 
 FULL_CURVATURE_UP_TO = 50
 _SKEW_UP_TO = 128
@@ -31,7 +31,8 @@ class Terms:
     CROSS      all products of two coordinates of u within `subspace`
     PATH       the square along each of a few `trends`: a search that keeps going one way has found it flat
     SKEW       u·|u|², and AXIS_SKEW, each parameter's cube: the cubics that a difference mistakes for slope
-    LOPSIDED   each parameter's signed square, for a loss that is steeper on one side, as a queue is
+    LOPSIDED   each parameter's signed square, for a loss that is steeper on one side
+    WALL       its square on one side only: with a sparse prior, the few parameters that are near a cliff
     """
 
     frame: Frame
@@ -54,14 +55,15 @@ class Terms:
 
     @property
     def complete(self) -> bool:
-        return len(self.subspace) == self.subspace.shape[1]
+        return len(self.subspace) <= FULL_CURVATURE_UP_TO
 
     @cached_property
     def family(self) -> Indices:
         p, r = self.subspace.shape
         skews = p if p <= _SKEW_UP_TO else 0
         return np.repeat(
-            np.arange(WORKER), [p, 1, p, r * (r + 1) // 2, self.trends.shape[1], skews, skews, skews]
+            np.arange(WORKER),
+            [p, 1, p, r * (r + 1) // 2, self.trends.shape[1], skews, skews, skews, 2 * skews],
         )
 
     @cached_property
@@ -77,6 +79,7 @@ class Terms:
         columns = [u, radius2, squares, self._cross(u), (u @ self.trends) ** 2]
         if p <= _SKEW_UP_TO:
             columns += [u * radius2, squares * own / 2, squares * np.sign(own) / 2]
+            columns += [squares * (own > 0), squares * (own < 0)]
         return np.hstack(columns)
 
     def _cross(self, u: Matrix) -> Matrix:
@@ -88,7 +91,10 @@ class Terms:
         """Rows that give, from the coefficients, the second derivative along pairs of directions in u."""
         both = self.at(np.vstack([first + second, first - second]) @ self.frame.basis.T)
         quadratic = (self.family >= BOWL) & (self.family <= PATH)
-        return np.asarray((both[: len(first)] - both[len(first) :]) / 2 * quadratic)
+        bends = (both[: len(first)] - both[len(first) :]) / 2 * quadratic
+        if (walls := self.family == WALL).any():
+            bends[:, walls] = np.tile(bends[:, self.family == AXES], 2) / 2
+        return np.asarray(bends)
 
     def hessian(self, coefficients: Vector) -> Matrix:
         """Of the quadratic part, in u."""
@@ -96,9 +102,11 @@ class Terms:
         upper = np.zeros((r, r))
         upper[i, j] = coefficients[self.family == CROSS] * weight
         hessian: Matrix = self.subspace @ (upper + upper.T) @ self.subspace.T
-        hessian += 2 * np.sqrt(p) * (root * coefficients[self.family == AXES]) @ root
+        own = coefficients[self.family == AXES] + coefficients[self.family == WALL].reshape(-1, p).sum(0) / 2
+        hessian += 2 * np.sqrt(p) * (root * own) @ root
         hessian += 2 * (self.trends * coefficients[self.family == PATH]) @ self.trends.T
-        return hessian + 2 * coefficients[self.family == BOWL] * np.eye(p)
+        hessian += 2 * coefficients[self.family == BOWL] * np.eye(p)
+        return hessian
 
 
 def _unit_rows(rows: Matrix) -> Matrix:

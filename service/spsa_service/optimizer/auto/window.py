@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from itertools import groupby
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,7 +50,7 @@ class Columns:
 
     @property
     def planned(self) -> Mask:
-        return self.role != UNPLANNED
+        return np.not_equal(self.role, UNPLANNED)
 
     @property
     def recent(self) -> Mask:
@@ -59,6 +59,19 @@ class Columns:
     @property
     def share_lost(self) -> float:
         return float(self.lost[-4 * _RECENT :].mean())
+
+    def repeatability(self) -> Literal["noisy", "seeded", "exact"]:
+        """Whether readings at one centre differ within a group, only between groups, or not at all."""
+        centers = self.take((self.role == CENTER) & ~self.lost)
+        groups, first, group = np.unique(centers.group, return_index=True, return_inverse=True)
+        if (
+            len(groups) == len(centers)
+            or (centers.value != centers.value[first][group]).any()
+            or self.spread.any()
+        ):
+            return "noisy"
+        at_first = (centers.z == centers.z[0]).all(1)
+        return "exact" if np.ptp(group[at_first]) and not np.ptp(centers.value[at_first]) else "seeded"
 
     def take(self, rows: Indices | Mask) -> "Columns":
         return Columns(*(getattr(self, column.name)[rows] for column in fields(self)))
