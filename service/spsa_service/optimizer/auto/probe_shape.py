@@ -4,7 +4,7 @@ import numpy as np
 
 from spsa_service.optimizer.auto.frame import Frame
 from spsa_service.optimizer.auto.outlook import Outlook
-from spsa_service.optimizer.auto.probe_size import SizeLimits
+from spsa_service.optimizer.auto.probe_size import SizeLimits, earned_sizes
 from spsa_service.optimizer.protocol import Matrix, Vector
 from spsa_service.optimizer.space import Space
 
@@ -13,7 +13,7 @@ _RATE = 0.12  # per unit of news; 0.5 would reach H^(−1/2) at once
 
 def next_frame(outlook: Outlook, space: Space, moved: Vector, growth: float, news: float) -> Frame:
     frame, model = outlook.fit.terms.frame, outlook.model
-    limits = SizeLimits.at(space, moved, frame.sizes * (max(growth, 1) if outlook.drowned else 1))
+    limits = SizeLimits.at(space, moved, earned_sizes(outlook, growth))
     rises = np.square(frame.root @ model.directions) @ model.safe_curvature
     if rises[frame.sizes < 1.05 * limits.least].sum() > 0.9 * rises.sum():
         # The misfit comes from integers that cannot be probed more finely, so narrowing the rest is no cure.

@@ -54,7 +54,7 @@ def growth(outlook: Outlook, pace: float, news: float) -> float:
     fit, model = outlook.fit, outlook.model
     # While the estimate travels, the model is wrong over the distance moved anyway.
     best = max(_least_error(fit, len(model.slope)), _SIZE_PER_PACE * pace)
-    if (flattening := _flattening(fit)) < 0.5:
+    if (flattening := _flattening(fit)) is not None and flattening < 0.5:
         best = min(best, max(flattening / 0.42, 0.5) ** 2, 1)
     best = min(best, np.sqrt(_tolerable_rise(outlook) / (model.rise + 1e-30)))
     factor = np.exp(np.clip(np.log(best) * min(news, 1), -news * _FASTEST_SHRINKING, news * _FASTEST_GROWTH))
@@ -63,6 +63,15 @@ def growth(outlook: Outlook, pace: float, news: float) -> float:
     reach = fit.exposure.reach[np.argsort(fit.rows.plus)[-4:]]
     measured = np.sqrt(reach[reach > 0].mean()) if reach.any() else 1.0
     return float(np.clip(factor, min(measured / 3, 1), max(2.5 * measured, 1)))
+
+
+def earned_sizes(outlook: Outlook, factor: float) -> Vector:
+    """Probes pass the usual limit only after many readings have shown nothing: a plateau may lie beyond."""
+    fit, sizes = outlook.fit, outlook.fit.terms.frame.sizes
+    if not outlook.drowned or _flattening(fit) is not None:
+        return sizes
+    patience = 1 + len(fit.columns) / (20 * len(sizes) + 150)
+    return np.maximum(sizes, np.minimum(factor * sizes, USUAL_LIMIT * patience))
 
 
 def _tolerable_rise(outlook: Outlook) -> float:
@@ -93,11 +102,11 @@ def _least_error(fit: Fit, freedom: int) -> float:
     return float(factors[np.argmin(freedom / (pairs * (reach / variance).mean(0)) + bias * factors**4)])
 
 
-def _flattening(fit: Fit) -> float:
+def _flattening(fit: Fit) -> float | None:
     """At most what share of the outer probes' rise above the centre comes after the inner ones.
 
     It is 2/3 in a bowl, 0.42 in a cone, and 0 once the probes have climbed onto a plateau. It is read from
-    the levels themselves, since a bowl fitted to a plateau would vouch for itself.
+    the levels themselves, since a bowl fitted to a plateau would vouch for itself. None if no rise is seen.
     """
     rows, role = fit.rows, fit.columns.role[fit.rows.first]
     # A bound shifts a pair's centre, and the slope then changes its level.
@@ -111,15 +120,17 @@ def _flattening(fit: Fit) -> float:
         by_role[:, kind].T for kind in (CENTER, PLUS, PLUS_HESSIAN)
     )
     away = fit.exposure.away[fit.levels][rows.block_starts]
-    similar = np.nan_to_num(np.exp(-(np.log((inner_reach + outer_reach) / 2 + 1e-9) ** 2)) / (1 + away) ** 2)
-    similar *= outer_reach > 2 * inner_reach
-    with_center = similar * np.isfinite(center)
-    if with_center.sum() < 0.2:
-        return 1.0
+    usable = (outer_reach > 2 * inner_reach) / (1 + away) ** 2
+    width = np.nan_to_num(np.log((inner_reach + outer_reach) / 2 + 1e-9))
+    similar = usable * np.exp(-(width**2))
+    # Centre readings are scarce, and a rise that narrower probes showed is there at this width too.
+    with_center = usable * np.isfinite(center) * np.exp(-(width**2) / np.where(width < 0, 12, 1))
+    if min(with_center.sum(), similar.sum()) < 0.2:
+        return None
     first, first_doubt = _mean(inner - center, with_center, fit.noise)
     second, second_doubt = _mean(outer - inner, similar, fit.noise)
-    if first + second < 2.5 * np.hypot(first_doubt, second_doubt):
-        return 1.0
+    if first + second < 2 * np.hypot(first_doubt, second_doubt):
+        return None
     return (second + 1.5 * second_doubt) / (first + second)
 
 
