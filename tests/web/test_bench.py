@@ -1,3 +1,5 @@
+import re
+
 from playwright.sync_api import expect
 
 OVEN = [
@@ -26,7 +28,8 @@ def save(page, text):
 
 
 def saved(page, study):
-    expect(page.get_by_role("status").filter(has_text="Saved ")).to_be_visible()
+    # A pattern, since plain text ignores case and would match "Not saved yet".
+    expect(page.get_by_role("status").filter(has_text=re.compile("Saved "))).to_be_visible()
     return study.get("trials")["trials"]
 
 

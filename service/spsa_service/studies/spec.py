@@ -4,9 +4,10 @@ import math
 from collections import Counter
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from spsa_service import limits
+from spsa_service.errors import LimitError
 from spsa_service.optimizer.space import Axis, Linear, Space
 from spsa_service.studies.inputs import Count, Flag, Input, Name, Number, Positive, Seed, Text
 from spsa_service.studies.options import MethodName, Options
@@ -130,6 +131,14 @@ class Spec(Input):
     seed: Seed = 0
     constraints: list[Constraint] = Field([], max_length=limits.CONSTRAINTS)
     options: Options = Options()
+
+    @field_validator("parameters", mode="before")
+    @classmethod
+    def _count_first(cls, given: object) -> object:
+        """`max_length` alone would check 100,000 parameters before it refused the next."""
+        if isinstance(given, list) and len(given) > limits.PARAMETERS:
+            raise LimitError(f"has {len(given)} items; the limit is {limits.PARAMETERS}")
+        return given
 
     @model_validator(mode="after")
     def _names_agree(self) -> Self:

@@ -120,8 +120,9 @@ def describe(study: Study, created_at: float | None, now: float) -> d.StudyDocum
     plan, ledger = study.plan, study.ledger
     report, names = plan.method.report(study.state), plan.space.names
     shares = None if report.importance is None else report.importance.tolist()
-    gains = report.gains and {
-        name: dict(gain) if isinstance(gain, Mapping) else float(gain) for name, gain in report.gains.items()
+    gains: dict[str, float | dict[str, float]] = {
+        name: dict(gain) if isinstance(gain, Mapping) else float(gain)
+        for name, gain in (report.gains or {}).items()
     }
     return {
         **summary(study, created_at),
@@ -138,7 +139,7 @@ def describe(study: Study, created_at: float | None, now: float) -> d.StudyDocum
             for i, j, strength in report.interactions
         ],
         "warnings": [{"code": notice.code, "message": notice.message} for notice in report.warnings],
-        "gains": dict(gains) if gains else None,
+        "gains": gains or None,
         "parameters": _parameters(plan),
         "spec": plan.written_spec(),
     }
