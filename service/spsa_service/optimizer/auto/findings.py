@@ -54,14 +54,13 @@ def findings_of(outlook: Outlook, moved: Vector, lost: float) -> Findings:
     gain, low, high = improvement(fit, model, moved, _Z)
     effect = np.abs(model.coordinates.T @ model.slope) + np.abs(np.diag(hessian)) / 2
     negligible = max(0.1 * fit.noise, 1e-6 * gain)
+    representable = math.isfinite((high - low + gain) * unit)
     wander = np.ptp(fit.baselines[len(fit.baselines) // 2 :])
     return replace(
         early,
         margins=None if reason else margins,
         no_intervals=reason,
-        improvement=Interval(gain * unit, low * unit, high * unit)
-        if math.isfinite((high - low + gain) * unit)
-        else None,
+        improvement=Interval(gain * unit, low * unit, high * unit) if representable else None,
         importance=effect / effect.sum() if model.is_significant else None,
         interactions=_interactions(fit, hessian),
         pressed=tuple(int(i) for i in outlook.limits.parameter[holding] if i >= 0),

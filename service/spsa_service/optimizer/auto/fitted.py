@@ -136,10 +136,8 @@ class FittedSearch:
         if not usable.planned.any():
             # The user's own measurements are modelled at the scale of their spread, however short the steps.
             wider = max(float(np.quantile(np.linalg.norm(frame.local(usable.z - z), axis=1), 0.25)), 1.0)
-            frame, beliefs = (
-                replace(frame, sizes=wider * frame.sizes),
-                beliefs and beliefs.for_probes_grown(wider),
-            )
+            frame = replace(frame, sizes=wider * frame.sizes)
+            beliefs = beliefs and beliefs.for_probes_grown(wider)
         course = state.course if len(z) <= FULL_CURVATURE_UP_TO else state.course.seeing(usable, frame)
         fit = Fit(usable, z, Terms.along(frame, course.moves, course.gradients, course.trends), beliefs)
         outlook = Outlook.of(fit, everything, self._space, course.radius)
@@ -164,7 +162,7 @@ class FittedSearch:
             interval=max(_interval(fit) // self._shortest, 1) * self._shortest,
             settled_for=settled_for,
             beliefs=fit.beliefs.for_probes_grown(grown),
-            findings=findings_of(outlook, moved, everything.share_lost),
+            findings=findings_of(outlook, moved, everything.share_lost) if elsewhere is None else Findings(),
         )
 
     def _reframed(self, outlook: Outlook, everything: Columns, course: Course, moved: Vector) -> Frame:
@@ -172,12 +170,9 @@ class FittedSearch:
         news = min(fresh / np.sqrt(8 * self._cycle), 2)
         pace = float(np.linalg.norm(frame.local(2 * course.trends[0] + course.moves[-1])))
         growth = probe_size.growth(outlook, pace, news)
-        if everything.lost[everything.fresh].any() and outlook.fence is None:
-            growth = (
-                min(growth, 0.75**news)
-                if hazards.lost_farther_out(frame.local(everything.z - fit.center), everything.lost)
-                else growth
-            )
+        unfenced = everything.lost[everything.fresh].any() and outlook.fence is None
+        if unfenced and hazards.lost_farther_out(frame.local(everything.z - fit.center), everything.lost):
+            growth = min(growth, 0.75**news)
         return next_frame(outlook, self._space, moved, growth, news)
 
 

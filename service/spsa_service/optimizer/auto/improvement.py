@@ -34,11 +34,8 @@ def _by_model(fit: Fit, ends: Matrix) -> tuple[float, float]:
     centers = fit.columns.role[fit.rows.first] == CENTER
     if centers.any():
         weights = 1 / np.sqrt(fit.variance[fit.levels][centers])
-        misfit += (
-            2
-            * min(away, 1) ** 0.5
-            * (fit.posterior.residual[fit.levels][centers] @ weights / (weights @ weights)) ** 2
-        )
+        dent = fit.posterior.residual[fit.levels][centers] @ weights / (weights @ weights)
+        misfit += 2 * min(away, 1) ** 0.5 * dent**2
     variance = float(fit.posterior.variances(change)[0]) + misfit
     return float(change[0] @ fit.posterior.mean[: ends.shape[1]]), variance
 

@@ -74,11 +74,9 @@ class SweepSearch:
             bends=(*state.bends, float(bend))[-_KEPT:],
             repeats=(*state.repeats, *repeat)[-_KEPT:],
         )
-        return (
-            self._stepped(state, halves / radii[:, None], slopes, schedule.waiting)
-            if len(state.bends) > 1
-            else state
-        )
+        if len(state.bends) < 2:
+            return state
+        return self._stepped(state, halves / radii[:, None], slopes, schedule.waiting)
 
     def _stepped(self, state: SweepState, directions: Matrix, slopes: Vector, waiting: int) -> SweepState:
         size, p = state.size, self._space.size
@@ -91,16 +89,10 @@ class SweepSearch:
         jitter = min(noise / unit / size, 1e50)
         middle = float(np.median(bends))
         spread = 1.48 * float(np.median(np.abs(bends - middle)))
-        bend = max(
-            float(
-                np.hypot(
-                    np.clip(bends, middle - 5 * spread, middle + 5 * spread).mean(),
-                    spread / np.sqrt(len(bends)),
-                )
-            ),
-            1 / size,
-        )
-        signal = 1 - jitter**2 / 1.5
+        mean = np.clip(bends, middle - 5 * spread, middle + 5 * spread).mean()
+        # No flatter than is certain, and no step longer than a probe.
+        bend = max(float(np.hypot(mean, spread / np.sqrt(len(bends)))), 1 / size)
+        signal = 1 - jitter**2 / 1.5  # the share of the slopes' variance that is not noise
         quiet = 0 if signal > 0.6 else state.quiet + 2
         # Widely varying curvatures mean a few stiff directions, which every open group corrects at once.
         overlap = min(max(spread**2 - (jitter / size) ** 2, 0) / bend**2 / 6, 1)
