@@ -97,7 +97,10 @@ def create(
     url: UrlOption = DEFAULT_URL,
     token: TokenOption = None,
 ) -> None:
-    """Create a study from a spec (JSON, TOML, YAML), a table (CSV, xlsx), or Fishtest or OpenBench lines."""
+    """Create a study from a file.
+
+    The file is a spec (JSON, TOML, YAML), a table (CSV, xlsx), or Fishtest or OpenBench lines.
+    """
     client = connect(url, token)
     query = {"name": name, "budget": budget, "method": method, "direction": direction}
     query |= vars(Hints(encoding, decimal, None, percent, worksheet))
@@ -134,7 +137,7 @@ def sheet(
     url: UrlOption = DEFAULT_URL,
     token: TokenOption = None,
 ) -> None:
-    """Write a run sheet: trials to measure, with an empty `value` column."""
+    """Write a run sheet of trials with an empty `value` column."""
     client, chosen = connect(url, token), _format(form, output, ("csv", "xlsx"))
     path, key = client.study(name).path, {"Idempotency-Key": uuid.uuid4().hex}
     query = {
@@ -180,7 +183,10 @@ def import_file(
     url: UrlOption = DEFAULT_URL,
     token: TokenOption = None,
 ) -> None:
-    """Read a filled run sheet or earlier measurements into a study, or an exported study as a new one."""
+    """Read a filled run sheet, earlier measurements or an export.
+
+    An exported study is created under NAME.
+    """
     client = connect(url, token)
     upload = Upload(_read(file), hints=Hints(encoding, decimal, dates, percent, worksheet))
     if text.is_json(upload.data):
@@ -214,7 +220,10 @@ def export(
     url: UrlOption = DEFAULT_URL,
     token: TokenOption = None,
 ) -> None:
-    """Write the trials as CSV, or the whole study as JSON that another server imports and continues."""
+    """Write the trials as CSV, or the whole study as JSON.
+
+    Another server can import the JSON and continue the study.
+    """
     client = connect(url, token)
     route = "trials.csv" if _format(form, output, ("csv", "json")) == "csv" else "export"
     with _writing(output) as stream:

@@ -43,7 +43,7 @@ def run(
     url: UrlOption = DEFAULT_URL,
     token: TokenOption = None,
 ) -> None:
-    """Run a program for each trial, and report the last number that it prints.
+    """Run a program for each trial, and tell the last number it prints.
 
     \b
     spsa run anneal --workers 4 -- ./simulate --gain {gain} --seed {seed}

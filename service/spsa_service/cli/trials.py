@@ -22,7 +22,7 @@ NEGATIVE_NUMBERS = {"ignore_unknown_options": True}
 
 TrialArgument = Annotated[str, typer.Argument(metavar="TRIAL", help="The trial's id.")]
 ValuesArgument = Annotated[
-    list[str] | None, typer.Argument(metavar="VALUE...", help="The reading, or several repeats.")
+    list[str] | None, typer.Argument(metavar="VALUE", help="The reading, or several repeats.")
 ]
 SetOption = Annotated[
     list[str] | None, typer.Option("--set", metavar="NAME=NUMBER", help="A setting as it really was.")
@@ -134,7 +134,7 @@ def correct(
 
 def retract(
     name: StudyArgument,
-    trial: Annotated[str | None, typer.Argument(metavar="[TRIAL]", help="The trial's id.")] = None,
+    trial: Annotated[str | None, typer.Argument(metavar="TRIAL", help="The trial's id.")] = None,
     worker: Annotated[str | None, typer.Option(help="Every value of this worker instead.")] = None,
     reason: ReasonOption = None,
     url: UrlOption = DEFAULT_URL,
