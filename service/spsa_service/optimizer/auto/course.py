@@ -26,7 +26,7 @@ class Course:
     def initial(cls, size: int) -> "Course":
         return cls(np.zeros((_KEPT, size)), np.zeros((_KEPT, size)), np.zeros((len(_TREND_SPANS), size)))
 
-    def seeing(self, columns: Columns, frame: Frame) -> "Course":
+    def seeing(self, columns: Columns, frame: Frame, z: Vector) -> "Course":
         """With SPSA's own gradient estimate from the fresh pairs."""
         rows = Rows.of(columns)
         fresh = columns.fresh[rows.plus] | columns.fresh[rows.minus]
@@ -35,6 +35,11 @@ class Course:
             rows.differences(columns.value)[fresh],
         )
         rises /= np.abs(rises).max(initial=0) or 1.0
+        # With many workers, some fresh pairs were handed out before the last move.
+        away = np.square(
+            frame.local((columns.z[rows.plus[fresh]] + columns.z[rows.minus[fresh]]) / 2 - z)
+        ).sum(1)
+        rises /= 1 + 1000 * (away - away.min(initial=1e9))
         gradient = rises / (np.square(halves).sum(1) + 1e-12) @ halves @ frame.inverse_basis
         return replace(self, gradients=np.vstack([self.gradients[1:], gradient]))
 

@@ -110,8 +110,10 @@ def _noise(fit: Fit) -> float:
     match fit.repeatability:
         case "exact":
             return 0.0
-        case "seeded":  # the baseline's steps are differences between two groups' offsets
-            return float(np.sqrt(fit.noise**2 + sources[scatter.DRIFT] / 2))
+        case "seeded":
+            # No repeat shows it, so take all that a difference leaves unexplained, and the groups' offsets.
+            unexplained = sources[scatter.SPREAD] + sources[scatter.SWELL] + 2 * sources[scatter.ODD]
+            return float(np.sqrt(fit.noise**2 + unexplained + sources[scatter.DRIFT] / 2))
         case "noisy":
             rough = sources[scatter.ROUGHNESS] > 4 * sources[scatter.NOISE] and len(fit.columns) > 150
             return float(np.sqrt(sources[scatter.NOISE])) if rough else fit.noise

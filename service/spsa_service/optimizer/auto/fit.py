@@ -79,8 +79,10 @@ class Fit:
 
     @property
     def wandering(self) -> float:
-        """The variance of the baseline's change over the whole window."""
-        return float(np.sum(self.beliefs.sources[scatter.DRIFT] + self._surprise[self._jumps]))
+        """The variance of the baseline's change over the window. A jump far from here is mostly misfit."""
+        away = self.exposure.away[self.levels][self.rows.block_starts]
+        jumps = self._surprise[self._jumps] / (1 + np.maximum(away[:-1], away[1:])) ** 3
+        return float(np.sum(self.beliefs.sources[scatter.DRIFT] + jumps))
 
     def proven_source(self, source: int) -> float:
         """A lower confidence bound. What is merely not ruled out must not stop the probes from growing."""

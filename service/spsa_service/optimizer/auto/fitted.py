@@ -34,6 +34,7 @@ class FittedState:
     window: Window
     interval: int  # readings between fits
     pending: tuple[Reading, ...] = ()  # not yet in the window
+    delay: int = 0  # more readings to wait for, when some will come from before the last move
     settled_for: int = 0  # readings since a step was last more than chance
     beliefs: Beliefs | None = None
     findings: Findings = field(default_factory=Findings)
@@ -45,12 +46,12 @@ class FittedSearch:
     def __init__(self, space: Space, planned: int | None) -> None:
         self._space = space
         self._cycle = max(2 * space.freedom, 8)  # readings that show every direction once
-        self._shortest = 4  # interval
+        self._shortest, self._by_cycle = 4, False  # the interval, and whether that is a whole cycle
         if space.size > FULL_CURVATURE_UP_TO:
             # Without all cross terms, a move in mid-cycle spoils the gradient. Wait, if the budget allows.
             whole = 2 * cycle_length(space.size)
-            ample = planned is not None and planned >= 8 * whole
-            self._shortest = whole if ample else max(min(whole, planned or whole) // 8, 4)
+            self._by_cycle = planned is not None and planned >= 8 * whole
+            self._shortest = whole if self._by_cycle else max(min(whole, planned or whole) // 8, 4)
 
     def initial(self) -> FittedState:
         z = np.zeros(self._space.size)
@@ -89,6 +90,8 @@ class FittedSearch:
             z = self._space.coordinates(design.points)
             failures = [Reading(trial, group, design.roles[slot], z[slot], ()) for slot in failed]
             state = replace(state, pending=(*state.pending, *failures))
+        if self._by_cycle:
+            state = replace(state, delay=min(8 * schedule.waiting, self._shortest))
         due = _overdue(state) >= 0
         return self._updated(state) if due or (schedule.ending and not schedule.waiting) else state
 
@@ -138,7 +141,7 @@ class FittedSearch:
             wider = max(float(np.quantile(np.linalg.norm(frame.local(usable.z - z), axis=1), 0.25)), 1.0)
             frame = replace(frame, sizes=wider * frame.sizes)
             beliefs = beliefs and beliefs.for_probes_grown(wider)
-        course = state.course if len(z) <= FULL_CURVATURE_UP_TO else state.course.seeing(usable, frame)
+        course = state.course if len(z) <= FULL_CURVATURE_UP_TO else state.course.seeing(usable, frame, z)
         fit = Fit(usable, z, Terms.along(frame, course.moves, course.gradients, course.trends), beliefs)
         outlook = Outlook.of(fit, everything, self._space, course.radius)
 
@@ -160,6 +163,7 @@ class FittedSearch:
             course=course,
             window=state.window.with_columns(surprise=surprise),
             interval=max(_interval(fit) // self._shortest, 1) * self._shortest,
+            delay=state.delay,
             settled_for=settled_for,
             beliefs=fit.beliefs.for_probes_grown(grown),
             findings=findings_of(outlook, moved, everything.share_lost) if elsewhere is None else Findings(),
@@ -177,7 +181,7 @@ class FittedSearch:
 
 
 def _overdue(state: FittedState) -> int:
-    return sum(reading.role != "center" for reading in state.pending) - state.interval
+    return sum(reading.role != "center" for reading in state.pending) - state.interval - state.delay
 
 
 def _interval(fit: Fit) -> int:

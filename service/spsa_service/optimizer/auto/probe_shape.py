@@ -24,7 +24,7 @@ def next_frame(outlook: Outlook, space: Space, moved: Vector, growth: float, new
     if outlook.fence is not None:
         across = outlook.fence.normal @ frame.inverse_basis @ basis
         # Narrowing toward the fence lets the estimate creep up to it.
-        widest = max(outlook.fence.distance / outlook.fence.margin, 0.6) * (0.9 if outlook.fenced_in else 1)
+        widest = max(outlook.fence.distance / outlook.fence.margin, 0.6) * (0.8 if outlook.fenced_in else 1)
         narrower = min(widest ** min(news, 1) / np.linalg.norm(across), 1)
         basis = basis + np.outer(basis @ across, across) * (narrower - 1) / (across @ across)
 
