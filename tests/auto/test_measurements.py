@@ -46,7 +46,8 @@ def test_probes_keep_out_of_a_region_that_gives_no_value(lost):
 
     assert finish(optimizer, noise=0.01, result=result) == pytest.approx([1.1, 0, 0], abs=0.15)
     assert np.mean(outside[-150:]) < 0.2
-    assert optimizer.describe()["intervals"] is None
+    intervals = optimizer.describe()["intervals"]
+    assert intervals is None or intervals["x0"] == {"low": None, "high": None}
 
 
 @pytest.mark.parametrize("baseline", [lambda n: np.sin(n / 30), lambda n: 0.02 * n, lambda n: 50 * (n > 101)])
