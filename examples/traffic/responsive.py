@@ -80,6 +80,8 @@ class Responsive:
             steps = {f"bias {i}": 0.3 for i in list(signal.greens)[1:]} | {"recent": 0.6, "trend": 0.6}
             self.parameters += [
                 {"name": f"{signal.id} {weight}", "start": 0, "step": step, "min": -6, "max": 6}
+                # A split saturates at its minimum green, so a wide probe says little of nearby weights.
+                | {"max_perturbation": step, "max_move": step / 2}
                 for weight, step in steps.items()
             ]
 
