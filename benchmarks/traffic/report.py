@@ -81,6 +81,7 @@ def _field_rows(results: Results) -> Iterable[Row]:
                     f"{median(v.after for v in verdicts):.1f}",
                     f"{median(gains):.0%} ({', '.join(f'{gain:.0%}' for gain in gains)})",
                     f"{max(worst.lived):.1f} ({worst.existing[worst.lived.index(max(worst.lived))]:.1f})",
+                    f"{max(max(v.extra) for v in verdicts):+.1f}",
                     f"{median(fmean(v.extra) for v in verdicts):+.1f}",
                     f"{max(record[period]['change'] for record in results.runs('field', method).values()):g}",
                 ]
@@ -89,7 +90,15 @@ def _field_rows(results: Results) -> Iterable[Row]:
 def tables(results: Results) -> dict[str, str]:
     """Markdown, by the name of its place in the docs. Cases with no results are left out."""
     columns = ["seconds lost", "each run"]
-    field = ["before", "after", "gain (each run)", "worst day (existing plan)", "mean day", "largest change"]
+    field = [
+        "before",
+        "after",
+        "gain (each run)",
+        "worst day (existing plan)",
+        "most extra",
+        "mean extra",
+        "largest change",
+    ]
     made = {
         "cologne8": _table(
             ["cologne8", *columns],
@@ -130,24 +139,26 @@ def write_docs(results: Results, docs: Path) -> None:
 
 def _plot_trials(results: Results, path: Path, window: int = 20) -> None:
     figure = Figure((12, 4.2), layout="constrained")
+    colours = dict(zip(METHODS, (plots.NEW, "#d95f02", "#7b3294"), strict=True))
     for axes, (case, (title, untuned)) in zip(figure.subplots(1, 3), _PANELS.items(), strict=True):
-        for method, colour in zip(METHODS, (plots.NEW, "#d95f02", "#7b3294"), strict=True):
+        for method, colour in colours.items():
             runs = [record["trials"] for record in results.runs(case, method).values()]
             ends = range(window, min(map(len, runs)) + 1)
             course = [median(fmean(trials[end - window : end]) for trials in runs) for end in ends]
             axes.plot(ends, course, color=colour, label=_NAMES[method].strip("`"))
-            finals = results.losses(case, method)
-            axes.plot(
-                [212 + 6 * METHODS.index(method)] * len(finals), finals, "o", color=colour, markersize=4
-            )
-        for name in ("existing", "webster"):
-            for loss in results.losses(untuned, name):
-                axes.axhline(loss, color=plots.OLD, linewidth=1, linestyle="--")
-                axes.annotate(_NAMES[name], (2, loss), (0, -11), textcoords="offset points", color=plots.OLD)
+        for loss in results.losses(untuned, "existing") + results.losses(untuned, "webster"):
+            label = "cologne8's existing plan; Webster's on the grid"
+            axes.axhline(loss, color=plots.OLD, linewidth=1, linestyle="--", label=label)
+        # A run that ends in gridlock would flatten all the others, so it is drawn at the edge.
+        top = 1.05 * axes.get_ylim()[1]
+        for x, (method, colour) in zip((212, 218, 224), colours.items(), strict=True):
+            for loss in results.losses(case, method):
+                axes.plot(x, min(loss, top), "^" if loss > top else "o", color=colour, markersize=5)
+                if loss > top:
+                    axes.text(x - 5, top, f"{loss:.0f}", color=colour, ha="right", va="center")
         axes.set_xticks([0, 50, 100, 150, 218], ["0", "50", "100", "150", "final plans"])
         axes.set(title=title, xlabel="simulation", xlim=(0, 232))
     figure.axes[0].set_ylabel(f"{plots.LOSS}, last {window} trials")
-    figure.legend(
-        *figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
-    )
+    keys = figure.axes[0].get_legend_handles_labels()
+    figure.legend(*keys, loc="outside lower center", ncols=4, frameon=False)
     plots.save(figure, path)
