@@ -128,7 +128,9 @@ def write_docs(results: Results, docs: Path) -> None:
     page = docs / "traffic-results.md"
     text = page.read_text(encoding="utf-8")
     for name, table in tables(results).items():
-        text = re.sub(rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", f"\n{table}\n\n", text)
+        text, places = re.subn(rf"(?s)(<!-- {name} -->).*?(<!-- end -->)", rf"\1\n\n{table}\n\n\2", text)
+        if places != 1:
+            raise TrafficError(f"{page} needs one place for a table marked <!-- {name} -->")
     page.write_text(text, encoding="utf-8")
     (docs / "images").mkdir(exist_ok=True)
     _plot_trials(results, docs / "images" / "traffic-tuning.png")
