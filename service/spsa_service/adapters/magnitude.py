@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from spsa_service.adapters.simulation import Model, Simulation
 from spsa_service.errors import InvalidError
-from spsa_service.optimizer.family.gains import ALPHA, GAMMA
+from spsa_service.optimizer.classic.gains import ALPHA, GAMMA
 from spsa_service.optimizer.protocol import Matrix, Vector
 
 _AROUND_THE_GUESS = (0.5, 0.7, 1.0, 1.4, 2.0)

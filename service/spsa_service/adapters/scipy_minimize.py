@@ -12,7 +12,7 @@ from scipy.optimize import Bounds, LinearConstraint, OptimizeResult
 
 from spsa_service.errors import InvalidError
 from spsa_service.optimizer.protocol import Vector
-from spsa_service.optimizer.region import dense
+from spsa_service.optimizer.space.region import dense
 from spsa_service.studies.local import Optimizer
 
 _FINISHED, _KEPT_FAILING, _HALTED = 0, 1, 99

@@ -6,8 +6,8 @@ import numpy as np
 
 from spsa_service import limits
 from spsa_service.errors import InvalidError, LimitError
-from spsa_service.optimizer.family import curvature, steps
-from spsa_service.optimizer.family.recursion import SecondOrder
+from spsa_service.optimizer.classic import curvature, steps
+from spsa_service.optimizer.classic.recursion import SecondOrder
 from spsa_service.optimizer.protocol import Vector
 from spsa_service.optimizer.space import Space
 from spsa_service.studies.options import HessianOptions

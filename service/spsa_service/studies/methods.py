@@ -8,16 +8,16 @@ import numpy as np
 from spsa_service import limits
 from spsa_service.errors import InvalidError, LimitError
 from spsa_service.optimizer.auto import Auto
-from spsa_service.optimizer.family import estimators, stencil
-from spsa_service.optimizer.family.blocking import Blocking
-from spsa_service.optimizer.family.calibration import Calibration, GradientSurvey, ValueSurvey
-from spsa_service.optimizer.family.gains import Gains, Tuning, convergence_warnings
-from spsa_service.optimizer.family.guards import Caps, NoGuards, Pacing
-from spsa_service.optimizer.family.recursion import Recursion
-from spsa_service.optimizer.family.refinements import Pooling
-from spsa_service.optimizer.family.reporting import Reporter
-from spsa_service.optimizer.family.steps import Descent
-from spsa_service.optimizer.family.update import Update
+from spsa_service.optimizer.classic import estimators, stencil
+from spsa_service.optimizer.classic.blocking import Blocking
+from spsa_service.optimizer.classic.calibration import Calibration, GradientSurvey, ValueSurvey
+from spsa_service.optimizer.classic.gains import Gains, Tuning, convergence_warnings
+from spsa_service.optimizer.classic.guards import Caps, NoGuards, Pacing
+from spsa_service.optimizer.classic.recursion import Recursion
+from spsa_service.optimizer.classic.refinements import Pooling
+from spsa_service.optimizer.classic.reporting import Reporter
+from spsa_service.optimizer.classic.steps import Descent
+from spsa_service.optimizer.classic.update import Update
 from spsa_service.optimizer.protocol import Method, Notice
 from spsa_service.optimizer.space import Space
 from spsa_service.optimizer.stopping import Stopping

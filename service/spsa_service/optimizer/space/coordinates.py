@@ -11,12 +11,10 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from spsa_service.optimizer.axes import Axis, Linear, column, region_of, with_feasible_start
-from spsa_service.optimizer.lattice import Lattice
 from spsa_service.optimizer.protocol import Matrix, Vector
-from spsa_service.optimizer.region import Box, dense
-
-__all__ = ["Axis", "Linear", "Space"]
+from spsa_service.optimizer.space.axes import Axis, Linear, column, region_of, with_feasible_start
+from spsa_service.optimizer.space.lattice import Lattice
+from spsa_service.optimizer.space.region import Box, dense
 
 # Where a diverging method is stopped, so that every square stays finite and every integer exact.
 _FARTHEST, _LARGEST, _LARGEST_WHOLE = 1e100, 1e150, 2.0**53

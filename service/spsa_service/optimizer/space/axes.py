@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spsa_service.errors import InvalidError
-from spsa_service.optimizer.lattice import Lattice
 from spsa_service.optimizer.protocol import Vector
-from spsa_service.optimizer.region import Box, Region
+from spsa_service.optimizer.space.lattice import Lattice
+from spsa_service.optimizer.space.region import Box, Region
 
 
 @dataclass(frozen=True)

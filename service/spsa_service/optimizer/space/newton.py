@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from spsa_service.optimizer.protocol import Matrix, Vector
-from spsa_service.optimizer.space import Space
+from spsa_service.optimizer.space.coordinates import Space
 
 _ROUNDS = 20
 

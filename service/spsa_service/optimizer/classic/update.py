@@ -4,16 +4,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from spsa_service.optimizer.family.blocking import Blocking
-from spsa_service.optimizer.family.estimators import tame
-from spsa_service.optimizer.family.gains import Gains, Tuning
-from spsa_service.optimizer.family.guards import NoGuards
-from spsa_service.optimizer.family.refinements import Pooling, injected_noise
-from spsa_service.optimizer.family.state import State
-from spsa_service.optimizer.family.steps import Direction, Step
-from spsa_service.optimizer.newton_region import constrained_step
+from spsa_service.optimizer.classic.blocking import Blocking
+from spsa_service.optimizer.classic.estimators import tame
+from spsa_service.optimizer.classic.gains import Gains, Tuning
+from spsa_service.optimizer.classic.guards import NoGuards
+from spsa_service.optimizer.classic.refinements import Pooling, injected_noise
+from spsa_service.optimizer.classic.state import State
+from spsa_service.optimizer.classic.steps import Direction, Step
 from spsa_service.optimizer.protocol import Vector
 from spsa_service.optimizer.space import Space
+from spsa_service.optimizer.space.newton import constrained_step
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from spsa_service.optimizer.protocol import Vector
-from spsa_service.optimizer.region import EXACT, Box, Mask, Region
+from spsa_service.optimizer.space.region import EXACT, Box, Mask, Region
 
 _NODES = 2_000  # a limit on work, not on time, so that the answer is the same on every run
 _SEPARATED = 200

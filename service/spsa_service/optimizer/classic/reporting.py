@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spsa_service.optimizer.family.calibration import MOST_GROUPS
-from spsa_service.optimizer.family.gains import Gains
-from spsa_service.optimizer.family.state import State
+from spsa_service.optimizer.classic.calibration import MOST_GROUPS
+from spsa_service.optimizer.classic.gains import Gains
+from spsa_service.optimizer.classic.state import State
 from spsa_service.optimizer.protocol import Notice, Report, Vector
 from spsa_service.optimizer.space import Space
 

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from spsa_service.optimizer.family.stencil import Stencil
+from spsa_service.optimizer.classic.stencil import Stencil
 from spsa_service.optimizer.protocol import Matrix, Reading, Role, Vector
 
 LARGEST = 1e140  # readings and slopes are held to this, so that sums of their squares stay finite

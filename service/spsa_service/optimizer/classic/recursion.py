@@ -6,14 +6,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from spsa_service.optimizer.family.calibration import MOST_GROUPS, Calibration, Probe, noise_of, ordinary
-from spsa_service.optimizer.family.curvature import Average, Curvature
-from spsa_service.optimizer.family.estimators import Estimator, Sample, Seen, tame
-from spsa_service.optimizer.family.gains import Tuning
-from spsa_service.optimizer.family.reporting import Reporter
-from spsa_service.optimizer.family.state import State
-from spsa_service.optimizer.family.stencil import Perturbation, Stencil
-from spsa_service.optimizer.family.update import Update
+from spsa_service.optimizer.classic.calibration import MOST_GROUPS, Calibration, Probe, noise_of, ordinary
+from spsa_service.optimizer.classic.curvature import Average, Curvature
+from spsa_service.optimizer.classic.estimators import Estimator, Sample, Seen, tame
+from spsa_service.optimizer.classic.gains import Tuning
+from spsa_service.optimizer.classic.reporting import Reporter
+from spsa_service.optimizer.classic.state import State
+from spsa_service.optimizer.classic.stencil import Perturbation, Stencil
+from spsa_service.optimizer.classic.update import Update
 from spsa_service.optimizer.protocol import Design, Matrix, Reading, Report, Role, Vector
 from spsa_service.optimizer.space import Space
 

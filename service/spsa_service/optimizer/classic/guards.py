@@ -5,7 +5,7 @@ from statistics import median
 
 import numpy as np
 
-from spsa_service.optimizer.family.estimators import Sample
+from spsa_service.optimizer.classic.estimators import Sample
 from spsa_service.optimizer.protocol import Vector
 
 _UNSCREENED, _MEMORY = 4, 15  # groups

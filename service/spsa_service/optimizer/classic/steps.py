@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from spsa_service.optimizer.family.curvature import Curvature
+from spsa_service.optimizer.classic.curvature import Curvature
 from spsa_service.optimizer.protocol import Matrix, Vector
 from spsa_service.optimizer.space import Space
 

@@ -11,9 +11,9 @@ from typing import Protocol
 
 import numpy as np
 
-from spsa_service.optimizer.family.estimators import LARGEST, Estimator, Sample, Seen
-from spsa_service.optimizer.family.gains import Tuning
-from spsa_service.optimizer.family.stencil import Stencil
+from spsa_service.optimizer.classic.estimators import LARGEST, Estimator, Sample, Seen
+from spsa_service.optimizer.classic.gains import Tuning
+from spsa_service.optimizer.classic.stencil import Stencil
 from spsa_service.optimizer.protocol import Matrix, Role, Vector
 from spsa_service.optimizer.space import Space
 

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass, field
 
-from spsa_service.optimizer.family.blocking import Checks
-from spsa_service.optimizer.family.calibration import Probe
-from spsa_service.optimizer.family.curvature import Curvature
-from spsa_service.optimizer.family.detours import Detour
-from spsa_service.optimizer.family.gains import Tuning
-from spsa_service.optimizer.family.guards import Watch
-from spsa_service.optimizer.family.refinements import Pool
-from spsa_service.optimizer.family.staleness import Crowd
+from spsa_service.optimizer.classic.blocking import Checks
+from spsa_service.optimizer.classic.calibration import Probe
+from spsa_service.optimizer.classic.curvature import Curvature
+from spsa_service.optimizer.classic.detours import Detour
+from spsa_service.optimizer.classic.gains import Tuning
+from spsa_service.optimizer.classic.guards import Watch
+from spsa_service.optimizer.classic.refinements import Pool
+from spsa_service.optimizer.classic.staleness import Crowd
 from spsa_service.optimizer.protocol import Vector
 
 

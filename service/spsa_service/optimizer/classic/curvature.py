@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from spsa_service.optimizer.family.estimators import Bend, tame
+from spsa_service.optimizer.classic.estimators import Bend, tame
 from spsa_service.optimizer.protocol import Matrix, Vector
 
 # Sums the outer products of the rows of two (n, p) arrays into the shape that H̄ is kept in.
