@@ -1,15 +1,13 @@
-"""The groups, the state and the parts of the fit."""
+"""The groups and the state."""
 
 from itertools import count
 
 import numpy as np
 import pytest
 
-from spsa_service.optimizer.auto import Auto, ridge, window
-from spsa_service.optimizer.auto.directions import cycle_length, two_directions
-from spsa_service.optimizer.auto.frame import Frame
-from spsa_service.optimizer.auto.ridge import Posterior
-from spsa_service.optimizer.auto.terms import Terms
+from spsa_service.optimizer.auto import Auto, constants
+from spsa_service.optimizer.auto.design import cycle
+from spsa_service.optimizer.auto.model import covariance
 from spsa_service.optimizer.protocol import Reading
 from spsa_service.optimizer.space import Axis, Space
 from spsa_service.studies.codec import pack, unpack
@@ -18,9 +16,8 @@ from tests.auto.studies import bowl, finish, study, vector
 
 @pytest.mark.parametrize("size", [1, 2, 3, 10, 20, 25, 100])
 def test_a_cycle_of_directions_is_orthogonal(size):
-    order = cycle_length(size)
-    directions = np.vstack([two_directions(size, index, seed=size) for index in range(order // 2)])
-    assert np.array_equal(directions.T @ directions, order * np.eye(size))
+    directions = cycle(size, seed=size).reshape(-1, size)
+    assert directions.T @ directions == pytest.approx(np.eye(size))
 
 
 def test_a_group_is_two_pairs_mirrored_about_the_estimate():
@@ -40,7 +37,7 @@ def test_any_budget_is_spent_exactly(budget):
 
 def drive(size, groups, *, reverse=False, between=lambda method, state: state):
     space = Space([Axis(f"x{i}", 1.0, 0.3) for i in range(size)])
-    method, rng = Auto(space, None), np.random.default_rng(0)
+    method, rng = Auto(space), np.random.default_rng(0)
     state = method.initial()
     for group in range(groups):
         design = method.propose(state, None, rng)
@@ -63,52 +60,30 @@ def drive(size, groups, *, reverse=False, between=lambda method, state: state):
 
 
 def test_order_of_results_within_a_group_changes_nothing():
-    assert np.array_equal(drive(3, 25).search.estimate, drive(3, 25, reverse=True).search.estimate)
+    assert np.array_equal(drive(3, 25).estimate, drive(3, 25, reverse=True).estimate)
 
 
 @pytest.mark.parametrize("size", [3, 52, 520])
 def test_restored_state_gives_the_same_numbers(size):
     restored = drive(size, 10, between=lambda method, state: unpack(pack(state), method.state_type))
     assert pack(restored) == pack(drive(size, 10))
-    assert restored.search.estimate.any()
+    assert restored.estimate.any()
 
 
 def test_state_stops_growing_and_the_estimate_keeps_its_precision(monkeypatch):
-    monkeypatch.setattr(window, "MOST_READINGS", 100)
+    monkeypatch.setattr(constants, "MOST_READINGS", 100)
     short, long = drive(2, 40), drive(2, 250)
     assert len(pack(long)) < 1.2 * len(pack(short))
-    assert bowl(1 + 0.3 * long.search.estimate) < 1e-4
-
-
-@pytest.mark.parametrize("rows", [5, 40])
-def test_both_forms_of_the_regression_match_the_textbook(rows):
-    rng = np.random.default_rng(rows)
-    x, y, prior = rng.normal(size=(rows, 12)), rng.normal(size=rows), rng.uniform(0.1, 3, 12)
-    covariance = np.linalg.inv(x.T @ x + np.diag(1 / prior))
-    posterior = Posterior(x, y, prior)
-    assert posterior.mean == pytest.approx(covariance @ x.T @ y)
-    assert posterior.residual == pytest.approx(y - x @ posterior.mean)
-    assert posterior.covariance(np.eye(12)) == pytest.approx(covariance)
-    assert posterior.leverage() == pytest.approx(np.diag(x @ covariance @ x.T))
-
-
-@pytest.mark.parametrize("size", [1, 4, 60])
-def test_hessian_is_the_second_difference_of_the_terms(size):
-    rng = np.random.default_rng(size)
-    frame = Frame.spanning(rng.normal(size=(size, 3 * size)))
-    terms = Terms.along(frame, *rng.normal(size=(3, 5, size)))
-    coefficients, u = rng.normal(size=len(terms.family)), rng.normal(size=size)
-    ahead, behind = terms.at(np.array([u, -u]) @ frame.basis.T) @ coefficients
-    assert u @ terms.hessian(coefficients) @ u == pytest.approx(ahead + behind)
+    assert bowl(1 + 0.3 * long.estimate) < 1e-4
 
 
 def test_a_failed_factorization_costs_one_update_and_not_the_study(monkeypatch):
-    calls, real = count(), ridge.cholesky
+    calls, real = count(), covariance.cholesky
 
     def failing_once(matrix, **options):
         return real(-matrix if next(calls) == 12 else matrix, **options)
 
-    monkeypatch.setattr(ridge, "cholesky", failing_once)
+    monkeypatch.setattr(covariance, "cholesky", failing_once)
     assert bowl(finish(study(2, 60))) < 1e-6
     assert next(calls) > 12
 

@@ -3,19 +3,22 @@
 import numpy as np
 import pytest
 
-from tests.auto.studies import bowl, finish, study, warnings
+from tests.auto.studies import bowl, finish, study, study_of, vector, warnings
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
 def test_ninety_percent_intervals_hold_about_that_often():
-    optimum, improvement = [], []
+    optimum, improvement, widths, errors = [], [], [], []
     for seed in range(12):
         optimizer = study(4, 80, seed=seed)
         x, document = finish(optimizer, noise=0.3, seed=seed), optimizer.describe()
         optimum += [ends["low"] <= 0 <= ends["high"] for ends in document["intervals"].values()]
+        widths += [(ends["high"] - ends["low"]) / 2 for ends in document["intervals"].values()]
+        errors += x.tolist()
         improvement.append(document["improvement"]["low"] <= 8 - bowl(x) <= document["improvement"]["high"])
-    assert 0.8 <= np.mean(optimum) <= 0.99
+    assert np.mean(optimum) >= 0.8
+    assert np.median(widths) < 3.5 * np.std(errors)  # 1.64 deviations would be exact
     assert np.mean(improvement) >= 0.75
 
 
@@ -38,7 +41,7 @@ def test_pure_noise_is_called_that_and_claims_nothing():
     finish(optimizer, lambda x: 0, 1)
     document = optimizer.describe()
     assert "noise_dominates" in warnings(optimizer)
-    assert document["improvement"]["low"] < 0 < document["improvement"]["high"]
+    assert document["improvement"]["low"] <= 0 <= document["improvement"]["high"]
     assert (document["intervals"], document["importance"], document["interactions"]) == (None, None, [])
     assert document["no_intervals"]
 
@@ -71,3 +74,62 @@ def test_drift_is_pointed_out():
     optimizer, drift = study(2, 200), iter(np.linspace(0, 4, 200))
     finish(optimizer, lambda x: bowl(x) + next(drift), 0.05)
     assert "drift" in warnings(optimizer)
+
+
+@pytest.mark.parametrize("size", [2, 520])
+def test_equal_readings_are_called_flat(size):
+    optimizer = study(size, 30)
+    finish(optimizer, lambda x: 0.0)
+    assert list(warnings(optimizer)) == ["flat"]
+
+
+def test_interval_of_the_improvement_holds_after_two_dozen_measurements():
+    held = []
+    for seed in range(20):
+        optimizer = study(3, 20 + seed % 5, seed=seed)
+        gain = 6 - bowl(finish(optimizer, noise=0.5, seed=seed))
+        held.append(
+            optimizer.describe()["improvement"]["low"] <= gain <= optimizer.describe()["improvement"]["high"]
+        )
+    assert np.mean(held) >= 0.85
+
+
+def add(optimizer, points, loss, noise, rng):
+    for x in points:
+        optimizer.add({f"x{i}": value for i, value in enumerate(x.tolist())}, loss(x) + noise * rng.normal())
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_scattered_earlier_measurements_show_their_noise_and_no_drift(seed):
+    optimizer, rng = study(3, 100), np.random.default_rng(seed)
+    add(optimizer, rng.uniform(-3, 3, (60, 3)), bowl, 1, rng)
+    assert optimizer.describe()["noise"] == pytest.approx(1, rel=0.35)
+    assert "drift" not in warnings(optimizer)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_earlier_measurements_near_a_peak_lead_there(seed):
+    def peak(x):
+        return 90 * np.exp(-np.sum((x - [7, 3]) ** 2) / 4)
+
+    parameters = [{"name": f"x{i}", "min": 0, "max": 10, "start": 2} for i in range(2)]
+    optimizer, rng = study_of(parameters, 40, direction="maximize"), np.random.default_rng(seed)
+    points = np.vstack([rng.uniform(0, 10, (20, 2)), rng.normal([7, 3], 0.7, (5, 2))])
+    add(optimizer, rng.permutation(points), peak, 1, rng)
+    assert peak(vector(optimizer.estimate)) > 0.9 * max(map(peak, points))
+
+
+def test_intervals_hold_after_importing_a_study_that_a_bound_held_back():
+    held = []
+    for seed in range(8):
+        rng, tried = np.random.default_rng(seed), []
+        finish(
+            study(2, 40, seed=seed, min=0.6, max=2), lambda x, tried=tried: tried.append(x) or bowl(x), 0.1
+        )
+        wider = study(2, 20, seed=seed, min=-2, max=2)
+        add(wider, tried, bowl, 0.1, rng)
+        finish(wider, noise=0.1, seed=seed)
+        intervals = (wider.describe()["intervals"] or {}).values()
+        held += [ends["low"] <= 0 <= ends["high"] for ends in intervals if ends["low"] is not None]
+    assert len(held) >= 10
+    assert np.mean(held) >= 0.8

@@ -55,6 +55,7 @@ class Reading:
     worker: str | None = None
     measured_at: float | None = None  # the user's own timestamp, in seconds
     covariates: dict[str, float] = field(default_factory=dict)
+    deferred: bool = False  # replayed after a correction, with many more to follow: costly work may wait
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,9 @@ class Method(Protocol[State]):
 
         `design.notes` has the extra key "failed i" for each point that a worker reported as failed.
         """
+
+    def caught_up(self, state: State) -> State:
+        """With all work that was put off done, so that the estimate rests on every reading."""
 
     def estimate(self, state: State) -> Vector:
         """The recommended setting in coordinates. `Space.realize` rounds it. Cheap."""

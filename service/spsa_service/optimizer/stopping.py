@@ -74,6 +74,8 @@ class Stopping(Generic[State]):
         if own is not design and (values := [y for reading in readings[-1] for y in reading.values]):
             mean = sum(min(max(y, -1e300), 1e300) for y in values) / len(values)
             state = replace(state, checks=(*state.checks, mean)[-_CONFIRMATIONS:])
+        if self.tolerance is not None and state.still + 1 >= self.patience:
+            state = self.caught_up(state)  # an estimate that only waits for its next update has not settled
         estimate = self.estimate(state)
         if self.tolerance is not None and np.abs(estimate - state.anchor).max() > self.tolerance:
             state = replace(state, anchor=estimate, still=0)
@@ -93,6 +95,9 @@ class Stopping(Generic[State]):
         if self.tolerance is not None and state.still >= self.patience:
             return f"the estimate settled: within {self.tolerance:g} steps for {self.patience} iterations"
         return None
+
+    def caught_up(self, state: Progress[State]) -> Progress[State]:
+        return replace(state, inner=self.method.caught_up(state.inner))
 
     def estimate(self, state: Progress[State]) -> Vector:
         return self.method.estimate(state.inner)

@@ -126,10 +126,9 @@ class StudyRows:
             head = rows._read(sa.select(heads.c.version).where(_mine(heads)).with_for_update())
             yield rows, head[0].version if head else None
 
-    def log(self, after: int, until: int, *, amending: bool = False) -> Iterator[LogRow]:
-        """Versions after + 1 to `until`, read a page at a time; with `amending`, only those that amend."""
-        query = _LOG.where(log.c.amends) if amending else _LOG
-        while after < until and (rows := self._read(query, after=after, until=until)):
+    def log(self, after: int, until: int) -> Iterator[LogRow]:
+        """Versions after + 1 to `until`, read a page at a time."""
+        while after < until and (rows := self._read(_LOG, after=after, until=until)):
             yield from (LogRow(*row[1:]) for row in rows)
             after = rows[-1].version
 

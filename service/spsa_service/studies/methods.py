@@ -64,7 +64,7 @@ _FAMILY = {
 
 def build_method(spec: Spec, space: Space) -> Method[Any]:
     _refuse_foreign_options(spec)
-    method: Method[Any] = Auto(space, spec.budget) if spec.method == "auto" else _recursion(spec, space)
+    method: Method[Any] = Auto(space) if spec.method == "auto" else _recursion(spec, space)
     stop = spec.options.stop
     if stop is None or stop == StopOptions():
         return method
@@ -74,7 +74,8 @@ def build_method(spec: Spec, space: Space) -> Method[Any]:
         iterations=stop.iterations,
         target=None if stop.target is None else loss_sign(spec) * stop.target,
         tolerance=stop.settled.tolerance if stop.settled else None,
-        patience=stop.settled.iterations if stop.settled else 1,
+        # Groups that are only pooled move nothing, so the wait spans at least one update.
+        patience=max(stop.settled.iterations, spec.options.gradient_averaging or 1) if stop.settled else 1,
     )
 
 

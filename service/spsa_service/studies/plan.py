@@ -37,7 +37,9 @@ class Plan:
                 params[name] = int(params[name])
         return params
 
-    def reading(self, event: Measured, measurement: Measurement, planned: Vector) -> Reading:
+    def reading(
+        self, event: Measured, measurement: Measurement, planned: Vector, *, deferred: bool
+    ) -> Reading:
         """A measurement as a method sees it: in coordinates, and to be minimized."""
         z = self.space.coordinates(planned if measurement.point is None else measurement.point)
         gradient = None
@@ -55,4 +57,5 @@ class Plan:
             worker=event.worker,
             measured_at=measurement.measured_at,
             covariates=measurement.covariates,
+            deferred=deferred,
         )

@@ -66,9 +66,9 @@ def mean_value(measurement: e.Measurement | None) -> float | None:
 def waypoint(study: Study) -> Waypoint:
     ledger, space, method = study.ledger, study.plan.space, study.plan.method
     reached = Waypoint(ledger.iteration, ledger.measurements, study.estimate())
-    if (margins := method.margins(study.state)) is None:
+    if (margins := method.margins(study.shown)) is None:
         return reached
-    z, known = method.estimate(study.state), np.isfinite(margins)
+    z, known = method.estimate(study.shown), np.isfinite(margins)
     with np.errstate(over="ignore"):
         low, high = (space.point(z + side * np.where(known, margins, 0)) for side in (-1, 1))
     # Rounding can put the estimate of an integer just outside the interval of its fractional optimum.

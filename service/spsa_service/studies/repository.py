@@ -168,6 +168,6 @@ def _catch_up(loaded: Loaded, rows: StudyRows, version: int) -> Loaded:
 def _replay(loaded: Loaded, rows: StudyRows, version: int) -> Loaded:
     if (saved := _from_snapshot(loaded, rows)) is not loaded:
         return _catch_up(saved, rows, version)
-    amendments = amendments_in(convert.events_of(rows.log(0, version, amending=True)))
+    amendments = amendments_in(convert.events_of(rows.log(0, version)))
     study = Study.replay(loaded.study.plan, convert.events_of(rows.log(0, version)), amendments)
     return replace(loaded, study=study, version=version, unsaved=_EVENTS_PER_SNAPSHOT)

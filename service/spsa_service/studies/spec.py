@@ -85,6 +85,8 @@ class Parameter(Input):
             max_perturbation=self.max_perturbation or math.inf,
             max_move=self.max_move or math.inf,
             start_is_default=self.start is None,
+            # A start of 1e-12 may stand for zero, whose step is 1.
+            largest_step=float(self.step is None and not self.log and math.isinf(high - low)),
         )
 
     def _step(self, start: float) -> float:

@@ -5,7 +5,7 @@ depends on the values measured, so a log replayed with corrected values opens an
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, Self, assert_never
 
 from msgspec.structs import replace
@@ -16,7 +16,20 @@ from spsa_service.studies.ledger import Lease, Ledger, OpenGroup
 from spsa_service.studies.plan import Plan
 
 Status = Literal["running", "paused", "finished"]
-Amendments = Mapping[int, e.Measurement | None]
+
+# A replay goes through so many measurements before the last correction as if they were new.
+_REPLAYED_IN_FULL = 100
+
+
+@dataclass(frozen=True)
+class Amendments:
+    """What a replay must know of the corrections that lie ahead of it."""
+
+    values: Mapping[int, e.Measurement | None] = field(default_factory=dict)  # the last word on each trial
+    deferred: int = 0  # measurements that a method may just gather, and then fit all at once
+
+
+_NO_AMENDMENTS = Amendments()
 
 
 @dataclass
@@ -24,6 +37,7 @@ class Study:
     plan: Plan
     ledger: Ledger
     state: Any  # the method's own
+    _caught_up: tuple[Any, Any] = (None, None)  # a state, and what it becomes when the method catches up
 
     @classmethod
     def new(cls, plan: Plan) -> Self:
@@ -39,10 +53,22 @@ class Study:
 
     def fork(self) -> "Study":
         """A copy to change and, if the change is refused or loses a race, to throw away."""
-        return Study(self.plan, self.ledger.copy(), self.state)
+        return Study(self.plan, self.ledger.copy(), self.state, self._caught_up)
+
+    @property
+    def shown(self) -> Any:
+        """The state to report. Once no more trials are lent, no reading waits for the next update.
+
+        It is worked out when asked for, so a batch of late results costs one update and not one each.
+        """
+        if self.standing()[0] == "running":
+            return self.state
+        if self._caught_up[0] is not self.state:
+            self._caught_up = self.state, self.plan.method.caught_up(self.state)
+        return self._caught_up[1]
 
     def estimate(self) -> Vector:
-        return self.plan.space.realize(self.plan.method.estimate(self.state))
+        return self.plan.space.realize(self.plan.method.estimate(self.shown))
 
     def standing(self) -> tuple[Status, str | None]:
         """The status, and the reason for any but `running`."""
@@ -57,7 +83,7 @@ class Study:
         """Take in one entry. An `Amended` reaches the method's state only through `replay`."""
         match event:
             case e.Measured():
-                self._measure(event, (amendments or {}).get(event.trial, event.measurement))
+                self._measure(event, amendments or _NO_AMENDMENTS)
             case e.Issued():
                 self._issue(event)
             case e.Opened():
@@ -74,11 +100,21 @@ class Study:
             case e.Paused():
                 self.ledger.paused = event.reason
             case e.Resumed():
+                self._go_on(amendments or _NO_AMENDMENTS)
                 self.ledger.paused, self.ledger.failures_in_a_row = None, 0
             case e.Rebudgeted():
+                self._go_on(amendments or _NO_AMENDMENTS)
                 self.ledger.budget = event.budget
             case _:
                 assert_never(event)
+
+    def _is_deferring(self, amendments: Amendments) -> bool:
+        return self.ledger.measurements + self.ledger.earlier_measurements < amendments.deferred
+
+    def _go_on(self, amendments: Amendments) -> None:
+        """From the estimate that was shown."""
+        if not self._is_deferring(amendments):
+            self.state = self.shown
 
     def _open(self, event: e.Opened) -> None:
         self.ledger.opened = event.group
@@ -114,8 +150,9 @@ class Study:
             group = replace(group, owned_until=0.0)
         ledger.groups[lease.group] = group.offering(lease.slot)
 
-    def _measure(self, event: e.Measured, measurement: e.Measurement | None) -> None:
-        ledger = self.ledger
+    def _measure(self, event: e.Measured, amendments: Amendments) -> None:
+        ledger, deferred = self.ledger, self._is_deferring(amendments)
+        measurement = amendments.values.get(event.trial, event.measurement)
         lease = ledger.leases.pop(event.trial, None)
         self._learn_covariates(event.measurement)
         if event.group is None:
@@ -126,7 +163,9 @@ class Study:
             ledger.failures_in_a_row = 0
         readings = {}
         if measurement is not None:
-            readings[event.trial] = self.plan.reading(event, measurement, self._planned(event))
+            readings[event.trial] = self.plan.reading(
+                event, measurement, self._planned(event), deferred=deferred
+            )
             self.state = self.plan.method.observe(self.state, readings[event.trial])
         if event.group is None or (group := ledger.groups.get(event.group)) is None:
             return
@@ -164,5 +203,9 @@ class Study:
 
 
 def amendments_in(log: Iterable[e.Event]) -> Amendments:
-    """The last word on each amended trial."""
-    return {event.trial: event.measurement for event in log if isinstance(event, e.Amended)}
+    values, measurements, deferred = {}, 0, 0
+    for event in log:
+        measurements += isinstance(event, e.Measured)
+        if isinstance(event, e.Amended):
+            values[event.trial], deferred = event.measurement, measurements - _REPLAYED_IN_FULL
+    return Amendments(values, deferred)

@@ -1,6 +1,6 @@
 """A whole study as one JSON document, which another server takes in and continues."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any, Literal
 
 import msgspec
@@ -16,7 +16,7 @@ from spsa_service.studies.local import MemoryArchive
 from spsa_service.studies.plan import Plan
 from spsa_service.studies.service import Studies
 from spsa_service.studies.spec import Spec
-from spsa_service.studies.study import Study, amendments_in
+from spsa_service.studies.study import Amendments, Study, amendments_in
 from spsa_service.studies.turn import Turn
 
 _VERSION = 1
@@ -84,7 +84,7 @@ def import_study(studies: Studies, data: bytes, name: str | None = None) -> str:
 
 
 def _log_row(entry: _Entry) -> LogRow:
-    return LogRow(codec.pack(entry.events), entry.request_key, bool(amendments_in(entry.events)))
+    return LogRow(codec.pack(entry.events), entry.request_key, bool(amendments_in(entry.events).values))
 
 
 def _read(data: bytes) -> _Export:
@@ -117,7 +117,7 @@ def _replayed(plan: Plan, export: _Export) -> Turn:
     return turn
 
 
-def _check(turn: Turn, event: e.Event, amendments: Mapping[int, e.Measurement | None]) -> None:
+def _check(turn: Turn, event: e.Event, amendments: Amendments) -> None:
     """Raise for what `Turn.write` would let through, but a later request would stumble on."""
     ledger, width = turn.ledger, len(turn.plan.names)
     views.moment(event.at + getattr(event, "lease_seconds", 0))
@@ -132,7 +132,7 @@ def _check(turn: Turn, event: e.Event, amendments: Mapping[int, e.Measurement | 
         record = turn.record(event.trial)
         sound &= record.original is None and (record.group, record.slot) == (event.group, event.slot)
     if isinstance(event, e.Measured):
-        for told in filter(None, (event.measurement, amendments.get(event.trial))):
+        for told in filter(None, (event.measurement, amendments.values.get(event.trial))):
             vectors = (event.planned, told.point, told.gradient)
             sound &= all(vector is None or _fits(vector, width) for vector in vectors)
             sound &= told.gradient is not None if turn.plan.method.needs_gradient else bool(told.values)

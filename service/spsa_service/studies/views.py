@@ -118,7 +118,7 @@ def summary(study: Study, created_at: float | None, *, with_estimate: bool = Tru
 
 def describe(study: Study, created_at: float | None, now: float) -> d.StudyDocument:
     plan, ledger = study.plan, study.ledger
-    report, names = plan.method.report(study.state), plan.space.names
+    report, names = plan.method.report(study.shown), plan.space.names
     shares = None if report.importance is None else report.importance.tolist()
     gains: dict[str, float | dict[str, float]] = {
         name: dict(gain) if isinstance(gain, Mapping) else float(gain)
@@ -179,7 +179,7 @@ def _parameters(plan: Plan) -> list[d.ParameterDocument]:
 def hessian(study: Study) -> d.HessianDocument:
     plan = study.plan
     document: d.HessianDocument = {"parameters": list(plan.space.names), "matrix": None, "diagonal": None}
-    if (curvature := plan.method.hessian(study.state)) is not None:
+    if (curvature := plan.method.hessian(study.shown)) is not None:
         curvature = plan.sign * curvature
         if curvature.ndim == 2:
             document["matrix"] = [[finite(entry) for entry in row] for row in curvature.tolist()]

@@ -1,43 +1,66 @@
 """The size and shape of the probes, which is also the model's measure of distance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spsa_service.optimizer.auto import constants as c
 from spsa_service.optimizer.protocol import Matrix, Vector
+from spsa_service.optimizer.space import Space
+
+_LEAST_EIGENVALUE = 1e-8  # of the correlation matrix, so that its inverse root keeps most digits
 
 
 @dataclass(frozen=True)
 class Frame:
-    """Probes are `sizes` · (`root` @ Δ). Apart, the two stay accurate when the sizes span many decades."""
+    """The map z − θ = B u, in which a typical probe has |u| = 1: B = √p · diag(`sizes`) · `root`.
+
+    Apart, the two factors stay accurate when the sizes span many decades. Vectors are rows.
+    """
 
     sizes: Vector  # root mean square perturbation of each parameter, in steps
-    root: Matrix  # symmetric square root of the probes' correlation matrix
-    inverse_root: Matrix
+    root: Matrix | None = None  # symmetric square root of the probes' correlation matrix; None for I
+    inverse_root: Matrix | None = None
 
     @classmethod
-    def upright(cls, sizes: Vector) -> "Frame":
-        return cls(sizes, np.eye(len(sizes)), np.eye(len(sizes)))
-
-    @classmethod
-    def spanning(cls, basis: Matrix) -> "Frame":
-        """The frame whose `basis` has the same product with its own transpose as the one given."""
-        lengths = np.linalg.norm(basis, axis=1)
-        unit = basis / lengths[:, None]
-        values, vectors = np.linalg.eigh(unit @ unit.T)
-        roots = np.sqrt(np.maximum(values, 1e-8))
-        return cls(lengths / np.sqrt(len(basis)), vectors * roots @ vectors.T, vectors / roots @ vectors.T)
+    def spanning(cls, offsets: Matrix) -> "Frame":
+        """The frame with B Bᵀ = offsetsᵀ offsets."""
+        lengths = np.linalg.norm(offsets, axis=0)
+        unit = offsets / lengths
+        values, vectors = np.linalg.eigh(unit.T @ unit)
+        roots = np.sqrt(np.maximum(values, _LEAST_EIGENVALUE))
+        return cls(lengths / np.sqrt(len(lengths)), vectors * roots @ vectors.T, vectors / roots @ vectors.T)
 
     @property
-    def basis(self) -> Matrix:
-        """Maps local coordinates u, in which a typical probe has length 1, to offsets in z."""
-        basis: Matrix = (np.sqrt(len(self.sizes)) * self.sizes)[:, None] * self.root
-        return basis
+    def is_full(self) -> bool:
+        """Whether there are few enough parameters for it to turn."""
+        return len(self.sizes) <= c.FULL_FRAME_UP_TO
 
     @property
-    def inverse_basis(self) -> Matrix:
-        inverse: Matrix = self.inverse_root / (np.sqrt(len(self.sizes)) * self.sizes)
-        return inverse
+    def log_scale(self) -> float:
+        return float(np.log(self.sizes).mean())
+
+    def scaled(self, factor: float) -> "Frame":
+        return replace(self, sizes=factor * self.sizes)
+
+    def offsets(self, u: Matrix) -> Matrix:
+        turned = u if self.root is None else u @ self.root
+        return np.asarray(turned * (np.sqrt(len(self.sizes)) * self.sizes))
 
     def local(self, offsets: Matrix) -> Matrix:
-        return offsets @ self.inverse_basis.T
+        u: Matrix = offsets / (np.sqrt(len(self.sizes)) * self.sizes)
+        return u if self.inverse_root is None else u @ self.inverse_root
+
+    def slopes(self, local_slopes: Matrix) -> Matrix:
+        """Derivatives by u as derivatives by z."""
+        turned = local_slopes if self.inverse_root is None else local_slopes @ self.inverse_root
+        return np.asarray(turned / (np.sqrt(len(self.sizes)) * self.sizes))
+
+    def length(self, offset: Vector) -> float:
+        return float(np.linalg.norm(self.local(offset)))
+
+    def basis(self, space: Space, z: Vector) -> Matrix:
+        """(freedom, p) offsets, orthonormal in u, that keep every equality. For a full frame only."""
+        if space.freedom == space.size:
+            return self.offsets(np.eye(space.size))
+        return self.offsets(np.linalg.qr(self.local(space.tangent(z).T).T)[0].T)

@@ -1,100 +1,90 @@
-"""`auto` as a `Method`: it schedules the groups, and leaves learning from them to one of two searches."""
+"""`auto` as a `Method`: it gathers readings, and decides when an update is worth its cost."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, Generic, Protocol, TypeVar, cast
+from dataclasses import replace
 
 import numpy as np
 
-from spsa_service.optimizer.auto import notices
-from spsa_service.optimizer.auto.findings import Findings
-from spsa_service.optimizer.auto.fitted import MOST_PARAMETERS, FittedSearch
-from spsa_service.optimizer.auto.groups import Schedule, next_group
-from spsa_service.optimizer.auto.sweeping import SweepSearch
+from spsa_service.optimizer.auto import constants as c
+from spsa_service.optimizer.auto import probes, report
+from spsa_service.optimizer.auto.data import Data
+from spsa_service.optimizer.auto.design import next_group
+from spsa_service.optimizer.auto.frame import Frame
+from spsa_service.optimizer.auto.update import State, absorbed, updated
 from spsa_service.optimizer.protocol import Design, Matrix, Reading, Report, Vector
 from spsa_service.optimizer.space import Space
 
-
-class Position(Protocol):
-    @property
-    def estimate(self) -> Vector: ...
-
-    @property
-    def findings(self) -> Findings: ...
-
-
-S = TypeVar("S", bound=Position)
-
-
-class Search(Protocol[S]):
-    @property
-    def state_type(self) -> type[S]: ...
-
-    def initial(self) -> S: ...
-
-    def shaped(self, state: S, directions: Matrix) -> Matrix:
-        """Rows of about ±1 as offsets from the estimate."""
-
-    def observe(self, state: S, reading: Reading) -> S: ...
-
-    def closed(
-        self, state: S, group: int, design: Design, readings: Sequence[Sequence[Reading]], schedule: Schedule
-    ) -> S: ...
-
-
-@dataclass(frozen=True)
-class AutoState(Generic[S]):
-    schedule: Schedule
-    search: S
-
-
-State = AutoState[Position]
+_LARGEST_GROUP = 7
+# A fit to n readings of p parameters takes about n²(n + this + 4p) operations.
+_KERNEL_OPERATIONS = 1500
 
 
 class Auto:
     needs_gradient = False
+    state_type = State
 
-    def __init__(self, space: Space, planned: int | None) -> None:
+    def __init__(self, space: Space) -> None:
         self._space = space
-        self._search: Search[Any] = (
-            FittedSearch(space, planned) if space.size <= MOST_PARAMETERS else SweepSearch(space)
-        )
-
-    @property
-    def state_type(self) -> type[State]:
-        return cast(type[State], cast(Any, AutoState)[self._search.state_type])
 
     def initial(self) -> State:
-        return AutoState(Schedule(), self._search.initial())
+        z = np.zeros(self._space.size)
+        return State(z, probes.limited(Frame(np.ones(len(z))), self._space, z), Data.empty(len(z)), travel=z)
 
     def propose(self, state: State, remaining: int | None, rng: np.random.Generator) -> Design:
-        shaped = partial(self._search.shaped, state.search)
-        return next_group(self._space, state.schedule, state.search.estimate, shaped, remaining, rng)
+        return next_group(
+            self._space, state.schedule, state.estimate, state.frame, state.travel, remaining, rng
+        )
 
     def opened(self, state: State, group: int, design: Design) -> State:
-        return AutoState(state.schedule.after_opening(design), state.search)
+        # While fits are put off, the log says where the search stood.
+        estimate = design.center if _is_deferring(state) else state.estimate
+        return replace(state, schedule=state.schedule.after(design), estimate=estimate)
 
     def observe(self, state: State, reading: Reading) -> State:
-        return AutoState(state.schedule, self._search.observe(state.search, reading))
+        if _is_deferring(state) and len(state.pending) >= state.data.capacity:
+            state = absorbed(state, self._space)
+        state = replace(state, pending=(*state.pending, replace(reading, gradient=None)))
+        # A planned reading waits for its group, so that the order of one group's results does not matter.
+        return self._updated_if_due(state, 0 if reading.group is None else _LARGEST_GROUP)
 
     def closed(
         self, state: State, group: int, design: Design, readings: Sequence[Sequence[Reading]]
     ) -> State:
-        schedule = replace(state.schedule, waiting=state.schedule.waiting - 1)
-        return AutoState(schedule, self._search.closed(state.search, group, design, readings, schedule))
+        failed = [slot for slot, seen in enumerate(readings) if not seen and f"failed {slot}" in design.notes]
+        if failed:
+            z, deferred = self._space.coordinates(design.points), _is_deferring(state)
+            lost = (Reading(0, group, design.roles[slot], z[slot], (), deferred=deferred) for slot in failed)
+            state = replace(state, pending=(*state.pending, *lost))
+        return self._updated_if_due(state, 0)
+
+    def _updated_if_due(self, state: State, patience: int) -> State:
+        n = len(state.data.rows)
+        operations = n**2 * (n + _KERNEL_OPERATIONS + 4 * self._space.size)
+        interval = min(operations / c.OPERATIONS_PER_READING, n / c.FITS_PER_WINDOW)
+        if state.frame.is_full:
+            interval = max(interval, self._space.size // c.PARAMETERS_PER_READING)
+        if _is_deferring(state) or len(state.pending) < interval + patience:
+            return state
+        return updated(state, self._space)
+
+    def caught_up(self, state: State) -> State:
+        return updated(state, self._space) if state.pending else state
 
     def estimate(self, state: State) -> Vector:
-        return state.search.estimate
+        return state.estimate
 
     def margins(self, state: State) -> Vector | None:
-        return state.search.findings.margins
+        return state.findings.margins
 
     def stopped(self, state: State) -> str | None:
         return None
 
     def report(self, state: State) -> Report:
-        return notices.report(state.search.findings, self._space.names)
+        return report.report(state.findings, state.data.rows, self._space.names)
 
     def hessian(self, state: State) -> Matrix | None:
-        return state.search.findings.hessian
+        return state.findings.hessian
+
+
+def _is_deferring(state: State) -> bool:
+    return bool(state.pending) and state.pending[-1].deferred

@@ -174,6 +174,9 @@ class Recursion:
         state = replace(state, probes=(), tuning=tuning, noise=noise_of(probes), watch=watch)
         return self.update.apply(state, tuning, gradient, 0, seed)
 
+    def caught_up(self, state: State) -> State:
+        return state
+
     def estimate(self, state: State) -> Vector:
         return state.estimate
 

@@ -26,6 +26,7 @@ class Axis:
     max_perturbation: float = np.inf
     max_move: float = np.inf
     start_is_default: bool = False  # so it may be moved to meet the constraints
+    largest_step: float = 0.0  # that it may need, where `step` was only guessed from a small start
 
 
 @dataclass(frozen=True)

@@ -11,21 +11,31 @@ from spsa_service.optimizer.protocol import Matrix, Vector
 from spsa_service.optimizer.space.coordinates import Space
 
 _ROUNDS = 20
+Wall = tuple[Vector, float]  # one more limit on a step: row · step ≤ room
 
 
-def constrained_step(space: Space, z: Vector, step: Vector, root: Matrix) -> Vector:
+def limits_along(space: Space, z: Vector, steps: Matrix, wall: Wall | None = None) -> tuple[Matrix, Vector]:
+    """How much of each limit's room at `z` each column of `steps` uses, and that room.
+
+    The limits are the p upper bounds, the p lower bounds, the inequalities, and `wall`.
+    """
+    used, room = [steps, -steps], [space.high - z, z - space.low]
+    if space.constrained:
+        normals, distance = space.inequalities(z)
+        used, room = [*used, normals @ steps], [*room, distance]
+    if wall is not None:
+        used, room = [*used, wall[0][None] @ steps], [*room, np.array([wall[1]])]
+    return np.vstack(used), np.maximum(np.concatenate(room), 0)
+
+
+def constrained_step(space: Space, z: Vector, step: Vector, root: Matrix, wall: Wall | None = None) -> Vector:
     """The feasible step nearest to `step` in the metric H, where root @ root.T is H⁻¹.
 
     `root` is (p, freedom) and spans the tangent at `z`. The result is right to first order:
     pass it through `Space.move`.
     """
-    rows, room = root, space.high - z
-    rows, room, used = np.vstack([rows, -root]), np.concatenate([room, z - space.low]), [step, -step]
-    if space.constrained:
-        normals, distance = space.inequalities(z)
-        rows, room = np.vstack([rows, normals @ root]), np.concatenate([room, distance])
-        used.append(normals @ step)
-    spare = np.maximum(room, 0) - np.concatenate(used)
+    used, room = limits_along(space, z, np.column_stack([root, step]), wall)
+    rows, spare = used[:, :-1], room - used[:, -1]
     lengths = np.linalg.norm(rows, axis=1)
     active = np.zeros(len(room), dtype=bool)
     shift = np.zeros(root.shape[1])

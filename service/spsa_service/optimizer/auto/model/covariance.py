@@ -1,0 +1,48 @@
+"""The covariance of the warped readings: a sum of terms, each times a hyperparameter."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cholesky
+
+from spsa_service.optimizer.auto import constants as c
+from spsa_service.optimizer.auto.data import Rows
+from spsa_service.optimizer.auto.model.kernel import Features, Kernel, Pairs
+from spsa_service.optimizer.auto.model.offsets import standard_covariates
+from spsa_service.optimizer.protocol import Matrix, Vector
+
+
+def noise_terms(rows: Rows) -> dict[str, Vector]:
+    """The variance of each row alone. The warp makes it grow with the level where the readings say so."""
+    terms = {"noise": 1 / rows.count}
+    if rows.count.max() > 1:
+        terms["setup_noise"] = np.ones(len(rows))  # what the repeats of one trial share
+    if (untold := np.isnan(standard_covariates(rows))).any():
+        terms["untold_covariate"] = untold.mean(axis=1)
+    return terms
+
+
+@dataclass(frozen=True)
+class Covariance:
+    kernel: Kernel
+    features: Features
+    pairs: Pairs
+    shared: dict[str, Matrix]  # the kernel's terms and the offsets'
+    own: dict[str, Vector]
+
+    @classmethod
+    def of(
+        cls, kernel: Kernel, z: Matrix, offsets: dict[str, Matrix], own: dict[str, Vector]
+    ) -> "Covariance":
+        features = kernel.features(z)
+        pairs = kernel.pairs(features, features)
+        return cls(kernel, features, pairs, pairs.terms | offsets, own)
+
+    def factor(self, extra: Matrix | float = 0.0) -> Matrix:
+        """The lower Cholesky factor of the whole sum plus `extra`."""
+        total = np.full_like(self.pairs.distance2, c.LEVEL_VARIANCE) + extra
+        for name, term in self.shared.items():
+            total += self.kernel.hyper[name] * term
+        noise = sum(self.kernel.hyper[name] * term for name, term in self.own.items())
+        np.fill_diagonal(total, (1 + c.JITTER) * total.diagonal() + noise)
+        return np.asarray(cholesky(total.T, lower=True, overwrite_a=True, check_finite=False))

@@ -1,0 +1,148 @@
+"""Fit the model, and ask it about the loss. Its answers are on the warped scale unless they say otherwise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_solve, solve_triangular
+from scipy.special import ndtri
+
+from spsa_service.optimizer.auto import constants as c
+from spsa_service.optimizer.auto.data import Rows
+from spsa_service.optimizer.auto.frame import Frame
+from spsa_service.optimizer.auto.model import evidence
+from spsa_service.optimizer.auto.model.covariance import Covariance, noise_terms
+from spsa_service.optimizer.auto.model.hyperparameters import Hyperparameters
+from spsa_service.optimizer.auto.model.kernel import Features, Kernel, matern
+from spsa_service.optimizer.auto.model.offsets import ages, offset_terms
+from spsa_service.optimizer.auto.model.outliers import screened
+from spsa_service.optimizer.auto.model.repeats import ClosePairs, copies
+from spsa_service.optimizer.auto.model.warp import Warp, origin_and_unit
+from spsa_service.optimizer.protocol import Matrix, Vector
+
+_NORMAL_QUANTILES = ndtri((np.arange(32) + 0.5) / 32)
+
+
+@dataclass(frozen=True)
+class LocalModel:
+    rows: Rows
+    warp: Warp
+    kernel: Kernel
+    features: Features  # of the rows
+    factor: Matrix  # Cholesky factor of their covariance K
+    weights: Vector  # K⁻¹ times their warped values
+    fitted: Vector  # f at each row, up to a constant
+    baseline: Vector  # the drift and the shifts in each row
+    noise_in_doubt: bool  # it is far above what the few close pairs show
+
+    @property
+    def hyper(self) -> Hyperparameters:
+        return self.kernel.hyper
+
+    @property
+    def frame(self) -> Frame:
+        return self.kernel.frame
+
+    @property
+    def noise(self) -> float:
+        """The deviation of one reading, apart from what its group shares."""
+        return float(np.sqrt(self.hyper["noise"] + self.hyper["setup_noise"] * (self.rows.count.max() > 1)))
+
+    @property
+    def quadratic_share(self) -> float:
+        """Near 1 where the process adds next to nothing to the rise of a pair, and near 0 where it rules."""
+        h, reach2 = self.hyper, np.array(self.hyper["length"] ** -2)
+        process = h["process"] * float(1.5 + matern(4 * reach2)[0] / 2 - 2 * matern(reach2)[0])
+        return 1 / (1 + c.PROCESS_WEIGHT * process / (h["bowl"] + h["cross"] + h["axes"]))
+
+    def sees(self, z: Vector) -> bool:
+        return self.frame.length(z - self.kernel.center) <= c.HORIZON
+
+    def mean(self, points: Matrix) -> Vector:
+        return self.kernel(self.kernel.features(points), self.features) @ self.weights
+
+    def predict(self, points: Matrix, combinations: Matrix | None = None) -> tuple[Vector, Vector]:
+        """The mean and deviation of f at the points, or of each row of `combinations` times those values."""
+        features = self.kernel.features(points)
+        combinations = np.eye(len(points)) if combinations is None else combinations
+        with_rows = combinations @ self.kernel(features, self.features)
+        prior = np.einsum("ij,ij->i", combinations @ self.kernel(features, features), combinations)
+        explained = np.square(self._whitened(with_rows.T)).sum(axis=0)
+        return with_rows @ self.weights, np.sqrt(np.maximum(prior - explained, 0))
+
+    def compare(self, points: Matrix, reference: Matrix) -> tuple[Vector, Vector]:
+        """The mean and deviation of f at each point less its average over `reference`."""
+        differences = np.column_stack(
+            [np.eye(len(points)), np.full((len(points), len(reference)), -1 / len(reference))]
+        )
+        return self.predict(np.vstack([points, reference]), differences)
+
+    def rise(self, z: Vector, offsets: Matrix) -> tuple[Vector, Vector]:
+        """The mean and deviation of (f(z + offset) + f(z − offset)) / 2 − f(z)."""
+        half = np.eye(len(offsets)) / 2
+        combinations = np.column_stack([half, half, -np.ones(len(offsets))])
+        return self.predict(np.vstack([z + offsets, z - offsets, z]), combinations)
+
+    def gradient(self, z: Vector) -> Vector:
+        return self.weights @ self.kernel.jacobian(z, self.features)
+
+    def gradient_covariance(self, z: Vector, directions: Matrix) -> Matrix:
+        """Of the derivatives along the rows of `directions`."""
+        explained = self._whitened(self.kernel.jacobian(z, self.features) @ directions.T)
+        return self.kernel.slope_covariance(z, directions) - explained.T @ explained
+
+    def hessian(self, z: Vector, directions: Matrix) -> Matrix:
+        """Along the rows of `directions`."""
+        return self.kernel.hessian(z, self.features, self.weights, directions)
+
+    def expected_reading(self, level: float) -> float:
+        """Unwarped, from the warp's origin and in its unit: the mean reading where f is `level`."""
+        return float(self.warp.undone(level + self.noise * _NORMAL_QUANTILES).mean())
+
+    def _whitened(self, columns: Matrix) -> Matrix:
+        return np.asarray(solve_triangular(self.factor, columns, lower=True, check_finite=False))
+
+
+def fit(rows: Rows, center: Vector, frame: Frame, earlier: Hyperparameters | None = None) -> LocalModel:
+    """The model of rows whose values are not all equal. `earlier` only saves rounds."""
+    rows = rows[~copies(rows)]
+    distances = np.linalg.norm(frame.local(rows.z - center), axis=1)
+    # Earlier measurements are modelled at the scale of their own spread, however short the probes.
+    scale = max(float(np.quantile(np.where(rows.planned, 0, distances)[-c.RECENT :], 0.25)), 1)
+    horizon = max(c.HORIZON * scale, np.sort(distances)[: c.RECENT][-1])
+    whole_unit, rows, frame = origin_and_unit(rows.value)[1], rows[distances <= horizon], frame.scaled(scale)
+    origin, unit = origin_and_unit(rows.value[-c.RECENT :])
+    unit = unit or whole_unit
+    if earlier is None:
+        hyper, rounds = Hyperparameters.initial(len(center), unit, frame.log_scale), c.ROUNDS_COLD
+    else:
+        hyper = earlier.restated(unit, frame.log_scale)
+        rounds = c.ROUNDS_WARM if len(rows) < c.FEW_READINGS else 1
+
+    offsets, own, age = offset_terms(rows), noise_terms(rows), ages(rows)
+    close = ClosePairs.among(rows, frame)
+    for _ in range(rounds):
+        warp = Warp(origin, unit, hyper["warp"])
+        covariance = Covariance.of(Kernel(center, frame, hyper), rows.z, offsets, own)
+        solved = screened(covariance.factor(), warp(rows.value), age)
+        hyper = evidence.improved(hyper, *evidence.score(covariance, solved, rows, warp))
+        if close.are_enough:
+            hyper = hyper.at_most("noise", close.most_noise(warp))
+
+    warp, kernel = Warp(origin, unit, hyper["warp"]), Kernel(center, frame, hyper)
+    covariance = Covariance.of(kernel, rows.z, offsets, own)
+    factor = covariance.factor(solved.extra)
+    weights = cho_solve((factor, True), warp(rows.value), check_finite=False)
+    fitted = sum(hyper[name] * (term @ weights) for name, term in covariance.pairs.terms.items())
+    baseline = hyper["drift"] * (offsets["drift"] @ weights) + solved.shifts @ weights @ solved.shifts
+    doubtful = hyper["noise"] > max(close.most_noise(warp), c.DOUBTFUL_NOISE)
+    return LocalModel(
+        rows,
+        warp,
+        kernel,
+        covariance.features,
+        factor,
+        weights,
+        np.asarray(fitted),
+        baseline,
+        doubtful and not close.are_enough,
+    )

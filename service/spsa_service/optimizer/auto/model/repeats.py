@@ -1,0 +1,42 @@
+"""What readings at the same or nearly the same setting show of the noise, with no model.
+
+A loss that changes faster than the probes can follow looks like noise, and noise asks for wider probes still.
+Only a pair that lies much closer together than a probe tells the two apart.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spsa_service.optimizer.auto import constants as c
+from spsa_service.optimizer.auto.data import Mask, Rows
+from spsa_service.optimizer.auto.frame import Frame
+from spsa_service.optimizer.auto.model.warp import Warp
+from spsa_service.optimizer.protocol import Vector
+
+
+def copies(rows: Rows) -> Mask:
+    """Rows equal to an earlier one in setting and value. A seeded simulator's show nothing of its noise."""
+    first: dict[tuple[bytes, float], int] = {}
+    readings = zip(map(np.ndarray.tobytes, rows.z), rows.value.tolist(), strict=True)
+    return np.array([first.setdefault(reading, i) != i for i, reading in enumerate(readings)])
+
+
+@dataclass(frozen=True)
+class ClosePairs:
+    values: tuple[Vector, Vector]
+
+    @classmethod
+    def among(cls, rows: Rows, frame: Frame) -> "ClosePairs":
+        first, second = np.nonzero(np.triu(np.equal.outer(rows.group, rows.group), 1))
+        close = np.linalg.norm(frame.local(rows.z[first] - rows.z[second]), axis=1) < 4 * c.CHECK_LENGTH
+        return cls((rows.value[first[close]], rows.value[second[close]]))
+
+    @property
+    def are_enough(self) -> bool:
+        return len(self.values[0]) >= c.CHECKS
+
+    def most_noise(self, warp: Warp) -> float:
+        """The largest variance that they leave plausible."""
+        gaps = warp(self.values[0]) - warp(self.values[1])
+        return c.NOISE_OVER_REPEATS * float(gaps @ gaps) / (2 * max(len(gaps), 1))

@@ -1,0 +1,133 @@
+"""The next frame: as wide as the model can use and the user can afford, and turned toward H^(−1/2)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spsa_service.optimizer.auto import constants as c
+from spsa_service.optimizer.auto.data import Rows
+from spsa_service.optimizer.auto.frame import Frame
+from spsa_service.optimizer.auto.model import LocalModel
+from spsa_service.optimizer.auto.model.kernel import matern
+from spsa_service.optimizer.protocol import Matrix, Vector
+from spsa_service.optimizer.space import Space
+
+_FACTORS = np.geomspace(0.25, 4, 17)
+
+
+@dataclass(frozen=True)
+class Curvature:
+    """Along the Hessian's principal directions, each one probe length long."""
+
+    directions: Matrix
+    second_derivative: Vector
+    rise: Vector  # of a mirrored pair over the estimate
+    deviation: Vector  # of that rise
+
+    @classmethod
+    def along(cls, model: LocalModel, z: Vector, basis: Matrix) -> "Curvature":
+        second_derivative, turn = np.linalg.eigh(model.hessian(z, basis))
+        return cls(turn.T @ basis, second_derivative, *model.rise(z, turn.T @ basis))
+
+    @classmethod
+    def at(cls, model: LocalModel, space: Space, z: Vector) -> "Curvature":
+        if model.frame.is_full:
+            return cls.along(model, z, model.frame.basis(space, z))
+        return cls.along(model, z, model.frame.sizes[None] * (-1.0) ** np.arange(space.size))
+
+    @property
+    def stiffness(self) -> Vector:
+        """The root mean square rise, so that a direction in doubt does not pass for a flat one."""
+        return np.hypot(self.rise, self.deviation) + np.finfo(float).tiny
+
+
+def usual_size(z: Vector) -> Vector:
+    """The limit on each parameter's root mean square perturbation. It grows with the distance travelled."""
+    return np.maximum(c.USUAL_SIZE, np.abs(z) / c.WIDEST)
+
+
+def limited(frame: Frame, space: Space, z: Vector, usual: Vector | None = None) -> Frame:
+    """With sizes that bounds, safety limits, whole numbers and the digits of a double allow."""
+    room = np.minimum(space.high - z, z - space.low)
+    most = np.minimum(
+        usual_size(z) if usual is None else usual, np.maximum(room / c.ROOM_PER_SIZE, c.BESIDE_A_BOUND)
+    )
+    most = np.minimum(most, np.minimum((space.high - space.low) / 2 / c.WIDEST, space.reach(z)))
+    rounding = np.spacing(np.abs(space.point(z)[space.free])) / space.scale(z)
+    finest = 1e-9 * np.maximum(1, np.abs(z)) + 1e3 * rounding
+    least = np.maximum(c.INTEGER_SIZE * space.unit(z), np.minimum(finest, most))
+    return replace(frame, sizes=np.maximum(np.minimum(frame.sizes, most), least))
+
+
+def affordable_rise(model: LocalModel, z: Vector, groups: int) -> float:
+    """A share of the improvement so far. Wide probes buy precision only on a quadratic, and less as time passes."""
+    if not model.sees(np.zeros_like(z)):
+        return np.inf
+    share = c.RISE_PER_GAIN * model.quadratic_share / (1 + groups / (c.NARROWING * len(z)))
+    start, here = model.warp.undone(model.mean(np.array([np.zeros_like(z), z])))
+    return float(model.warp.of_standard(share * (start - here)))
+
+
+def size_factor(model: LocalModel, curvature: Curvature, affordable: float, pace: float) -> float:
+    """By which the probes would best change. `affordable` is a rise, and `pace` the travel per update."""
+    rise = max(curvature.rise.mean(), c.LEAST_RISE * curvature.stiffness.mean())
+    audible = min(np.sqrt(model.noise / rise), 1)
+    useful = max(_least_slope_error(model), audible, c.SIZE_PER_TRAVEL * pace)
+    return float(min(useful, np.sqrt(max(c.RISE_PER_NOISE * model.noise, affordable) / rise)))
+
+
+def _least_slope_error(model: LocalModel) -> float:
+    """A wider pair divides the noise by more, but takes more of the process for slope."""
+    hyper = model.hyper
+    reach2 = (_FACTORS / hyper["length"]) ** 2 * np.exp(2 * hyper.log_relevance).mean()
+    # The variance of (f(s) − f(−s)) / 2 − s·f′(0) under the process.
+    misfit = (1 - matern(4 * reach2)[0]) / 2 + 4 * reach2 * matern(reach2)[1] + 5 / 3 * reach2
+    error = model.noise**2 / 2 + c.MISFIT_LEFT * hyper["process"] * np.maximum(misfit, 0)
+    return float(_FACTORS[np.argmin(error / _FACTORS**2)])
+
+
+def reshaped(frame: Frame, model: LocalModel, curvature: Curvature, factor: float, evidence: float) -> Frame:
+    """Part of the way to probes `factor` times as long that raise the loss alike in every direction."""
+    factor = np.clip(factor ** min(evidence / 2, 1), c.SHRINKING**evidence, c.GROWTH**evidence)
+    if not frame.is_full:
+        return frame.scaled(factor)
+    logs = np.log(curvature.stiffness)
+    stretch = np.exp(-c.SHAPING * evidence * np.clip(logs - logs.mean(), -c.UNEVENNESS, c.UNEVENNESS))
+    return stretched(frame, model.frame.local(curvature.directions), stretch).scaled(factor)
+
+
+def stretched(frame: Frame, directions: Matrix, stretch: Vector) -> Frame:
+    """Along orthonormal rows in the frame's own coordinates."""
+    return Frame.spanning(
+        frame.offsets(np.eye(len(frame.sizes)) + (directions.T * (stretch - 1)) @ directions)
+    )
+
+
+def with_idle_widened(frame: Frame, model: LocalModel, space: Space, z: Vector) -> tuple[Frame, Vector]:
+    """The frame and the limit on its sizes, once steps that were guessed from a tiny start have been mended.
+
+    A start of 1e-12 gives a step of 1e-13. If that provably does nothing, probes grow toward a whole unit.
+    """
+    usual = usual_size(z)
+    doubtful = np.flatnonzero(space.largest_step > usual)
+    if not (frame.is_full and len(doubtful)):
+        return frame, usual
+    offsets = np.diag(frame.sizes)[doubtful]
+    effect = np.abs(model.compare(z + offsets, z[None])[0]) + model.noise / np.sqrt(len(model.rows))
+    idle = np.zeros(len(z), dtype=bool)
+    idle[doubtful] = effect < c.NEGLIGIBLE
+    sizes = np.where(idle, np.minimum(frame.sizes / np.sqrt(c.NEGLIGIBLE), space.largest_step), frame.sizes)
+    return replace(frame, sizes=sizes), np.where(space.largest_step > usual, np.maximum(sizes, usual), usual)
+
+
+def frame_of(rows: Rows, fallback: Frame) -> Frame:
+    """The frame in which the latest groups were laid out, as far as their points show it."""
+    size = len(fallback.sizes)
+    latest = rows[rows.planned][-max(c.RECENT, 8 * size) :]
+    offsets = (latest.z - latest.group_means(latest.z)) / np.sqrt(max(len(latest), 1))
+    sizes = np.linalg.norm(offsets, axis=0)
+    sizes = np.where(sizes > 0, sizes, fallback.sizes)
+    if not fallback.is_full:
+        return Frame(sizes)
+    unseen = np.diag(sizes) * np.exp(-len(latest) / (2 * size))
+    return replace(Frame.spanning(np.vstack([offsets, unseen])), sizes=sizes)

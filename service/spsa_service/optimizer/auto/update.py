@@ -1,0 +1,142 @@
+"""One update: take in the pending readings, fit the model, step, and reshape the probes."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from spsa_service.optimizer.auto import constants as c
+from spsa_service.optimizer.auto import hazards, probes, report, trust_region
+from spsa_service.optimizer.auto.data import Data, Rows
+from spsa_service.optimizer.auto.design import Schedule
+from spsa_service.optimizer.auto.frame import Frame
+from spsa_service.optimizer.auto.hazards import Fence
+from spsa_service.optimizer.auto.model import Hyperparameters, LocalModel, fit
+from spsa_service.optimizer.auto.probes import Curvature
+from spsa_service.optimizer.auto.report import Findings
+from spsa_service.optimizer.auto.trust_region import Step
+from spsa_service.optimizer.protocol import Reading, Vector
+from spsa_service.optimizer.space import Space
+
+
+@dataclass(frozen=True)
+class State:
+    estimate: Vector
+    frame: Frame
+    data: Data
+    travel: Vector  # a fading sum of the moves
+    schedule: Schedule = field(default_factory=Schedule)
+    pending: tuple[Reading, ...] = ()  # not yet in the data
+    hyper: Hyperparameters | None = None
+    step: Step | None = None
+    settled_for: int = 0  # readings, since a step last gained anything noticeable
+    findings: Findings = field(default_factory=Findings)
+
+
+def absorbed(state: State, space: Space) -> State:
+    """With the pending readings among the data."""
+    data = state.data.extended(state.pending)
+    lost = hazards.penalties(data.rows, len(state.pending), state.hyper.unit if state.hyper else 0.0)
+    data, frame = replace(data, rows=replace(data.rows, lost=lost)), state.frame
+    if any(reading.deferred for reading in state.pending):  # no fit has kept the frame up to date
+        frame = probes.limited(probes.frame_of(data.rows, frame), space, state.estimate)
+    return replace(state, data=data.trimmed(state.estimate, frame), frame=frame, pending=())
+
+
+def updated(state: State, space: Space) -> State:
+    if not (state.pending and space.freedom):
+        return replace(state, pending=())
+    count, state = len(state.pending), absorbed(state, space)
+    rows = state.data.rows
+    fresh, usable = rows[-count:], rows[~rows.lost]
+    probed = fresh[fresh.planned]
+    if len(probed) and probed.lost.mean() >= c.MOSTLY_LOST:
+        return _retreated(state, space, usable)
+    if len(usable) < c.FEWEST_READINGS:
+        return state
+    if usable.value.min() == usable.value.max():
+        frame = probes.limited(
+            state.frame.scaled(c.GROWTH ** _evidence(len(probed), space)), space, state.estimate
+        )
+        return replace(state, frame=frame, findings=Findings(no_intervals=report.FLAT, flat=True))
+    try:
+        return _advanced(state, space, fit(usable, state.estimate, state.frame, state.hyper), count, probed)
+    except np.linalg.LinAlgError:
+        # Replay would meet the same error for ever. Stay here, and learn the hyperparameters afresh.
+        return replace(state, hyper=None)
+
+
+def _evidence(readings: int, space: Space) -> float:
+    """The weight of new readings in reshaping the probes."""
+    return min(readings / (c.READINGS_PER_EVIDENCE * np.sqrt(max(space.freedom, 4))), 2.0)
+
+
+def _retreated(state: State, space: Space, usable: Rows) -> State:
+    """Nearly every new point was lost: go back among those that were not, and probe closer."""
+    z, sizes = state.estimate, state.frame.sizes
+    if len(usable):
+        z = space.move(z, usable.z[-4:].mean(axis=0))
+    sizes = np.maximum(c.SHRINKING * sizes, np.minimum(sizes, c.NARROWEST_RETREAT))
+    return replace(
+        state,
+        estimate=z,
+        frame=probes.limited(replace(state.frame, sizes=sizes), space, z),
+        step=Step(z, z, 0.0, 0.0, c.SHORTEST_RADIUS, held_back=False),
+        findings=Findings(state.findings.noise, no_intervals=report.FENCED),
+    )
+
+
+def _advanced(state: State, space: Space, model: LocalModel, count: int, probed: Rows) -> State:
+    z, rows = state.estimate, state.data.rows
+    fence = hazards.find_fence(rows, z, state.frame)
+    radius = trust_region.next_radius(model, state.step if len(probed) else None)
+    step = trust_region.step_from(model, space, trust_region.incumbent(model, space, z, fence), radius, fence)
+    # Once readings leave as fast as they come, averaging the fits keeps the precision growing.
+    share = count / max(state.settled_for - state.data.capacity, count)
+    moved = space.move(z, step.target if share == 1 else z + share * (step.target - z))
+    curvature = Curvature.at(model, space, moved)
+    fenced = fence is not None and fence.holds(step.target)
+    findings = report.findings_of(model, rows, space, moved, step, curvature, fenced=fenced)
+
+    # The memory of the travel is about half a cycle of directions.
+    kept = np.exp(-count / max(space.freedom, 4))
+    state = replace(
+        state,
+        estimate=moved,
+        travel=kept * state.travel + moved - z,
+        hyper=model.hyper,
+        step=step,
+        schedule=replace(state.schedule, check=model.noise_in_doubt and not space.integer.all()),
+        settled_for=(state.settled_for + count * findings.settled) * (step.gain < c.SETTLED * model.noise),
+        findings=findings,
+    )
+    if not len(probed):
+        return replace(state, frame=probes.limited(state.frame, space, moved))
+    factor = probes.size_factor(
+        model,
+        curvature,
+        max(step.gain, probes.affordable_rise(model, moved, state.schedule.opened)),
+        state.frame.length(state.travel),
+    )
+    if fence is None and probed.lost.any() and hazards.lost_farther_out(rows, z, state.frame):
+        factor = 0.0
+    return replace(
+        state, frame=_reframed(state, space, model, curvature, factor, fence if fenced else None, len(probed))
+    )
+
+
+def _reframed(
+    state: State,
+    space: Space,
+    model: LocalModel,
+    curvature: Curvature,
+    factor: float,
+    fence: Fence | None,
+    readings: int,
+) -> Frame:
+    evidence, frame = _evidence(readings, space), state.frame
+    if fence is not None:  # narrowing across it lets the estimate creep up to it
+        frame = probes.stretched(frame, fence.normal[None], np.array([c.SHRINKING**evidence]))
+    else:
+        frame = probes.reshaped(frame, model, curvature, factor, evidence)
+    frame, usual = probes.with_idle_widened(frame, model, space, state.estimate)
+    return probes.limited(frame, space, state.estimate, usual)
