@@ -10,12 +10,12 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from benchmarks import markdown
 from benchmarks.quality import coco, cost, plot, runs, tables
 from benchmarks.quality.problems import PROBLEMS
 from benchmarks.quality.solvers import SOLVERS
 
 SEEDS, COCO_SIZE = 7, 5
-DOCS = Path(__file__).parents[2] / "docs"
 TABLES = {
     "benchmarks.md": (tables.scores, tables.losses, tables.tried, tables.outside_suite, tables.costs),
     "auto.md": (tables.coverage,),
@@ -34,13 +34,8 @@ def cases() -> Iterator[tuple[str, list[Callable[[], dict]]]]:
 
 def publish(results: tables.Results) -> None:
     for name, makers in TABLES.items():
-        text = (DOCS / name).read_text(encoding="utf-8")
-        for make in makers:
-            mark = f"<!-- {make.__name__} -->"
-            before, _, after = text.split(mark)
-            text = f"{before}{mark}\n{make(results)}\n{mark}{after}"
-        (DOCS / name).write_text(text, encoding="utf-8")
-    plot.draw(results, DOCS / "images" / "convergence.png")
+        markdown.publish(name, {make.__name__: make(results) for make in makers})
+    plot.draw(results, markdown.DOCS / "images" / "convergence.png")
     print(tables.scores(results))
 
 

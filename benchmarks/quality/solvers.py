@@ -77,7 +77,7 @@ def noisyopt_spsa(task: Task) -> None:
     from noisyopt import minimizeSPSA
 
     np.random.seed(task.seed)  # noqa: NPY002 (its only source of randomness)
-    limits = _limits(task)
+    limits = limits_in_steps(task)
     found = minimizeSPSA(
         lambda z: task.read(task.start + task.step * z),
         np.zeros(task.start.size),
@@ -93,7 +93,7 @@ def cma_es(task: Task) -> None:
     import cma
 
     options = {"seed": task.seed + 1, "verbose": -9, "CMA_diagonal": task.start.size > 100}
-    if (limits := _limits(task)) is not None:
+    if (limits := limits_in_steps(task)) is not None:
         options["bounds"] = limits.tolist()
     strategy = cma.CMAEvolutionStrategy(np.zeros(task.start.size), 1.0, options)
     while task.taken + strategy.popsize <= task.budget:
@@ -102,7 +102,7 @@ def cma_es(task: Task) -> None:
         task.recommend(task.start + task.step * strategy.result.xfavorite)
 
 
-def _limits(task: Task) -> np.ndarray | None:
+def limits_in_steps(task: Task) -> np.ndarray | None:
     """The lower and upper bounds, in steps from the start."""
     return None if task.box is None else (np.array([[-task.box], [task.box]]) - task.start) / task.step
 

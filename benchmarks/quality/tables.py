@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy.stats import gmean
 
+from benchmarks.markdown import rounded, table
 from benchmarks.quality import coco, cost
 from benchmarks.quality.problems import PROBLEMS, Problem
 
@@ -33,19 +34,6 @@ def key(*parts: object) -> str:
 
 def median(results: Results, figure: str, *parts: object) -> float:
     return float(np.median([run[figure] for run in results[key(*parts)]]))
-
-
-def _table(*rows: Iterable[object]) -> str:
-    head, *body = [list(map(str, row)) for row in rows]
-    return "\n".join(f"| {' | '.join(row)} |" for row in [head, ["---"] * len(head), *body])
-
-
-def _share(value: float) -> str:
-    return f"{value:.1e}".replace("e-0", "e-") if value < 0.01 else _rounded(value)
-
-
-def _rounded(value: float) -> str:
-    return f"{float(f'{value:.2g}'):,.10g}"
 
 
 def _slow_peers(problem: Problem) -> dict[str, float]:
@@ -82,7 +70,7 @@ def scores(results: Results) -> str:
                 f"{gmean(tuned):.0f}, ahead on {(tuned > 1).sum()}",
             ]
         )
-    return _table(
+    return table(
         ["", "score", "ahead of the best peer on", "smallest lead", "score against SPSA tuned in hindsight"],
         *rows,
     )
@@ -98,12 +86,12 @@ def losses(results: Results) -> str:
             [
                 problem.name,
                 problem.budget,
-                *map(_share, left),
-                f"{_share(slow[best])} ({best})",
-                _rounded(_lead(results, problem, "auto")),
+                *map(rounded, left),
+                f"{rounded(slow[best])} ({best})",
+                rounded(_lead(results, problem, "auto")),
             ]
         )
-    return _table(
+    return table(
         ["problem", "budget", "`auto`", "32 out", *PEERS, "best slow peer (recorded)", "lead"], *rows
     )
 
@@ -111,12 +99,10 @@ def losses(results: Results) -> str:
 def tried(results: Results) -> str:
     def cell(problem: Problem, solver: str) -> str:
         share = median(results, "tried", problem.name, solver)
-        return "diverged" if share > 1000 else _rounded(share)
+        return "diverged" if share > 1000 else rounded(share)
 
     solvers = ("auto", *PEERS)
-    return _table(
-        ["problem", "`auto`", *PEERS], *([p.name, *(cell(p, s) for s in solvers)] for p in PROBLEMS)
-    )
+    return table(["problem", "`auto`", *PEERS], *([p.name, *(cell(p, s) for s in solvers)] for p in PROBLEMS))
 
 
 def coverage(results: Results) -> str:
@@ -131,7 +117,7 @@ def coverage(results: Results) -> str:
 
     smooth = [problem for problem in PROBLEMS if problem.optimum is not None]
     small = [problem for problem in smooth if problem.start.size <= 20]
-    return _table(
+    return table(
         [
             "problem",
             "parameters given an interval",
@@ -153,10 +139,10 @@ def outside_suite(results: Results) -> str:
         per: np.argmin([left(coco.FUNCTIONS, per, s) for s in coco.SOLVERS[::-1]], axis=0)
         for per in coco.PER_PARAMETER
     }
-    return _table(
+    return table(
         ["functions", *(f"{solver}, {per}" for per, solver in columns)],
         *(
-            [name, *(_share(gmean(left(members, *column))) for column in columns)]
+            [name, *(rounded(gmean(left(members, *column))) for column in columns)]
             for name, members in _FAMILIES.items()
         ),
         [
@@ -172,6 +158,6 @@ def costs(results: Results) -> str:
         (run,) = results[key("cost", size)]
         thirds = ", ".join(f"{third:.1f}" for third in run["thirds"])
         rows.append([f"{size:,}", f"{budget:,}", thirds, f"{run['slowest']:.2f}", f"{run['megabytes']:.0f}"])
-    return _table(
+    return table(
         ["parameters", "measurements", "ms each, by third of the run", "slowest call (s)", "peak MB"], *rows
     )

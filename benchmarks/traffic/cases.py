@@ -3,6 +3,8 @@
 import importlib.util
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import count
 from pathlib import Path
 from statistics import fmean
 
@@ -14,7 +16,7 @@ from examples.traffic.responsive import Responsive
 from examples.traffic.scenario import Scenario, from_files
 from examples.traffic.server import LocalServer
 from examples.traffic.signals import largest_change
-from examples.traffic.simulation import held_out_seeds, simulate, tuning_seed
+from examples.traffic.simulation import Outcome, held_out_seeds, simulate, tuning_seed
 from examples.traffic.street import Day, calendar
 from examples.traffic.sumo_tools import TrafficError
 from examples.traffic.timing import DAILY_CHANGE, CommonCycle, Json, OwnCycles, Params, Rules
@@ -60,12 +62,23 @@ def _cologne8() -> Scenario:
     return from_files(Path(package.origin).parent / "nets/RESCO/cologne8/cologne8.sumocfg", ())
 
 
-def cologne8(method: str, run: int, folder: Path) -> Json:
+def cologne8(method: str, run: int, folder: Path, *, shared_seeds: bool = True) -> Json:
     scenario = _cologne8()
     # Every green may take 4 to 90 s, whatever its `minDur` and whatever cycle results.
     plan = tuple(replace(s, phases=tuple(replace(p, minimum=0) for p in s.phases)) for s in scenario.plan())
     timing = OwnCycles(plan, Rules(min_green=4, max_green=90, min_cycle=0, max_cycle=3600), step=3)
-    return _tuned(Problem.fixed_time(scenario, timing), 180, 5, method, run, folder)
+    problem = Problem.fixed_time(scenario, timing)
+    return _tuned(problem if shared_seeds else _as_on_a_street(problem, run), 180, 5, method, run, folder)
+
+
+def _as_on_a_street(problem: Problem, run: int) -> Problem:
+    """No two simulations meet the same vehicles. Held-out seeds are left as they are."""
+    taken = count(100_000 * run)
+
+    def simulate_afresh(params: Params, seed: int) -> Outcome:
+        return problem.simulate(params, tuning_seed(next(taken)) if seed >= tuning_seed(0) else seed)
+
+    return replace(problem, simulate=simulate_afresh)
 
 
 def _grid(name: str, demands: list[grid.Demand], folder: Path) -> Scenario:
@@ -158,6 +171,7 @@ def _field_peer(method: str, scenario: Scenario, days: list[Day], run: int) -> J
 CASES = {
     "cologne8-baselines": Case(lambda *_: _untuned(_cologne8(), 5), ("existing",), repeated=False),
     "cologne8": Case(cologne8),
+    "cologne8-own-seeds": Case(partial(cologne8, shared_seeds=False), ("auto",)),
     "grid-baselines": _grid_baselines([grid.MORNING]),
     "grid-from-default": _grid_from("default"),
     "grid-from-webster": _grid_from("webster"),

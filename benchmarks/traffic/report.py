@@ -102,7 +102,9 @@ def tables(results: Results) -> dict[str, str]:
     made = {
         "cologne8": _table(
             ["cologne8", *columns],
-            _rows(results, "cologne8-baselines", _BASELINES) + _rows(results, "cologne8", METHODS),
+            _rows(results, "cologne8-baselines", _BASELINES)
+            + _rows(results, "cologne8", METHODS)
+            + _rows(results, "cologne8-own-seeds", ["auto"], ", a seed for every simulation"),
         ),
         "grid": _table(
             ["grid", *columns],

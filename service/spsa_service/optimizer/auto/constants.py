@@ -1,8 +1,8 @@
 """Every number in `auto` that was chosen rather than derived.
 
 Distances are in *probe lengths* unless they say steps. Values are in the *unit*, the spread of the latest
-readings. "Ablation" refers to the table in docs/auto.md; the other numbers were screened on the same problems,
-where halving or doubling one changed the lead by less than its own uncertainty.
+readings. Those that bear on the search were screened in random combinations on the development sets of
+benchmarks/simulators, whose `ablation` module switches the mechanisms off one by one.
 """
 
 from typing import NamedTuple
@@ -12,11 +12,10 @@ from typing import NamedTuple
 INNER, OUTER = (0.6, 1.2), (1.0, 1.9)  # lengths of a group's pairs: that they vary tells slope from shape
 # Noise past this variance, and so many times what close pairs show, is checked by more pairs of that length.
 DOUBTFUL_NOISE, NOISE_OVER_REPEATS, CHECKS, CHECK_LENGTH = 0.02, 10.0, 3, 0.01
-FIRST_GROUPS, FIRST_OUTER = 2, 0.75  # so many have an outer pair shorter by this: no cliff has been seen yet
 EVENING = 0.3  # power that draws a direction's entries toward ±1, so that no parameter is thrown far
 TOWARD_BOUND = 0.8  # share of the way that a probe may go: losses are often singular on a bound
 CENTER_EVERY = 3  # groups between readings at the estimate, which anchor the level and check the last step
-TILT = 1.0  # of the inner pair toward the recent travel, along which the slope changes most (ablation)
+TILT = 1.5  # at most, of the inner pair toward the recent travel, along which the slope changes most
 USUAL_SIZE = 5.0  # steps: the widest root mean square probe, since a step is right to an order of magnitude
 WIDEST = 1.6  # times that: the limit on any one trial
 
@@ -26,7 +25,7 @@ MOST_READINGS = 1200  # a fit is cubic in them, and takes about 0.2 s at this ma
 READINGS_PER_PARAMETER = 4  # kept if that is more: two cycles of directions
 MOST_COORDINATES = 1_700_000  # 14 MB in every stored state
 MOST_WORKERS = 64  # with an offset of their own
-RECENT = 24  # readings that set the unit: about five groups
+RECENT = 32  # readings that set the unit: about seven groups
 HORIZON = 100.0  # beyond it readings say nothing of the estimate, and would take the digits of those that do
 FEWEST_READINGS = 3  # for a fit: a level and a slope leave nothing to judge the noise by
 OPERATIONS_PER_READING = 2.5e7  # spent on fits, on average: about 2 ms
@@ -66,16 +65,16 @@ PRIORS = {
     "weekday": Prior(-1.0),
     # Detail much finer than a probe cannot be told from noise, and is called that.
     "length": Prior(0.8, 1.0, degree=-1, dimension=0, low=-1.2, high=4.0, stride=0.5),
-    "warp": Prior(0.0, 2.0, dimension=1, low=-2.5, high=20.0, stride=1.0),
+    "warp": Prior(-0.5, 2.0, dimension=1, low=-2.5, high=20.0, stride=1.0),
 }
-RELEVANCE = Prior(0.0, 0.2, dimension=0, low=-3.0, high=3.0, stride=0.4)  # of each parameter (ablation)
+RELEVANCE = Prior(0.0, 0.2, dimension=0, low=-3.0, high=3.0, stride=0.4)  # of each parameter
 LEVEL_VARIANCE = 100.0  # of the constant term: as good as flat
 LEAST_SLOPE = 0.5  # times the curvature's variance, or the evidence would pin the optimum where it stands
 JITTER = 1e-12  # of each variance, so that rounding cannot make the covariance indefinite
 SCORING_DAMPING = 0.3  # added to the information of each hyperparameter, which one sample can understate
-ROUNDS_COLD, ROUNDS_WARM = 6, 3  # of scoring; one round does once there are
+ROUNDS_COLD, ROUNDS_WARM = 7, 4  # of scoring; one round does once there are
 FEW_READINGS = 150  # readings or more
-WARP_QUANTILE = 0.1  # of the latest readings, above which they are compressed (ablation)
+WARP_QUANTILE = 0.1  # of the latest readings, above which they are compressed
 LEAST_SOFTNESS = 3.0  # deviations of the noise: a warp that bends within it would favour risky settings
 BAD_OUTLIER, GOOD_OUTLIER, SHIFT = 4.5, 8.0, 6.0  # deviations; rare good readings are often real
 MOST_OUTLIERS = 1 / 7  # of the readings: more than that are the noise
@@ -83,33 +82,29 @@ WILDEST_COVARIATE = 6.0  # times its spread: a faulty detector must not tilt the
 
 # Step
 
-CAUTION = 0.2  # deviations by which a setting must beat the incumbent
-SHORTEST_RADIUS, LONGEST_RADIUS = 0.3, 3.0  # of the trust region (ablation)
+CAUTION = 0.15  # deviations added to the predicted loss of a setting
+SHORTEST_RADIUS, LONGEST_RADIUS = 0.3, 3.0  # of the trust region
 KEPT_PROMISE = 0.2  # share of its predicted gain that a step must deliver, or the region halves
-HOMING = (
-    2.0  # standard errors of the mean reading that leaving the start costs, or idle parameters would wander
-)
 PROOF_OF_FAILURE = 1.5  # deviations by which it must fall short: noise alone must not shrink the region
+HOMING = 2.0  # standard errors of the mean reading that leaving the start costs: idle parameters stay put
 NEWTON_ROUNDS = 4
 DAMPINGS = (0.003, 0.03, 0.1, 0.3, 0.6, 1, 2, 4, 10, 30, 100)  # at 1, a step on a plane just fills the region
 CANDIDATES = 16  # each, of the best readings and of the latest groups' centres, for the incumbent
 
 # Probes
 
-RISE_PER_NOISE = 1.5  # deviations that the probes may always cost
+RISE_PER_NOISE = 2.5  # deviations that the probes may always cost
 RISE_PER_GAIN = 1.0  # share of the improvement that they may cost at first
-PROCESS_WEIGHT = (
-    20.0  # that share is halved where the process holds one part in so many of the rise's variance
-)
-NARROWING = 10.0  # groups per parameter after which that share has halved
-MISFIT_LEFT = 0.05  # share of the process's variance across a pair that the fit fails to remove (ablation)
-SIZE_PER_TRAVEL = 0.5  # probes keep up with the distance moved in each update
+PROCESS_WEIGHT = 20.0  # that share halves where the process has one part in so many of the rise's variance
+NARROWING = 14.0  # groups per parameter after which that share has halved
+MISFIT_LEFT = 0.05  # share of the process's variance across a pair that the fit fails to remove
+SIZE_PER_TRAVEL = 0.4  # probes keep up with the distance moved in each update
 LEAST_RISE = 0.1  # of the stiffness: a rise that is in doubt is not taken for none
 READINGS_PER_EVIDENCE = 4.0  # times √p: as in CMA-ES, the probes change more slowly with more parameters
 GROWTH, SHRINKING = 1.6, 0.7  # limits on the change of size per unit of evidence
-SHAPING = 0.1  # rate per unit of evidence; 0.5 would reach H^(−1/2) at once (ablation)
+SHAPING = 0.13  # rate per unit of evidence; 0.5 would reach H^(−1/2) at once
 UNEVENNESS = 4.0  # limit on the logarithm of a direction's stiffness over the mean, in one update
-NEGLIGIBLE = 1e-4  # of the largest effect: a guessed step that does less than this was far too small
+NEGLIGIBLE = 1e-4  # of the unit: a guessed step that does less than this was far too small
 ROOM_PER_SIZE = 3.0  # to the nearest bound, so that few pairs are cut short on one side
 BESIDE_A_BOUND = 0.7  # steps: probes narrow no further than this on account of a bound
 INTEGER_SIZE = 0.7  # whole units: less would mostly round to no change

@@ -12,6 +12,7 @@ from spsa_service.optimizer.protocol import Design, Matrix, Role, Vector
 from spsa_service.optimizer.space import Space
 
 _PAIRS: tuple[Role, ...] = ("plus", "minus", "plus_hessian", "minus_hessian")
+_CENTER: tuple[Role, ...] = ("center",)
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def next_group(
             u = rng.choice([-1.0, 1.0], (2, space.size))
         pairs = frame.offsets(_tilted(u, frame.local(travel)) * _lengths(schedule, rng)[:, None])
         points[:probes] = space.probes(z, _mirrored(pairs, space, z, frame)[:probes], rng)
-    return Design("probe", z, points, _PAIRS[:probes] + ("center",) * centers, {"seed": float(seed)})
+    return Design("probe", z, points, _PAIRS[:probes] + _CENTER * centers, {"seed": float(seed)})
 
 
 def _counts(number: int, remaining: int | None) -> tuple[int, int]:
@@ -72,20 +73,19 @@ def _counts(number: int, remaining: int | None) -> tuple[int, int]:
 def _tilted(u: Matrix, travel: Vector) -> Matrix:
     """Two unit directions, the first leaning toward the recent travel."""
     u = u / np.linalg.norm(u, axis=1, keepdims=True)
-    if length := np.linalg.norm(travel):
-        u[0] += np.copysign(c.TILT, u[0] @ travel) * travel / length
+    if length := float(np.linalg.norm(travel)):
+        u[0] += np.copysign(min(length, c.TILT), u[0] @ travel) * travel / length
         u[0] /= np.linalg.norm(u[0])
     return np.asarray(u)
 
 
 def _lengths(schedule: Schedule, rng: np.random.Generator) -> Vector:
     inner, outer = np.exp(rng.uniform(*np.log([c.INNER, c.OUTER]).T))
-    first = c.FIRST_OUTER if schedule.opened < c.FIRST_GROUPS else 1.0
-    return np.array([c.CHECK_LENGTH if schedule.check else inner, first * outer])
+    return np.array([c.CHECK_LENGTH if schedule.check else inner, outer])
 
 
 def _mirrored(pairs: Matrix, space: Space, z: Vector, frame: Frame) -> Matrix:
-    """Both sides of each pair. One that would pass the limit on a trial is shortened whole, so it keeps its aim."""
+    """Both sides of each pair. One past the limit on a trial is shortened whole, to keep its aim."""
     excess = np.abs(pairs) / (c.WIDEST * np.maximum(usual_size(z), frame.sizes))
     inner, outer = pairs / np.maximum(excess.max(axis=1, keepdims=True), 1)
     offsets = np.array([inner, -inner, outer, -outer])

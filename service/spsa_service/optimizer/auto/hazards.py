@@ -23,7 +23,7 @@ def penalties(rows: Rows, fresh: int, unit: float) -> Mask:
 
 def _lowest_penalty(rows: Rows, unit: float) -> float:
     order = np.argsort(rows.value)[: np.count_nonzero(~np.isnan(rows.value))]
-    ranked, moved = rows.value[order], np.diff(rows.z[order], axis=0).any(axis=1)
+    ranked, moved = rows.value[order], np.count_nonzero(np.diff(rows.z[order], axis=0), axis=1) > 0
     below = np.arange(len(ranked) - 1)
     spread = np.maximum(ranked[below] - ranked[below // 5], unit)
     # A penalty is usually one number, which different points of a real loss hardly ever share.
@@ -36,7 +36,7 @@ def _lowest_penalty(rows: Rows, unit: float) -> float:
 
 @dataclass(frozen=True)
 class Fence:
-    """A plane in the frame's coordinates about `center`. Up to `distance` along `normal`, probes stay safe."""
+    """In the frame's coordinates about `center`: up to `distance` along `normal`, probes stay safe."""
 
     center: Vector
     frame: Frame

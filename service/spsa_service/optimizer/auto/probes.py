@@ -38,12 +38,12 @@ class Curvature:
     @property
     def stiffness(self) -> Vector:
         """The root mean square rise, so that a direction in doubt does not pass for a flat one."""
-        return np.hypot(self.rise, self.deviation) + np.finfo(float).tiny
+        return np.asarray(np.hypot(self.rise, self.deviation) + np.finfo(float).tiny)
 
 
 def usual_size(z: Vector) -> Vector:
     """The limit on each parameter's root mean square perturbation. It grows with the distance travelled."""
-    return np.maximum(c.USUAL_SIZE, np.abs(z) / c.WIDEST)
+    return np.asarray(np.maximum(c.USUAL_SIZE, np.abs(z) / c.WIDEST))
 
 
 def limited(frame: Frame, space: Space, z: Vector, usual: Vector | None = None) -> Frame:
@@ -60,7 +60,7 @@ def limited(frame: Frame, space: Space, z: Vector, usual: Vector | None = None) 
 
 
 def affordable_rise(model: LocalModel, z: Vector, groups: int) -> float:
-    """A share of the improvement so far. Wide probes buy precision only on a quadratic, and less as time passes."""
+    """A share of the improvement. Wide probes buy precision only on a quadratic, and ever less of it."""
     if not model.sees(np.zeros_like(z)):
         return np.inf
     share = c.RISE_PER_GAIN * model.quadratic_share / (1 + groups / (c.NARROWING * len(z)))

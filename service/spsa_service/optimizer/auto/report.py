@@ -57,7 +57,7 @@ def findings_of(
 
     gain = improvement(model, rows, space.coordinates(space.realize(z)))
     certain = gain is not None and gain.low is not None and gain.low > 0
-    faint = np.abs(curvature.rise).mean() + step.gain < c.RISE_PER_NOISE * model.noise
+    faint = np.abs(curvature.rise).mean() + step.gain < c.CLEAR * model.noise
     found = replace(
         found,
         improvement=gain,
@@ -108,7 +108,9 @@ def _interactions(model: LocalModel, z: Vector, hessian: Matrix) -> tuple[tuple[
         return ()
     first, second = (np.diag(model.frame.sizes)[index[strongest]] for index in (i, j))
     corners = np.vstack([first + second, -first - second, first - second, second - first])
-    mixed, deviation = model.predict(z + corners, np.kron([1, 1, -1, -1], np.eye(len(strongest))))
+    mixed, deviation = model.predict(
+        z + corners, np.hstack([sign * np.eye(len(strongest)) for sign in (1, 1, -1, -1)])
+    )
     clear = strongest[mixed * np.sign(strength[strongest]) > c.CLEAR_AMONG_MANY * deviation][
         : c.MOST_INTERACTIONS
     ]

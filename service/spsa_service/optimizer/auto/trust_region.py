@@ -25,7 +25,7 @@ class Step:
 
 
 def _scores(model: LocalModel, points: Matrix) -> Vector:
-    """The loss with a margin for doubt, both against the latest readings, whose common level is beside the point.
+    """The loss with a margin for doubt, both relative to the settings read lately.
 
     Distance from the start costs a little: too little to matter where a parameter has an effect.
     """
@@ -35,7 +35,8 @@ def _scores(model: LocalModel, points: Matrix) -> Vector:
 
 
 def _homing_weight(model: LocalModel) -> float:
-    return c.HOMING * model.noise / float(np.sqrt(len(model.rows)))
+    """None where noise is half the readings' spread, since real slopes are then as faint as chance ones."""
+    return c.HOMING * model.noise * max(1 - 2 * model.noise, 0) / float(np.sqrt(len(model.rows)))
 
 
 def next_radius(model: LocalModel, last: Step | None) -> float:

@@ -80,7 +80,7 @@ class Kernel:
         return np.asarray(sum(self.hyper[name] * term for name, term in terms.items()) + c.LEVEL_VARIANCE)
 
     def _by_z(self, by_u: Matrix) -> Matrix:
-        return self.frame.slopes(by_u) * np.exp(self.hyper.log_relevance)
+        return np.asarray(self.frame.slopes(by_u) * np.exp(self.hyper.log_relevance))
 
     def _along(self, directions: Matrix) -> Matrix:
         return self.frame.local(directions * np.exp(self.hyper.log_relevance))
@@ -125,7 +125,7 @@ class Kernel:
     def by_log_relevance(
         self, rows: Features, pairs: Pairs, weights: Vector, inverse: Matrix
     ) -> tuple[Matrix, Vector]:
-        """With Dⱼ the derivative of k(rows, rows) by log relevanceⱼ: Dⱼ·weights (n, p), tr(inverse·Dⱼ) (p,)."""
+        """Dⱼ·weights (n, p) and tr(inverse·Dⱼ) (p,), with Dⱼ = ∂k(rows, rows) / ∂log relevanceⱼ."""
         h, x, v, alpha = self.hyper, rows.stretched, self.frame.slopes(rows.u), weights[:, None]
         # The derivative of u·u′ is xⱼv′ⱼ + vⱼx′ⱼ, and |u − u′|² = u·u + u′·u′ − 2u·u′.
         radial = 2 * h["process"] / h["length"] ** 2 * pairs.decline

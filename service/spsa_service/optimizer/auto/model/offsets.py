@@ -1,4 +1,4 @@
-"""What shifts a reading besides the parameters. Each term is a covariance of the rows, per unit of variance."""
+"""What shifts a reading besides the parameters. Each term is a covariance, per unit of variance."""
 
 import numpy as np
 

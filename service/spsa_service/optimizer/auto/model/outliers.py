@@ -2,8 +2,8 @@
 
 Each is a pattern v of ones and zeros: one reading, or all readings older than some moment. With K the
 covariance and α = K⁻¹y, the pattern's size is estimated as vᵀα / vᵀK⁻¹v, with variance 1 / vᵀK⁻¹v. For one
-reading that is its leave-one-out error. The pattern that stands out most gets a variance that explains it, K⁻¹
-is updated by rank one, and so on. Taking them one by one keeps an outlier from discrediting its neighbours.
+reading that is its leave-one-out error. The pattern that stands out most gets a variance that explains it,
+K⁻¹ is updated by rank one, and so on. One at a time, no outlier can discredit its neighbours.
 """
 
 from dataclasses import dataclass

@@ -35,7 +35,7 @@ class Warp:
             return np.clip((values - self.origin) / self.unit, _LOWEST, _HIGHEST)
 
     def _excess(self, values: Vector) -> Vector:
-        return np.maximum(self.standard(values), 0) / self.softness
+        return np.asarray(np.maximum(self.standard(values), 0) / self.softness)
 
     def __call__(self, values: Vector) -> Vector:
         return self.of_standard(self.standard(values))
@@ -49,7 +49,7 @@ class Warp:
 
     def by_log_softness(self, values: Vector) -> Vector:
         excess = self._excess(values)
-        return self.softness * (np.log1p(excess) - excess / (1 + excess))
+        return np.asarray(self.softness * (np.log1p(excess) - excess / (1 + excess)))
 
     def undone(self, warped: Vector) -> Vector:
         """v for each warped value."""

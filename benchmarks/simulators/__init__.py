@@ -1,0 +1,1 @@
+"""`auto` beside its peers on noisy problems whose models other people wrote."""
