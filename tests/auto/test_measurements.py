@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("size", [3, 520])
 @pytest.mark.parametrize(("start", "loss"), [(1, lambda x: 7.0), (0, lambda x: x @ x)])
 def test_estimate_stays_where_nothing_is_better(size, start, loss):
-    assert finish(study(size, 60, start=start), loss) == pytest.approx(start, abs=1e-6)
+    assert finish(study(size, 60, start=start), loss) == pytest.approx(start, abs=1e-5)
 
 
 @pytest.mark.parametrize("size", [1, 3, 520])

@@ -27,6 +27,14 @@ def test_no_trial_passes_the_stated_limit_on_a_rotated_ellipsoid(noise):
     assert 0.9 < widest <= 1 + 1e-9
 
 
+def test_default_steps_keep_to_the_limit_too():
+    optimizer, rng = study_of([{"name": name, "start": 1} for name in "xy"], 120), np.random.default_rng(0)
+    while trials := optimizer.ask():
+        estimate = vector(optimizer.estimate)
+        assert np.all(abs(vector(trials[0].params) - estimate) <= np.maximum(0.8, abs(estimate - 1)) + 1e-9)
+        optimizer.tell(trials[0].id, rng.normal())
+
+
 def test_loss_that_turns_within_a_step_narrows_the_probes_and_is_not_called_noise():
     def chance(x):
         return 0.5 + np.sin(4 * x[0]) * np.sin(2 * x[1]) / 4

@@ -130,7 +130,8 @@ class Optimizer:
     @property
     def estimate(self) -> dict[str, float]:
         """The recommended setting."""
-        return self._study.plan.params(self._study.estimate())
+        with self._lock, blas.single_thread():  # a study that has just ended may still owe a fit
+            return self._study.plan.params(self._study.estimate())
 
     @property
     def status(self) -> Status:

@@ -77,6 +77,7 @@ FEW_READINGS = 150  # readings or more
 WARP_QUANTILE = 0.1  # of the latest readings, above which they are compressed
 LEAST_SOFTNESS = 3.0  # deviations of the noise: a warp that bends within it would favour risky settings
 BAD_OUTLIER, GOOD_OUTLIER, SHIFT = 4.5, 8.0, 6.0  # deviations; rare good readings are often real
+MOST_OVERCONFIDENCE = 3.0  # that raises those limits: more than this is the work of a gross outlier
 MOST_OUTLIERS = 1 / 7  # of the readings: more than that are the noise
 WILDEST_COVARIATE = 6.0  # times its spread: a faulty detector must not tilt the fit
 
@@ -96,7 +97,7 @@ CANDIDATES = 16  # each, of the best readings and of the latest groups' centres,
 RISE_PER_NOISE = 2.5  # deviations that the probes may always cost
 RISE_PER_GAIN = 1.0  # share of the improvement that they may cost at first
 PROCESS_WEIGHT = 20.0  # that share halves where the process has one part in so many of the rise's variance
-NARROWING = 14.0  # groups per parameter after which that share has halved
+NARROWING = 25.0  # groups per parameter after which probes are half as wide, and that share a quarter
 MISFIT_LEFT = 0.05  # share of the process's variance across a pair that the fit fails to remove
 SIZE_PER_TRAVEL = 0.4  # probes keep up with the distance moved in each update
 LEAST_RISE = 0.1  # of the stiffness: a rise that is in doubt is not taken for none

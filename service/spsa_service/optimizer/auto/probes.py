@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spsa_service.optimizer.auto import constants as c
-from spsa_service.optimizer.auto.data import Rows
+from spsa_service.optimizer.auto.data import Mask, Rows
 from spsa_service.optimizer.auto.frame import Frame
 from spsa_service.optimizer.auto.model import LocalModel
 from spsa_service.optimizer.auto.model.kernel import matern
@@ -63,7 +63,7 @@ def affordable_rise(model: LocalModel, z: Vector, groups: int) -> float:
     """A share of the improvement. Wide probes buy precision only on a quadratic, and ever less of it."""
     if not model.sees(np.zeros_like(z)):
         return np.inf
-    share = c.RISE_PER_GAIN * model.quadratic_share / (1 + groups / (c.NARROWING * len(z)))
+    share = c.RISE_PER_GAIN * model.quadratic_share / (1 + groups / (c.NARROWING * len(z))) ** 2
     start, here = model.warp.undone(model.mean(np.array([np.zeros_like(z), z])))
     return float(model.warp.of_standard(share * (start - here)))
 
@@ -103,21 +103,18 @@ def stretched(frame: Frame, directions: Matrix, stretch: Vector) -> Frame:
     )
 
 
-def with_idle_widened(frame: Frame, model: LocalModel, space: Space, z: Vector) -> tuple[Frame, Vector]:
-    """The frame and the limit on its sizes, once steps that were guessed from a tiny start have been mended.
+def widest_sizes(before: Frame, model: LocalModel, space: Space, z: Vector) -> tuple[Vector, Mask]:
+    """The limit on each size, and the parameters whose probes should grow to it at once.
 
     A start of 1e-12 gives a step of 1e-13. If that provably does nothing, probes grow toward a whole unit.
     """
-    usual = usual_size(z)
-    doubtful = np.flatnonzero(space.largest_step > usual)
-    if not (frame.is_full and len(doubtful)):
-        return frame, usual
-    offsets = np.diag(frame.sizes)[doubtful]
-    effect = np.abs(model.compare(z + offsets, z[None])[0]) + model.noise / np.sqrt(len(model.rows))
-    idle = np.zeros(len(z), dtype=bool)
-    idle[doubtful] = effect < c.NEGLIGIBLE
-    sizes = np.where(idle, np.minimum(frame.sizes / np.sqrt(c.NEGLIGIBLE), space.largest_step), frame.sizes)
-    return replace(frame, sizes=sizes), np.where(space.largest_step > usual, np.maximum(sizes, usual), usual)
+    usual, idle, leap = usual_size(z), np.zeros(len(z), dtype=bool), c.NEGLIGIBLE**-0.5
+    guessed = space.largest_step > leap * usual
+    if before.is_full and guessed.any():
+        effect = np.abs(model.compare(z + np.diag(before.sizes)[guessed], z[None])[0])
+        idle[guessed] = effect + model.noise / np.sqrt(len(model.rows)) < c.NEGLIGIBLE
+    widest = np.where(guessed & (idle | (before.sizes > 2 * usual)), space.largest_step, usual)
+    return np.where(idle, np.minimum(leap * before.sizes, widest), widest), idle
 
 
 def frame_of(rows: Rows, fallback: Frame) -> Frame:

@@ -138,5 +138,6 @@ def _reframed(
         frame = probes.stretched(frame, fence.normal[None], np.array([c.SHRINKING**evidence]))
     else:
         frame = probes.reshaped(frame, model, curvature, factor, evidence)
-    frame, usual = probes.with_idle_widened(frame, model, space, state.estimate)
-    return probes.limited(frame, space, state.estimate, usual)
+    widest, idle = probes.widest_sizes(state.frame, model, space, state.estimate)
+    frame = replace(frame, sizes=np.where(idle, widest, frame.sizes))
+    return probes.limited(frame, space, state.estimate, widest)

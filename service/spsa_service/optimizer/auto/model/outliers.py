@@ -44,11 +44,12 @@ def screened(factor: Matrix, values: Vector, ages: Indices) -> Screened:
     with_older = np.einsum("ij,ij->i", inverse, ages >= ages[:, None])
     precision = np.concatenate([inverse.diagonal(), by_pattern(2 * with_older - inverse.diagonal())[n:]])
     variance = np.zeros(len(precision))
-    # A model that is too sure of itself misses every reading, and that makes none of them an outlier.
-    usual = max(float(np.median(np.abs(weights) / np.sqrt(precision[:n]))) / _MEDIAN_OF_NORMAL, 1)
     patterns = []
     for _ in range(1 + int(c.MOST_OUTLIERS * n)):
         pull = by_pattern(weights)
+        # A model that is too sure of itself misses every reading, and that makes none of them an outlier.
+        errors = np.abs(weights) / np.sqrt(np.maximum(precision[:n], np.finfo(float).tiny))
+        usual = np.clip(np.median(errors) / _MEDIAN_OF_NORMAL, 1, c.MOST_OVERCONFIDENCE)
         limit = np.append(np.where(weights > 0, c.BAD_OUTLIER, c.GOOD_OUTLIER), [c.SHIFT] * (len(pull) - n))
         open_to_doubt = (variance == 0) & (precision > 0)
         excess = np.where(
