@@ -94,6 +94,18 @@ def test_imported_study_is_the_same_and_continues_alike(eventful, clock, tmp_pat
         assert copy.get("export") == study.get("export")
 
 
+def test_long_study_refitted_after_a_correction_is_the_same_wherever_it_is_rebuilt(http, clock, tmp_path):
+    study = Remote.create(http, spec(budget=200))
+    told = study.measure(140, batch=10)
+    study.post("corrections", corrections=[{"trial": told[20]["id"], "retract": True}])
+    study.measure(10)
+    study.post("pause")
+    with serving(tmp_path / "other.db", clock) as other:
+        ok(other.post("/v1/imports", json=study.get("export")), 201)
+        assert Remote(other).get() == study.get()
+    assert bowl(study.get()["estimate"]) < 1e-4
+
+
 def test_import_takes_a_new_name_but_never_an_existing_one(eventful):
     study, _ = eventful
     export = study.get("export")

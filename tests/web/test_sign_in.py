@@ -12,7 +12,7 @@ from tests.web.browser import address
 
 
 @pytest.fixture(scope="module")
-def locked(tmp_path_factory):
+def locked(tmp_path_factory, _desktop):
     """A server that requires tokens. It has `access`, and the study `s`."""
     location = str(tmp_path_factory.mktemp("locked") / "spsa.db")
     with closing(open_database(location)) as database, Server(location) as server:
@@ -22,6 +22,7 @@ def locked(tmp_path_factory):
             server.study = Remote.create(http, spec(method="spsa"))
             server.study.measure(4)
             yield server
+            _desktop.goto("about:blank")  # or the next test would see this page lose its server
 
 
 @pytest.fixture(autouse=True)
