@@ -28,6 +28,7 @@ WITHOUT = {
     "outliers": {"BAD_OUTLIER": 1e9, "GOOD_OUTLIER": 1e9},
     "the incumbent": {"CANDIDATES": 1},
     "the margin for doubt": {"CAUTION": 0},
+    "learning from shortfalls": {"SHORTFALL_RATE": 0},
     "shrinking the trust region": {"SHORTEST_RADIUS": c.LONGEST_RADIUS},
     "shaping the probes": {"SHAPING": 0},
     "narrowing for misfit": {"MISFIT_LEFT": 0},

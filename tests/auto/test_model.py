@@ -195,7 +195,7 @@ def test_step_ends_where_a_general_solver_does(size, monkeypatch):
         bounds=[(-2, 0.3)] * size,
         constraints={"type": "ineq", "fun": lambda z: 0.6 - z.sum()},
     )
-    step = trust_region.step_from(model, space, np.zeros(size), 3.0, None)
+    step = trust_region.step_from(model, space, np.zeros(size), trust_region.Trust(3.0), None)
     assert step.target == pytest.approx(reference.x, abs=0.01)
 
 
@@ -213,3 +213,26 @@ def test_probes_turn_toward_the_inverse_root_of_the_hessian(size):
         )
     rises = frame.offsets(np.eye(size)) @ root
     assert rises @ rises.T / np.mean(np.sum(rises**2, axis=1)) == pytest.approx(np.eye(size), abs=0.05)
+
+
+def test_forecast_errors_are_those_of_predicting_each_row_from_the_rows_before(size):
+    model = fit(sample(size), np.zeros(size), Frame(np.ones(size)))
+    covariance, warped = model.factor @ model.factor.T, model.warp(model.rows.value)
+    forecasts = [0] + [
+        covariance[i, :i] @ np.linalg.solve(covariance[:i, :i], warped[:i]) for i in range(1, len(warped))
+    ]
+    expected = model.warp.standard(model.rows.value) - model.warp.undone(np.array(forecasts))
+    assert model.forecast_errors() == pytest.approx(expected, abs=1e-6)
+
+
+def test_steps_that_keep_falling_short_are_trusted_less_until_none_is_taken(size):
+    space, origin = Space([Axis(f"x{i}", 0, 1) for i in range(size)]), np.full(size, -1.0)
+    model = fit(sample(size), np.zeros(size), Frame(np.ones(size)))
+    step = trust_region.step_from(model, space, origin, trust_region.Trust(), None)
+    assert trust_region.judged(model, space, step).overconfidence == 0
+    for _ in range(5):
+        boast = replace(step, promised=step.promised + 20 * step.margin)
+        step = replace(step, trust=trust_region.judged(model, space, boast))
+    assert step.trust.overconfidence > 3
+    near = step.target + 0.01
+    assert trust_region.step_from(model, space, near, step.trust, None).gain == 0

@@ -133,3 +133,17 @@ def test_intervals_hold_after_importing_a_study_that_a_bound_held_back():
         held += [ends["low"] <= 0 <= ends["high"] for ends in intervals if ends["low"] is not None]
     assert len(held) >= 10
     assert np.mean(held) >= 0.8
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_improvement_rests_on_the_readings_of_a_start_that_the_model_cannot_fit(seed):
+    """The loss levels off toward the start, where a bowl fitted near the optimum would go on rising."""
+
+    def funnel(x):
+        return float(10 * np.tanh(np.abs(x).sum() / 8))
+
+    optimizer = study(8, 300, seed=seed, start=2)
+    gain = funnel(np.full(8, 2)) - funnel(finish(optimizer, funnel, 0.02, seed=seed))
+    improvement = optimizer.describe()["improvement"]
+    assert improvement["low"] <= gain <= improvement["high"]
+    assert improvement["value"] == pytest.approx(gain, rel=0.05)

@@ -27,6 +27,7 @@ MOST_COORDINATES = 1_700_000  # 14 MB in every stored state
 MOST_WORKERS = 64  # with an offset of their own
 RECENT = 32  # readings that set the unit: about seven groups
 HORIZON = 100.0  # beyond it readings say nothing of the estimate, and would take the digits of those that do
+CENTRAL = 0.1  # from the middle of its group, within which a reading counts as one of the estimate
 FEWEST_READINGS = 3  # for a fit: a level and a slope leave nothing to judge the noise by
 OPERATIONS_PER_READING = 2.5e7  # spent on fits, on average: about 2 ms
 FITS_PER_WINDOW = 8  # at least, however costly
@@ -84,13 +85,15 @@ WILDEST_COVARIATE = 6.0  # times its spread: a faulty detector must not tilt the
 # Step
 
 CAUTION = 0.15  # deviations added to the predicted loss of a setting
+# Steps that fall short of their forecasts by more deviations than chance does add the excess to that caution.
+USUAL_SHORTFALL, WORST_SHORTFALL, SHORTFALL_RATE = 1.0, 10.0, 0.2
 SHORTEST_RADIUS, LONGEST_RADIUS = 0.3, 3.0  # of the trust region
 KEPT_PROMISE = 0.2  # share of its predicted gain that a step must deliver, or the region halves
 PROOF_OF_FAILURE = 1.5  # deviations by which it must fall short: noise alone must not shrink the region
 HOMING = 2.0  # standard errors of the mean reading that leaving the start costs: idle parameters stay put
 NEWTON_ROUNDS = 4
 DAMPINGS = (0.003, 0.03, 0.1, 0.3, 0.6, 1, 2, 4, 10, 30, 100)  # at 1, a step on a plane just fills the region
-CANDIDATES = 16  # each, of the best readings and of the latest groups' centres, for the incumbent
+CANDIDATES = 16  # for the incumbent, each: the best readings, the latest groups' centres, earlier estimates
 
 # Probes
 
@@ -126,6 +129,7 @@ CLEAR_AMONG_MANY = 3.5  # the same for the flattest direction or the strongest i
 FEWEST_TO_REPORT = 10  # readings
 # The posterior takes its hyperparameters as known. These make up for that, to the coverage in docs/auto.md.
 WIDER, WIDER_WHEN_FEW = 1.2, 10.0  # the factor on an interval is WIDER + WIDER_WHEN_FEW / readings
+LATEST_CENTERS = 8  # readings at the estimate that check the model's forecasts; half as many at least
 UNMODELLED = 0.25  # share of the noise's variance by which the model may miss the level at the estimate
 UNRESOLVED_SHARE = 0.3  # of a parameter's variance along flat directions, past which it has no interval
 SETTLED = 0.1  # deviations of the noise left to gain: a hundred readings would be needed to show it

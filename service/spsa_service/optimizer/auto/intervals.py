@@ -22,27 +22,54 @@ def _deviations(model: LocalModel) -> float:
 
 def improvement(model: LocalModel, rows: Rows, z: Vector) -> Interval | None:
     """The mean reading at the start less that at `z`, in the readings' own unit."""
-    ends, warp = np.array([np.zeros_like(z), z]), model.warp
-    levels = model.mean(ends)
-    there = model.expected_reading(levels[1])
-    at_start = rows.value[~rows.z.any(axis=1) & ~rows.lost]
-    if model.sees(ends[0]):
-        # Undoing the warp stretches the two ends differently, so their errors are weighed by its slope.
-        slopes = warp.slope(warp.value(levels))
-        deviation = float(model.predict(ends, np.array([[1, -slopes[0] / slopes[1]]]))[1][0])
-        # The start may be noisier than the places that the model has seen most of.
-        excess = max(float(warp(at_start).var(ddof=1)) - model.noise**2, 0) if len(at_start) > 1 else 0
-        unmodelled = c.UNMODELLED * model.noise**2 + 4 * excess / max(len(at_start), 1)
-        margin = _deviations(model) * math.sqrt(deviation**2 + z.any() * unmodelled)
-        gains = [model.expected_reading(levels[0] + side * margin) - there for side in (0, -1, 1)]
-    elif len(read := warp.standard(at_start)) > 1:
-        margin = stdtrit(len(read) - 1, (1 + CONFIDENCE) / 2) * read.std(ddof=1) / math.sqrt(len(read))
-        margin += _deviations(model) * model.noise
-        gains = [float(read.mean() + side * margin) - there for side in (0, -1, 1)]
+    if not z.any():
+        return Interval(0.0, 0.0, 0.0)
+    first = model.warp.standard(rows.value[~rows.z.any(axis=1) & ~rows.lost])
+    if model.explains_start(z):
+        gains = _modelled_gains(model, z, first)
+    elif len(first) > 1:
+        gains = _measured_gains(model, z, first)
     else:
         return None
-    value, low, high = (warp.unit * gain for gain in gains)
+    gains = gains - _optimism(model)[[0, 2, 1]]
+    value, low, high = (model.warp.unit * float(gain) for gain in gains)
     return Interval(value, low, high) if math.isfinite(high - low) else None
+
+
+def _modelled_gains(model: LocalModel, z: Vector, first: Vector) -> Vector:
+    ends, warp = np.array([np.zeros_like(z), z]), model.warp
+    levels = model.mean(ends)
+    # Undoing the warp stretches the two ends differently, so their errors are weighed by its slope.
+    slopes = warp.slope(warp.value(levels))
+    deviation = float(model.predict(ends, np.array([[1, -slopes[0] / slopes[1]]]))[1][0])
+    # The start may be noisier than the places that the model has seen most of.
+    excess = max(float(warp.of_standard(first).var(ddof=1)) - model.noise**2, 0) if len(first) > 1 else 0
+    unmodelled = c.UNMODELLED * model.noise**2 + 4 * excess / max(len(first), 1)
+    margin = _deviations(model) * math.sqrt(deviation**2 + unmodelled)
+    here = [model.expected_reading(levels[0] + side * margin) for side in (0, -1, 1)]
+    return np.array(here) - model.expected_reading(levels[1])
+
+
+def _measured_gains(model: LocalModel, z: Vector, first: Vector) -> Vector:
+    """From the start's own readings. The interval allows for the drift since then, and for none."""
+    margin = stdtrit(len(first) - 1, (1 + CONFIDENCE) / 2) * first.std(ddof=1) / math.sqrt(len(first))
+    margin += _deviations(model) * model.noise
+    drift = (model.baseline + model.offset)[np.argmin(np.abs(model.rows.z).sum(axis=1))]
+    gain = first.mean() - model.expected_reading(float(model.mean(z[None])[0]))
+    return np.asarray(gain + np.array([0, -margin - max(drift, 0), margin - min(drift, 0)]))
+
+
+def _optimism(model: LocalModel) -> Vector:
+    """By how much the estimate reads worse than foretold: the clear part, and an interval that includes 0.
+
+    The search goes where the model errs in its favour, and only readings taken afterwards can show that.
+    """
+    errors = np.sort(model.forecast_errors()[model.central & model.rows.z.any(axis=1)][-c.LATEST_CENTERS :])
+    if len(errors) < c.LATEST_CENTERS // 2:
+        return np.zeros(3)
+    errors = np.clip(errors, errors[1], errors[-2])  # one wild reading is taken for a glitch
+    mean, doubt = errors.mean(), c.CLEAR * errors.std(ddof=1) / math.sqrt(len(errors))
+    return np.array([mean * (abs(mean) > doubt), min(mean, 0), max(mean, 0)])
 
 
 @dataclass(frozen=True)

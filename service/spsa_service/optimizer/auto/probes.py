@@ -71,9 +71,10 @@ def affordable_rise(model: LocalModel, z: Vector, groups: int) -> float:
 def size_factor(model: LocalModel, curvature: Curvature, affordable: float, pace: float) -> float:
     """By which the probes would best change. `affordable` is a rise, and `pace` the travel per update."""
     rise = max(curvature.rise.mean(), c.LEAST_RISE * curvature.stiffness.mean())
-    audible = min(np.sqrt(model.noise / rise), 1)
+    # Under a shared seed a rough simulator seems free of noise, and probes would narrow to its least ripple.
+    audible = min(np.sqrt(model.scatter / rise), 1)
     useful = max(_least_slope_error(model), audible, c.SIZE_PER_TRAVEL * pace)
-    return float(min(useful, np.sqrt(max(c.RISE_PER_NOISE * model.noise, affordable) / rise)))
+    return float(min(useful, np.sqrt(max(c.RISE_PER_NOISE * model.scatter, affordable) / rise)))
 
 
 def _least_slope_error(model: LocalModel) -> float:

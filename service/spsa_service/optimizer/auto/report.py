@@ -46,7 +46,7 @@ def findings_of(
     level = float(model.mean(z[None])[0])
     # From the warped scale to the readings' own, near the estimate.
     unit = model.warp.unit / float(model.warp.slope(model.warp.value(np.array([level])))[0])
-    noise = float(np.hypot(model.noise, np.sqrt(model.hyper["group"])))
+    noise = model.scatter
     found = Findings(noise=0.0 if noise < c.SETTLED and _repeats_agree(rows) else noise * unit)
     if model.frame.is_full:
         hessian = model.hessian(z, np.eye(space.size))

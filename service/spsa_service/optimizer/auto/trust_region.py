@@ -1,6 +1,6 @@
 """Where to stand next: the incumbent that all the evidence favours, then Newton steps from there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,13 +15,27 @@ _WORTH_ANOTHER_ROUND = 1.05  # times the gain so far
 
 
 @dataclass(frozen=True)
+class Trust:
+    """What the earlier steps have earned."""
+
+    radius: float = c.LONGEST_RADIUS  # of the trust region, in probe lengths
+    shortfall: float = 0.0  # by how many deviations they fell short of their forecasts, as a fading mean
+
+    @property
+    def overconfidence(self) -> float:
+        """Deviations taken off the predicted gain of a step."""
+        return max(self.shortfall - c.USUAL_SHORTFALL, 0)
+
+
+@dataclass(frozen=True)
 class Step:
     origin: Vector  # the incumbent
     target: Vector
-    gain: float  # predicted, less the margin for doubt, on the warped scale
-    promised: float  # the same in the readings' own unit
-    radius: float  # of the trust region, in probe lengths
-    held_back: bool  # by that region
+    trust: Trust
+    gain: float = 0.0  # predicted, less the margin for doubt, on the warped scale
+    promised: float = 0.0  # the same in the readings' own unit
+    margin: float = 0.0  # of one deviation, in that unit
+    held_back: bool = False  # by the trust region
 
 
 def _scores(model: LocalModel, points: Matrix) -> Vector:
@@ -39,29 +53,45 @@ def _homing_weight(model: LocalModel) -> float:
     return c.HOMING * model.noise * max(1 - 2 * model.noise, 0) / float(np.sqrt(len(model.rows)))
 
 
-def next_radius(model: LocalModel, last: Step | None) -> float:
-    """Doubled if the new readings bear out the last step, and else half its length."""
-    if last is None or last.promised <= 0:
-        return last.radius if last else c.LONGEST_RADIUS
+def shortest_radius(space: Space) -> float:
+    """No more than the probes reach along any one direction, which is 1/√p of their length."""
+    return min(c.SHORTEST_RADIUS, float(space.freedom**-0.5))
+
+
+def judged(model: LocalModel, space: Space, last: Step) -> Trust:
+    """The region doubles if the new readings bear out the last step, and else is half that step's length."""
+    trust, length = last.trust, model.frame.length(last.target - last.origin)
+    if last.promised <= 0:
+        return replace(trust, shortfall=(1 - c.SHORTFALL_RATE) * trust.shortfall)
     before, after = model.warp.value(model.mean(np.array([last.origin, last.target])))
-    if (
-        before
-        - after
-        + c.PROOF_OF_FAILURE * model.warp.unit * model.compare(last.target[None], last.origin[None])[1][0]
-        > c.KEPT_PROMISE * last.promised
-    ):
-        return min(2 * last.radius, c.LONGEST_RADIUS)
-    return max(min(last.radius, model.frame.length(last.target - last.origin)) / 2, c.SHORTEST_RADIUS)
+    doubt = model.warp.unit * model.compare(last.target[None], last.origin[None])[1][0]
+    if before - after + c.PROOF_OF_FAILURE * doubt <= c.KEPT_PROMISE * last.promised:
+        radius = min(trust.radius, length) / 2
+    else:  # a model that has been wrong earns no more room than it has used
+        radius = 2 * (length if trust.overconfidence else trust.radius)
+    worst, missed = c.WORST_SHORTFALL * last.margin, float(last.promised - (before - after))
+    missed = (
+        (min(max(missed, -worst), worst) / last.margin if worst else 0) + c.CAUTION + trust.overconfidence
+    )
+    return Trust(
+        float(np.clip(radius, shortest_radius(space), c.LONGEST_RADIUS)),
+        trust.shortfall + c.SHORTFALL_RATE * (min(missed, c.WORST_SHORTFALL) - trust.shortfall),
+    )
 
 
 def incumbent(model: LocalModel, space: Space, z: Vector, fence: Fence | None) -> Vector:
-    """The best of the estimate, the start, the latest centres and the best readings' settings."""
+    """The best of the estimate, the start, earlier estimates and the best readings' settings."""
     rows = model.rows
     latest = rows[-4 * c.CANDIDATES :]
     centers = latest.group_means(latest.z)[np.unique(latest.group, return_index=True)[1]]
-    others = np.vstack([centers, rows.z[np.argsort(model.fitted)[: c.CANDIDATES]]])
+    # Where updates are far apart, the latest groups all share one centre.
+    earlier = rows.z[model.central]
+    earlier = earlier[np.diff(earlier, axis=0, append=np.inf).any(axis=1)][-c.CANDIDATES :]
+    others = np.vstack([centers, earlier, rows.z[np.argsort(model.fitted)[: c.CANDIDATES]]])
     start = np.zeros_like(z)
-    candidates = np.vstack([z, start if model.sees(start) else z, np.clip(others, space.low, space.high)])
+    candidates = np.vstack(
+        [z, start if model.explains_start(z) else z, np.clip(others, space.low, space.high)]
+    )
     if fence is not None:
         candidates = fence.inside(candidates)
     best = candidates[np.argmin(_scores(model, candidates))]
@@ -70,9 +100,9 @@ def incumbent(model: LocalModel, space: Space, z: Vector, fence: Fence | None) -
     return np.asarray(feasible[np.argmin(_scores(model, feasible))])
 
 
-def step_from(model: LocalModel, space: Space, origin: Vector, radius: float, fence: Fence | None) -> Step:
+def step_from(model: LocalModel, space: Space, origin: Vector, trust: Trust, fence: Fence | None) -> Step:
     """Each round tries Newton's step under several dampings, and keeps the one with the surest gain."""
-    target, gain = origin, 0.0
+    target, gain, radius = origin, 0.0, trust.radius
     for _ in range(c.NEWTON_ROUNDS):
         offsets = target + _damped_steps(model, space, target, radius, fence) - origin
         lengths = np.linalg.norm(model.frame.local(offsets), axis=1, keepdims=True)
@@ -81,15 +111,18 @@ def step_from(model: LocalModel, space: Space, origin: Vector, radius: float, fe
             candidates = np.array([space.project(candidate) for candidate in candidates])
         scores = _scores(model, np.vstack([origin, candidates]))
         gains, before = scores[0] - scores[1:], gain
+        if trust.overconfidence:
+            gains -= trust.overconfidence * model.compare(candidates, origin[None])[1]
         if gains.max() > gain:
             target, gain = candidates[np.argmax(gains)], float(gains.max())
         if gain <= _WORTH_ANOTHER_ROUND * before:
             break
     for bound in (space.low, space.high):  # that rounding has missed
         target = np.where(np.abs(target - bound) < 1e-9 * model.frame.sizes, bound, target)
-    values = model.warp.value(model.mean(origin[None]) - [0, gain])
+    deviation = model.compare(target[None], origin[None])[1][0]
+    values = model.warp.value(model.mean(origin[None]) - [0, gain, gain + deviation])
     held_back = model.frame.length(target - origin) > 0.9 * radius
-    return Step(origin, target, gain, float(values[0] - values[1]), radius, held_back)
+    return Step(origin, target, trust, gain, *(-np.diff(values)).tolist(), held_back)
 
 
 def _damped_steps(model: LocalModel, space: Space, z: Vector, radius: float, fence: Fence | None) -> Matrix:

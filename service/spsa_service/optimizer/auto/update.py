@@ -13,7 +13,7 @@ from spsa_service.optimizer.auto.hazards import Fence
 from spsa_service.optimizer.auto.model import Hyperparameters, LocalModel, fit
 from spsa_service.optimizer.auto.probes import Curvature
 from spsa_service.optimizer.auto.report import Findings
-from spsa_service.optimizer.auto.trust_region import Step
+from spsa_service.optimizer.auto.trust_region import Step, Trust
 from spsa_service.optimizer.protocol import Reading, Vector
 from spsa_service.optimizer.space import Space
 
@@ -80,7 +80,7 @@ def _retreated(state: State, space: Space, usable: Rows) -> State:
         state,
         estimate=z,
         frame=probes.limited(replace(state.frame, sizes=sizes), space, z),
-        step=Step(z, z, 0.0, 0.0, c.SHORTEST_RADIUS, held_back=False),
+        step=Step(z, z, Trust(trust_region.shortest_radius(space))),
         findings=Findings(state.findings.noise, no_intervals=report.FENCED),
     )
 
@@ -88,8 +88,8 @@ def _retreated(state: State, space: Space, usable: Rows) -> State:
 def _advanced(state: State, space: Space, model: LocalModel, count: int, probed: Rows) -> State:
     z, rows = state.estimate, state.data.rows
     fence = hazards.find_fence(rows, z, state.frame)
-    radius = trust_region.next_radius(model, state.step if len(probed) else None)
-    step = trust_region.step_from(model, space, trust_region.incumbent(model, space, z, fence), radius, fence)
+    trust = trust_region.judged(model, space, state.step) if state.step and len(probed) else Trust()
+    step = trust_region.step_from(model, space, trust_region.incumbent(model, space, z, fence), trust, fence)
     # Once readings leave as fast as they come, averaging the fits keeps the precision growing.
     share = count / max(state.settled_for - state.data.capacity, count)
     moved = space.move(z, step.target if share == 1 else z + share * (step.target - z))

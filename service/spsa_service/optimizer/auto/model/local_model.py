@@ -7,7 +7,7 @@ from scipy.linalg import cho_solve, solve_triangular
 from scipy.special import ndtri
 
 from spsa_service.optimizer.auto import constants as c
-from spsa_service.optimizer.auto.data import Rows
+from spsa_service.optimizer.auto.data import Mask, Rows
 from spsa_service.optimizer.auto.frame import Frame
 from spsa_service.optimizer.auto.model import evidence
 from spsa_service.optimizer.auto.model.covariance import Covariance, noise_terms
@@ -30,8 +30,9 @@ class LocalModel:
     features: Features  # of the rows
     factor: Matrix  # Cholesky factor of their covariance K
     weights: Vector  # K⁻¹ times their warped values
-    fitted: Vector  # f at each row, up to a constant
+    fitted: Vector  # f at each row
     baseline: Vector  # the drift and the shifts in each row
+    offset: Vector  # the worker's, covariates' and weekday's in each row
     noise_in_doubt: bool  # it is far above what the few close pairs show
 
     @property
@@ -48,11 +49,36 @@ class LocalModel:
         return float(np.sqrt(self.hyper["noise"] + self.hyper["setup_noise"] * (self.rows.count.max() > 1)))
 
     @property
+    def scatter(self) -> float:
+        """The same with what its group shares."""
+        return float(np.hypot(self.noise, np.sqrt(self.hyper["group"])))
+
+    @property
     def quadratic_share(self) -> float:
         """Near 1 where the process adds next to nothing to the rise of a pair, and near 0 where it rules."""
         h, reach2 = self.hyper, np.array(self.hyper["length"] ** -2)
         process = h["process"] * float(1.5 + matern(4 * reach2)[0] / 2 - 2 * matern(reach2)[0])
         return 1 / (1 + c.PROCESS_WEIGHT * process / (h["bowl"] + h["cross"] + h["axes"]))
+
+    @property
+    def central(self) -> Mask:
+        """The rows read at what was then the estimate."""
+        off_center = self.frame.local(self.rows.z - self.rows.group_means(self.rows.z))
+        return np.asarray((np.linalg.norm(off_center, axis=1) < c.CENTRAL) & self.rows.planned)
+
+    def unrelated(self, a: Vector, b: Vector) -> float:
+        """From 0 to 1: how far neither a quadratic nor nearness ties two settings together."""
+        distance2 = np.array((self.frame.length(a - b) / self.hyper["length"]) ** 2)
+        return (1 - self.quadratic_share) * (1 - float(matern(distance2)[0]))
+
+    def explains_start(self, z: Vector) -> bool:
+        """Far from the other readings, a fit may set the start's aside, or take its own misfit for drift."""
+        start, own = np.zeros_like(z), ~self.rows.z.any(axis=1)
+        if not own.any():
+            return self.sees(start)
+        trusted = self.fitted + self.offset + (1 - self.unrelated(start, z)) * self.baseline
+        error = (self.warp(self.rows.value) - trusted)[own].mean()
+        return self.sees(start) and bool(abs(error) < c.CLEAR * self.scatter / np.sqrt(own.sum()))
 
     def sees(self, z: Vector) -> bool:
         return self.frame.length(z - self.kernel.center) <= c.HORIZON
@@ -98,6 +124,12 @@ class LocalModel:
         """Unwarped, from the warp's origin and in its unit: the mean reading where f is `level`."""
         return float(self.warp.undone(level + self.noise * _NORMAL_QUANTILES).mean())
 
+    def forecast_errors(self) -> Vector:
+        """Each reading less what the rows before it predicted, in the warp's unit."""
+        warped = self.warp(self.rows.value)
+        innovations = self._whitened(warped) * self.factor.diagonal()
+        return self.warp.undone(warped) - self.warp.undone(warped - innovations)
+
     def _whitened(self, columns: Matrix) -> Matrix:
         return np.asarray(solve_triangular(self.factor, columns, lower=True, check_finite=False))
 
@@ -132,8 +164,10 @@ def fit(rows: Rows, center: Vector, frame: Frame, earlier: Hyperparameters | Non
     covariance = Covariance.of(kernel, rows.z, offsets, own)
     factor = covariance.factor(solved.extra)
     weights = cho_solve((factor, True), warp(rows.value), check_finite=False)
-    fitted = sum(hyper[name] * (term @ weights) for name, term in covariance.pairs.terms.items())
-    baseline = hyper["drift"] * (offsets["drift"] @ weights) + solved.shifts @ weights @ solved.shifts
+    parts = {name: hyper[name] * (term @ weights) for name, term in covariance.shared.items()}
+    fitted = sum(parts[name] for name in covariance.pairs.terms) + c.LEVEL_VARIANCE * weights.sum()
+    baseline = parts["drift"] + solved.shifts @ weights @ solved.shifts
+    offset = sum((parts[name] for name in offsets if name not in ("drift", "group")), np.zeros(len(rows)))
     doubtful = hyper["noise"] > max(close.most_noise(warp), c.DOUBTFUL_NOISE)
     return LocalModel(
         rows,
@@ -144,5 +178,6 @@ def fit(rows: Rows, center: Vector, frame: Frame, earlier: Hyperparameters | Non
         weights,
         np.asarray(fitted),
         baseline,
+        offset,
         doubtful and not close.are_enough,
     )
