@@ -14,7 +14,7 @@ import typer
 from spsa_service import Optimizer, limits
 from spsa_service.api.app import ROUTERS
 from spsa_service.cli.main import app
-from spsa_service.studies.requests import Ask, Corrections, Tell
+from spsa_service.studies.schema.requests import Ask, Corrections, Tell
 from tests.support.needs import missing
 
 ROOT = Path(__file__).parents[1]

@@ -8,14 +8,14 @@ from typing import Any, Generic, Self, TypeVar
 import httpx
 
 from spsa_client._connection import Call, Connection
-from spsa_client._courier import Courier
+from spsa_client._delivery import Delivery
 from spsa_client._drivers import AsyncDriver, SyncDriver
 from spsa_client._results import plain
-from spsa_client._shift import Shift
 from spsa_client._spool import Spool
 from spsa_client._steps import Awaiting, Blocking, Close, Driver, Steps, operation
 from spsa_client._study import TRANSFER_SECONDS, AsyncStudy, BaseStudy, Study
 from spsa_client._types import Document
+from spsa_client._work_loop import WorkLoop
 
 StudyT = TypeVar("StudyT", bound=BaseStudy[Any])
 
@@ -44,8 +44,8 @@ class BaseClient(Generic[StudyT]):
         token = os.environ.get("SPSA_TOKEN") if token is None else token
         self._connection = Connection(url, token, retry_seconds, timeout)
         self.url = self._connection.url
-        self._courier = Courier(self._connection, Spool(_folder(spool), self.url) if spool else None)
-        self._shifts: set[Shift] = set()
+        self._delivery = Delivery(self._connection, Spool(_folder(spool), self.url) if spool else None)
+        self._loops: set[WorkLoop] = set()
         # A site's proxy cannot reach this machine's loopback, and plain HTTP needs no certificates loaded.
         remote = not self._connection.is_local
         self._driver: Driver = self._driver_type(transport=transport, trust_env=remote, verify=remote)
@@ -55,7 +55,7 @@ class BaseClient(Generic[StudyT]):
 
     def study(self, name: str) -> StudyT:
         """The study of that name. This makes no request, so it is never awaited."""
-        return self._study_type(name, self._driver, self._courier, self._shifts)
+        return self._study_type(name, self._driver, self._delivery, self._loops)
 
     @operation
     def create_study(self, spec: Mapping[str, Any]) -> Steps[StudyT]:
@@ -77,7 +77,7 @@ class BaseClient(Generic[StudyT]):
     @operation
     def deliver(self) -> Steps[int]:
         """Send the results kept on disk for any study of this server, and count those that arrived."""
-        return self._courier.deliver(None)
+        return self._delivery.deliver(None)
 
     @operation
     def request(
@@ -97,8 +97,8 @@ class BaseClient(Generic[StudyT]):
     @operation
     def close(self) -> Steps[None]:
         """Release the trials of unfinished loops, and close the connections."""
-        for shift in list(self._shifts):
-            yield from shift.end()
+        for loop in list(self._loops):
+            yield from loop.end()
         yield Close()
 
 

@@ -9,9 +9,9 @@ from typing import Any
 from spsa_client._errors import SpsaError
 from spsa_client._job import Job
 from spsa_client._results import describe, result
-from spsa_client._shift import Shift
 from spsa_client._steps import Start, Steps, Wait
 from spsa_client._types import Document, Point, point_fields
+from spsa_client._work_loop import WorkLoop
 
 # A job catches what the user's function raises. From an executor, these mean that it could not ship the job.
 _UNSHIPPABLE = (pickle.PickleError, AttributeError, ImportError, TypeError)
@@ -23,9 +23,9 @@ class Pool:
     """One loop speaks to the server for all workers, so results that finish together share a request."""
 
     def __init__(
-        self, shift: Shift, job: Callable[[Point], Job], executor: Executor | None, workers: int
+        self, loop: WorkLoop, job: Callable[[Point], Job], executor: Executor | None, workers: int
     ) -> None:
-        self._shift, self._job, self._executor, self._workers = shift, job, executor, workers
+        self._loop, self._job, self._executor, self._workers = loop, job, executor, workers
         self._running: dict[Any, str] = {}
         self._on_disk: set[str] = set()
 
@@ -37,28 +37,28 @@ class Pool:
             yield from self._finish_running(error)
             raise
         finally:
-            yield from self._shift.end(self._abandon())
+            yield from self._loop.end(self._abandon())
 
     def _work(self, allowed: float) -> Steps[None]:
-        shift = self._shift
+        loop = self._loop
         while True:
             results = yield from self._collect()
             count = int(min(self._workers - len(self._running), allowed))
-            trials = (yield from shift.exchange(results, count, self._keep_done)) if results or count else []
+            trials = (yield from loop.exchange(results, count, self._keep_done)) if results or count else []
             allowed -= len(trials)
             for trial in trials:
                 job = self._job(Point(**point_fields(trial)))
                 self._running[(yield Start(job, self._executor, alone=self._workers == 1))] = trial["id"]
             if self._running:
-                yield Wait(list(self._running), shift.retry_after if len(trials) < count else _LONGEST_WAIT)
-            elif shift.status == "finished" or allowed == 0:
+                yield Wait(list(self._running), loop.retry_after if len(trials) < count else _LONGEST_WAIT)
+            elif loop.status == "finished" or allowed == 0:
                 return
             else:
-                yield from shift.idle()
+                yield from loop.idle()
 
     def _collect(self) -> Steps[list[Document]]:
         for future in [future for future in self._running if future.cancelled()]:
-            yield from self._shift.release([self._running.pop(future)])
+            yield from self._loop.release([self._running.pop(future)])
         done = [future for future in self._running if future.done() and not future.cancelled()]
         results = [_result(future, self._running[future]) for future in done]
         for future in done:
@@ -70,11 +70,11 @@ class Pool:
         for future, trial in self._running.items():
             if future.done() and trial not in self._on_disk:
                 self._on_disk.add(trial)
-                yield from self._shift.parcel(_measured(future)).keep()
+                yield from self._loop.batch(_measured(future)).keep()
 
     def _finish_running(self, error: SpsaError) -> Steps[None]:
         if self._running:
-            self._shift.say(f"{error}; stopping when the running measurements are done")
+            self._loop.say(f"{error}; stopping when the running measurements are done")
         while waiting := [future for future in self._running if not future.done()]:
             yield Wait(waiting, _LONGEST_WAIT)
 
@@ -85,7 +85,7 @@ class Pool:
             if future.done():
                 results += _measured(future)
             elif not future.cancel():
-                future.add_done_callback(lambda late: self._shift.parcel(_measured(late)).write())
+                future.add_done_callback(lambda late: self._loop.batch(_measured(late)).write())
         return results
 
 

@@ -18,7 +18,7 @@ from spsa_client._types import Document
 
 
 @dataclass(frozen=True)
-class Kept:
+class SpoolFile:
     path: Path
     study: str
     results: list[Document]
@@ -56,7 +56,7 @@ class Spool:
             return []
         return [self._folder / n for n in sorted(names) if n.startswith(prefix) and n.endswith(".json")]
 
-    def read(self, path: Path) -> Kept | None:
+    def read(self, path: Path) -> SpoolFile | None:
         """None if another process took the file. ValueError if it is damaged."""
         try:
             batch = json.loads(path.read_bytes())
@@ -64,7 +64,7 @@ class Spool:
             return None
         match batch:
             case {"study": str(study), "results": list(results)} if all(isinstance(r, dict) for r in results):
-                return Kept(path, study, results)
+                return SpoolFile(path, study, results)
         raise ValueError("it holds no results")
 
     def forget(self, path: Path) -> None:

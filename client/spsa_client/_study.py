@@ -8,15 +8,15 @@ from functools import partial
 from typing import Any, Generic, SupportsFloat, TypeVar, Unpack
 
 from spsa_client._connection import Call
-from spsa_client._courier import Courier, study_path
+from spsa_client._delivery import Delivery, study_path
 from spsa_client._errors import InvalidError, NotFoundError
 from spsa_client._job import Job, is_async
 from spsa_client._optimize import Pool
 from spsa_client._results import fields_of, result
-from spsa_client._shift import LEASE_SECONDS, Shift
 from spsa_client._steps import Awaiting, Blocking, Driver, Steps, operation
 from spsa_client._trial import AsyncTrial, BaseTrial, Trial
 from spsa_client._types import Document, Fields, Outcome, Point, Reading
+from spsa_client._work_loop import LEASE_SECONDS, WorkLoop
 
 TrialT = TypeVar("TrialT", bound=BaseTrial)
 
@@ -27,11 +27,11 @@ _GRADIENT_METHODS = ("sg", "2sg")
 class BaseStudy(Generic[TrialT]):
     _trial_type: type[TrialT]
 
-    def __init__(self, name: str, driver: Driver, courier: Courier, shifts: set[Shift]) -> None:
+    def __init__(self, name: str, driver: Driver, delivery: Delivery, loops: set[WorkLoop]) -> None:
         self.name = name
         self.path = study_path(name)
-        self._driver, self._courier, self._shifts = driver, courier, shifts
-        self._connection = courier.connection
+        self._driver, self._delivery, self._loops = driver, delivery, loops
+        self._connection = delivery.connection
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name!r} at {self._connection.url}>"
@@ -41,7 +41,7 @@ class BaseStudy(Generic[TrialT]):
         self, count: int = 1, *, worker: str | None = None, lease_seconds: float | None = None
     ) -> Steps[list[TrialT]]:
         """Up to `count` trials, or [] if none can be handed out now. Their leases are not renewed."""
-        yield from self._courier.deliver_in_passing(self.name)
+        yield from self._delivery.deliver_in_passing(self.name)
         ask = fields_of({"count": count, "worker": _worker(worker), "lease_seconds": lease_seconds})
         offer = yield from self._fetch("POST", "/ask", ask)
         return [self._trial(trial) for trial in offer["trials"]]
@@ -93,7 +93,7 @@ class BaseStudy(Generic[TrialT]):
             raise InvalidError("an async measure needs an AsyncClient and no executor")
         method = (yield from self._fetch("GET"))["method"]
         job = partial(Job, measure, pass_trial=pass_trial, wants_gradient=method in _GRADIENT_METHODS)
-        yield from Pool(self._shift(worker, lease_seconds, progress), job, executor, workers).run(limit)
+        yield from Pool(self._work_loop(worker, lease_seconds, progress), job, executor, workers).run(limit)
         return (yield from self._fetch("GET"))
 
     @operation
@@ -177,7 +177,7 @@ class BaseStudy(Generic[TrialT]):
 
     def _tell(self, results: Iterable[Mapping[str, Any]]) -> Steps[list[Outcome]]:
         told = [result({**fields, "trial": _id(fields.get("trial"))}) for fields in results]
-        outcomes = (yield from self._courier.tell(self.name, told)) if told else []
+        outcomes = (yield from self._delivery.tell(self.name, told)) if told else []
         self._notify(told)
         return outcomes
 
@@ -195,11 +195,11 @@ class BaseStudy(Generic[TrialT]):
         self._notify([{"trial": trial}])
 
     def _notify(self, results: list[Document]) -> None:
-        for shift in list(self._shifts):
-            shift.told(self.name, results)
+        for loop in list(self._loops):
+            loop.told(self.name, results)
 
-    def _shift(self, worker: str | None, lease_seconds: float, progress: bool) -> Shift:
-        return Shift(self._courier, self._shifts, self.name, _worker(worker), lease_seconds, progress)
+    def _work_loop(self, worker: str | None, lease_seconds: float, progress: bool) -> WorkLoop:
+        return WorkLoop(self._delivery, self._loops, self.name, _worker(worker), lease_seconds, progress)
 
 
 class Study(BaseStudy[Trial], Blocking):
@@ -216,12 +216,12 @@ class Study(BaseStudy[Trial], Blocking):
         self, *, worker: str | None = None, lease_seconds: float = LEASE_SECONDS, progress: bool = False
     ) -> Generator[Trial, None, None]:
         """Yield trials until the study finishes. One that is left without a result is released."""
-        shift = self._shift(worker, lease_seconds, progress)
+        loop = self._work_loop(worker, lease_seconds, progress)
         try:
-            while trial := self._driver.run(shift.next_trial()):
+            while trial := self._driver.run(loop.next_trial()):
                 yield self._trial(trial)
         finally:
-            self._driver.run(shift.end())
+            self._driver.run(loop.end())
 
 
 class AsyncStudy(BaseStudy[AsyncTrial], Awaiting):
@@ -238,12 +238,12 @@ class AsyncStudy(BaseStudy[AsyncTrial], Awaiting):
         self, *, worker: str | None = None, lease_seconds: float = LEASE_SECONDS, progress: bool = False
     ) -> AsyncGenerator[AsyncTrial, None]:
         """`Study.trials`, for `async for`."""
-        shift = self._shift(worker, lease_seconds, progress)
+        loop = self._work_loop(worker, lease_seconds, progress)
         try:
-            while trial := await self._driver.run(shift.next_trial()):
+            while trial := await self._driver.run(loop.next_trial()):
                 yield self._trial(trial)
         finally:
-            await self._driver.run(shift.end())
+            await self._driver.run(loop.end())
 
 
 def _id(trial: Point | str | None) -> str | None:

@@ -5,7 +5,7 @@ import pytest
 from pydantic import BaseModel
 
 from spsa_service import Optimizer
-from spsa_service.studies import options
+from spsa_service.studies.schema import options
 from tests.test_docs import blocks, read
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from spsa_service.studies.telling import FAILURES_TO_DROP, FAILURES_TO_PAUSE
+from spsa_service.studies.rules.tell import FAILURES_TO_DROP, FAILURES_TO_PAUSE
 from tests.support.api import Remote, bowl, ok, serving, spec
 
 PLAIN = {"method": "spsa", "options": {"gains": {"a": 0.1, "A": 0, "c": 0.5}}}

@@ -10,7 +10,7 @@ from spsa_service.optimizer.auto.design import cycle
 from spsa_service.optimizer.auto.model import covariance
 from spsa_service.optimizer.protocol import Reading
 from spsa_service.optimizer.space import Axis, Space
-from spsa_service.studies.codec import pack, unpack
+from spsa_service.studies.persistence.codec import pack, unpack
 from tests.auto.studies import bowl, finish, study, vector
 
 

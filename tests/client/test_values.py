@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spsa_client import InvalidError
-from spsa_service.studies.inputs import parse
-from spsa_service.studies.requests import Result
+from spsa_service.studies.schema.inputs import parse
+from spsa_service.studies.schema.requests import Result
 from tests.client.scripted import Inbox
 
 

@@ -11,8 +11,8 @@ from spsa_service.files.cells import as_text, guarded
 from spsa_service.files.entries import Sheet
 from spsa_service.files.rounding import is_resaved
 from spsa_service.files.upload import Hints, Upload
-from spsa_service.studies.plan import Plan
-from spsa_service.studies.spec import Spec
+from spsa_service.studies.rules.plan import Plan
+from spsa_service.studies.schema.spec import Spec
 from tests.files.support import as_csv, as_xlsx, patched
 
 PLAN = Plan(Spec(name="s", parameters=[{"name": "x", "start": 1, "unit": "%"}]))

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from spsa_service import InvalidError, Optimizer
-from spsa_service.studies import codec
-from spsa_service.studies.inputs import parse
-from spsa_service.studies.plan import Plan
-from spsa_service.studies.spec import Spec
+from spsa_service.studies.persistence import codec
+from spsa_service.studies.rules.plan import Plan
+from spsa_service.studies.schema.inputs import parse
+from spsa_service.studies.schema.spec import Spec
 from tests.optimizer.driving import (
     FAMILY,
     bowl,

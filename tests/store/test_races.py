@@ -8,10 +8,10 @@ import pytest
 import sqlalchemy as sa
 
 from spsa_service.store.upgrade import open_database
-from spsa_service.studies import lending
-from spsa_service.studies.requests import Ask, Tell
+from spsa_service.studies.rules import ask
+from spsa_service.studies.schema.requests import Ask, Tell
+from spsa_service.studies.schema.spec import Spec
 from spsa_service.studies.service import Studies
-from spsa_service.studies.spec import Spec
 from tests.support.api import Remote, bowl, spec
 
 
@@ -50,11 +50,11 @@ def test_racing_retries_of_one_ask_and_one_create_take_effect_once(servers):
 def test_request_that_keeps_losing_gets_its_turn(servers):
     attempts = []
 
-    def slow(turn):
-        attempts.append(turn.ledger.trials)
+    def slow(tx):
+        attempts.append(tx.ledger.trials)
         if len(attempts) < 3:
             servers[1].ask("s", Ask())
-        return lending.ask(turn, Ask())
+        return ask.lend(tx, Ask())
 
     assert [record.number for record in servers[0].repository.transact("s", slow)] == [3]
     assert attempts == [0, 1, 2]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from spsa_service.store.backup import copy_database
-from spsa_service.studies import rows
+from spsa_service.studies.persistence import rows
 from tests.store.released import FOLDER, measure
 from tests.support.api import Remote, bowl, ok, serving
 

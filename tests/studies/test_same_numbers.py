@@ -8,7 +8,7 @@ import pytest
 
 from spsa_client import Client
 from spsa_service import InvalidError, NotFoundError, Optimizer
-from spsa_service.studies import repository
+from spsa_service.studies.persistence import repository
 from tests.support.api import Remote, bowl, serving, spec
 from tests.support.methods import METHODS, result_for
 from tests.support.servers import Server

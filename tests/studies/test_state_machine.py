@@ -17,12 +17,12 @@ from hypothesis.stateful import (
 
 from spsa_service import ConflictError
 from spsa_service.store.upgrade import open_database
-from spsa_service.studies import codec, repository
-from spsa_service.studies.requests import Ask, Corrections, Release, Tell
-from spsa_service.studies.rows import events_of
+from spsa_service.studies.persistence import codec, repository
+from spsa_service.studies.persistence.rows import events_of
+from spsa_service.studies.rules.state import Study, amendments_in
+from spsa_service.studies.schema.requests import Ask, Corrections, Release, Tell
+from spsa_service.studies.schema.spec import Spec
 from spsa_service.studies.service import Studies
-from spsa_service.studies.spec import Spec
-from spsa_service.studies.study import Study, amendments_in
 from tests.support.api import Clock
 
 LEASE = 100

@@ -2,7 +2,7 @@
 
 from typing import get_args
 
-from spsa_service.studies.options import MethodName
+from spsa_service.studies.schema.options import MethodName
 from tests.support.api import bowl
 
 METHODS = get_args(MethodName)

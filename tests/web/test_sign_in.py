@@ -4,8 +4,8 @@ import httpx
 import pytest
 from playwright.sync_api import expect
 
+from spsa_service.auth import Access
 from spsa_service.store.upgrade import open_database
-from spsa_service.studies.access import Access
 from tests.support.api import Remote, spec
 from tests.support.servers import Server
 from tests.web.browser import address

@@ -9,9 +9,9 @@ import numpy as np
 
 from spsa_service.errors import InvalidError
 from spsa_service.optimizer.protocol import Reading, Vector
-from spsa_service.studies.inputs import parse
-from spsa_service.studies.methods import build_method
-from spsa_service.studies.spec import Spec
+from spsa_service.studies.rules.methods import build_method
+from spsa_service.studies.schema.inputs import parse
+from spsa_service.studies.schema.spec import Spec
 
 Model = Callable[[Vector, np.random.Generator], Any]
 

@@ -12,8 +12,8 @@ from spsa_service import web
 from spsa_service.api import file_routes, problems, server_routes, study_routes, trial_routes
 from spsa_service.api.middleware import Envelope
 from spsa_service.api.routing import Services
+from spsa_service.auth import Access
 from spsa_service.store.database import Database
-from spsa_service.studies.access import Access
 from spsa_service.studies.service import Studies
 
 # The routes of workers come first, since they are tried in order.

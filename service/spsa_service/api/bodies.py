@@ -11,7 +11,7 @@ from starlette.requests import ClientDisconnect
 from spsa_service import limits
 from spsa_service.api.problems import BodyTooLargeError, MalformedError
 from spsa_service.errors import LimitError
-from spsa_service.studies.inputs import unique_keys
+from spsa_service.studies.schema.inputs import unique_keys
 
 _ESCAPE = re.compile(r"\\.", re.DOTALL)
 _STRING = re.compile(r'"[^"]*"')

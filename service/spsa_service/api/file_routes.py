@@ -21,9 +21,9 @@ from spsa_service.api.routing import (
 )
 from spsa_service.files import results, sheets, specs
 from spsa_service.files.upload import DateOrder, DecimalMark, Hints, PercentReading, Upload
-from spsa_service.studies.inputs import Name
-from spsa_service.studies.options import MethodName
-from spsa_service.studies.requests import Ask
+from spsa_service.studies.schema.inputs import Name
+from spsa_service.studies.schema.options import MethodName
+from spsa_service.studies.schema.requests import Ask
 
 routes = router("files")
 _STUDY = "/v1/studies/{name}"

@@ -8,8 +8,8 @@ from starlette.exceptions import HTTPException
 from typing_extensions import TypedDict
 
 from spsa_service import errors
-from spsa_service.studies import codec
-from spsa_service.studies.inputs import refusal
+from spsa_service.studies.persistence import codec
+from spsa_service.studies.schema.inputs import refusal
 
 MEDIA_TYPE = "application/problem+json"
 

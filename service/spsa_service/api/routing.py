@@ -18,9 +18,9 @@ from spsa_service import limits
 from spsa_service.api import bodies
 from spsa_service.api.metrics import Metrics
 from spsa_service.api.problems import MEDIA_TYPE
+from spsa_service.auth import Access, AccessRole, Caller
 from spsa_service.store.database import Database
-from spsa_service.studies import codec
-from spsa_service.studies.access import Access, AccessRole, Caller
+from spsa_service.studies.persistence import codec
 from spsa_service.studies.service import Studies
 
 _PARSED_INLINE_BYTES = 2**16

@@ -4,7 +4,7 @@ from fastapi import Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from spsa_service.api.routing import Json, caller, needs, router, services
-from spsa_service.studies.access import Caller
+from spsa_service.auth import Caller
 
 routes = router("server")
 

@@ -7,10 +7,10 @@ from fastapi.responses import StreamingResponse
 
 from spsa_service import limits
 from spsa_service.api.routing import Json, StudyPath, caller, needs, raw_body, router, studies
-from spsa_service.studies import documents as d
-from spsa_service.studies import transfer
-from spsa_service.studies.requests import BudgetChange, Corrections
-from spsa_service.studies.spec import Spec
+from spsa_service.studies.persistence import transfer
+from spsa_service.studies.schema import replies as d
+from spsa_service.studies.schema.requests import BudgetChange, Corrections
+from spsa_service.studies.schema.spec import Spec
 
 routes = router("studies")
 _STUDY = "/v1/studies/{name}"
@@ -108,7 +108,9 @@ def get_hessian(request: Request, name: StudyPath) -> Json:
 @routes.get(f"{_STUDY}/export", responses={200: _ANY_OBJECT}, openapi_extra=needs("viewer"))
 def export_study(request: Request, name: StudyPath) -> StreamingResponse:
     """The whole study as JSON, for `POST /v1/imports`."""
-    return StreamingResponse(transfer.export_study(studies(request), name), media_type="application/json")
+    return StreamingResponse(
+        transfer.export_study(studies(request).repository, name), media_type="application/json"
+    )
 
 
 @routes.post(
@@ -121,5 +123,5 @@ def import_study(
     request: Request, name: Annotated[str | None, Query(description="A new name.")] = None
 ) -> Json:
     """Take in an exported study. Its open trials keep their ids and leases."""
-    imported = transfer.import_study(studies(request), raw_body(request), name)
+    imported = transfer.import_study(studies(request).repository, raw_body(request), name)
     return Json(studies(request).read.study(imported), 201)

@@ -6,10 +6,9 @@ from fastapi import Query, Request
 
 from spsa_service import limits
 from spsa_service.api.routing import IdempotencyKey, Json, StudyPath, needs, router, services, studies
-from spsa_service.studies import documents as d
-from spsa_service.studies.inputs import Name
-from spsa_service.studies.records import TrialState
-from spsa_service.studies.requests import Ask, Heartbeat, Release, Tell
+from spsa_service.studies.schema import replies as d
+from spsa_service.studies.schema.inputs import Name
+from spsa_service.studies.schema.requests import Ask, Heartbeat, Release, Tell
 
 routes = router("trials")
 _STUDY = "/v1/studies/{name}"
@@ -52,7 +51,7 @@ def list_trials(
     name: StudyPath,
     cursor: Annotated[int | None, Query(ge=0, lt=2**31, description="From the page before.")] = None,
     limit: Annotated[int, Query(ge=1, le=limits.BATCH)] = 1_000,
-    state: TrialState | None = None,
+    state: d.TrialState | None = None,
     worker: Name | None = None,
     order: Literal["asc", "desc"] = "asc",
 ) -> Json:

@@ -12,7 +12,7 @@ import typer
 from spsa_service.cli.common import DEFAULT_DB, DbOption, console, duration, plain, say, table
 
 if TYPE_CHECKING:
-    from spsa_service.studies.access import Access
+    from spsa_service.auth import Access
 
 app = typer.Typer(no_args_is_help=True, help="Create, list and revoke access tokens.", rich_markup_mode=None)
 
@@ -25,8 +25,8 @@ class Role(StrEnum):
 
 @contextmanager
 def _access(db: str) -> Iterator[tuple["Access", str]]:
+    from spsa_service.auth import Access
     from spsa_service.store.upgrade import open_database
-    from spsa_service.studies.access import Access
 
     with closing(open_database(db)) as database:
         yield Access(database, exposed=False), str(database)

@@ -12,7 +12,7 @@ from spsa_service.errors import InvalidError
 from spsa_service.files.cells import folded, keyword, tidy, without_unit
 from spsa_service.files.table import Table
 from spsa_service.files.upload import listed, shown
-from spsa_service.studies.plan import Plan
+from spsa_service.studies.rules.plan import Plan
 
 _TRIAL_ID = re.compile(r"t[0-9]+-[a-z]{4}", re.IGNORECASE)
 _READ = ("trial", "value", "failed", "note", "measured_at", "worker")

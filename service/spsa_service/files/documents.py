@@ -11,7 +11,7 @@ import yaml
 from spsa_service import limits
 from spsa_service.errors import InvalidError, LimitError
 from spsa_service.files.upload import shown
-from spsa_service.studies.inputs import unique_keys
+from spsa_service.studies.schema.inputs import unique_keys
 
 _Path = tuple[str, ...]
 

@@ -11,7 +11,7 @@ from spsa_service.files.numbers import Numbers
 from spsa_service.files.parameters import NO, YES
 from spsa_service.files.table import Layouts, each_row, total_label
 from spsa_service.files.upload import Upload, listed, shown
-from spsa_service.studies.plan import Plan
+from spsa_service.studies.rules.plan import Plan
 
 
 @dataclass

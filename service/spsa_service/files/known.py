@@ -10,10 +10,10 @@ from spsa_service.files.entries import Entry, Sheet
 from spsa_service.files.rounding import is_resaved, places, rounds_to
 from spsa_service.files.upload import shown
 from spsa_service.optimizer.protocol import Vector
-from spsa_service.studies.events import Measurement
-from spsa_service.studies.plan import Plan
-from spsa_service.studies.records import TrialRecord, mean_value
-from spsa_service.studies.turn import Turn
+from spsa_service.studies.rules.events import Measurement
+from spsa_service.studies.rules.plan import Plan
+from spsa_service.studies.rules.records import TrialRecord, mean_value
+from spsa_service.studies.rules.transaction import Transaction
 
 _SCANNED_AT_ONCE = 2_000
 
@@ -83,14 +83,14 @@ class Comparison:
 class EarlierMeasurements:
     """Those that a study has. Each answers for one row, so that a row given twice counts twice."""
 
-    def __init__(self, turn: Turn, comparison: Comparison) -> None:
-        self._plan, self._comparison = turn.plan, comparison
-        self._records = list(_earlier(turn))
+    def __init__(self, tx: Transaction, comparison: Comparison) -> None:
+        self._plan, self._comparison = tx.plan, comparison
+        self._records = list(_earlier(tx))
         # A line for each version of each record: the settings, then the mean value.
         versions = [(at, told) for at, record in enumerate(self._records) for told in record.versions]
         self._owners = np.array([at for at, _ in versions], dtype=int)
         lines = [[*_point(self._records[at], told), mean_value(told) or 0.0] for at, told in versions]
-        self._columns = np.array(lines).reshape(len(lines), len(turn.plan.names) + 1).T.copy()
+        self._columns = np.array(lines).reshape(len(lines), len(tx.plan.names) + 1).T.copy()
         self._times = np.array([told.measured_at for _, told in versions], dtype=float)
         self._free = np.ones(len(self._records), dtype=bool)
 
@@ -118,13 +118,13 @@ def _point(record: TrialRecord, told: Measurement) -> Vector:
     return record.planned if told.point is None else told.point
 
 
-def _earlier(turn: Turn) -> Iterator[TrialRecord]:
+def _earlier(tx: Transaction) -> Iterator[TrialRecord]:
     """They are usually a study's first trials, so the scan ends early."""
-    left, last = turn.ledger.earlier_measurements, turn.ledger.trials
+    left, last = tx.ledger.earlier_measurements, tx.ledger.trials
     for first in range(1, last + 1, _SCANNED_AT_ONCE):
         if left <= 0:
             return
-        records = turn.archive.by_number(range(first, min(first + _SCANNED_AT_ONCE, last + 1)))
+        records = tx.archive.by_number(range(first, min(first + _SCANNED_AT_ONCE, last + 1)))
         found = sorted((record for record in records if record.group is None), key=lambda each: each.number)
         left -= len(found)
         yield from found

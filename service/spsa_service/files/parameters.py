@@ -11,8 +11,8 @@ from spsa_service.files.cells import Cell, CellError, Row, as_text, is_nothing, 
 from spsa_service.files.numbers import Numbers
 from spsa_service.files.table import Table, each_row, total_label
 from spsa_service.files.upload import listed, shown
-from spsa_service.studies.inputs import parse
-from spsa_service.studies.spec import Parameter
+from spsa_service.studies.schema.inputs import parse
+from spsa_service.studies.schema.spec import Parameter
 
 Fields = dict[str, Any]
 

@@ -13,12 +13,12 @@ from spsa_service.files.entries import Entry, Sheet
 from spsa_service.files.known import Comparison, EarlierMeasurements, same_time, step_at
 from spsa_service.files.rounding import is_resaved, lost_its_point
 from spsa_service.files.upload import Upload, shown
-from spsa_service.studies import ids, telling
-from spsa_service.studies.inputs import parse
-from spsa_service.studies.records import TrialRecord
-from spsa_service.studies.requests import Result
+from spsa_service.studies.rules import ids, tell
+from spsa_service.studies.rules.records import TrialRecord
+from spsa_service.studies.rules.transaction import Transaction
+from spsa_service.studies.schema.inputs import parse
+from spsa_service.studies.schema.requests import Result
 from spsa_service.studies.service import Studies
-from spsa_service.studies.turn import Turn
 
 
 class ImportReport(TypedDict):
@@ -37,12 +37,12 @@ def import_results(studies: Studies, name: str, upload: Upload) -> ImportReport:
     study = studies.repository.load(name).study
     sheet = Sheet(upload, study.plan, study.ledger.covariates)
 
-    def tell(turn: Turn) -> Counter[str]:
-        if turn.plan.salt != study.plan.salt:
+    def run(tx: Transaction) -> Counter[str]:
+        if tx.plan.salt != study.plan.salt:
             raise ConflictError(f"the study {name!r} was replaced while the file was read; send it again")
-        return _Import(turn, sheet).run()
+        return _Import(tx, sheet).run()
 
-    counts = studies.repository.transact(name, tell)
+    counts = studies.repository.transact(name, run)
     return {
         "accepted": counts["accepted"],
         "duplicates": counts["duplicates"],
@@ -55,25 +55,25 @@ def import_results(studies: Studies, name: str, upload: Upload) -> ImportReport:
 
 
 class _Import:
-    def __init__(self, turn: Turn, sheet: Sheet) -> None:
-        self._turn, self._sheet, self._where = turn, sheet, sheet.table.where
-        self._comparison = Comparison(sheet, turn.plan)
+    def __init__(self, tx: Transaction, sheet: Sheet) -> None:
+        self._tx, self._sheet, self._where = tx, sheet, sheet.table.where
+        self._comparison = Comparison(sheet, tx.plan)
         self._counts: Counter[str] = Counter()
         self._told_by: dict[int, Entry] = {}
 
     def run(self) -> Counter[str]:
         trials = [(entry, self._number(entry, entry.trial)) for entry in self._sheet.entries if entry.trial]
-        self._turn.prefetch(number for _, number in trials)
+        self._tx.prefetch(number for _, number in trials)
         if earlier := [entry for entry in self._sheet.entries if not entry.trial]:
             self._add_earlier(earlier)
         for entry, number in trials:
-            self._counts[self._tell_trial(entry, self._turn.record(number))] += 1
+            self._counts[self._tell_trial(entry, self._tx.record(number))] += 1
         return self._counts
 
     def _number(self, entry: Entry, trial: str) -> int:
         with suppress(NotFoundError):
-            number = ids.trial_number(self._turn.plan.salt, re.sub("[–‐‑−]", "-", trial))
-            if number <= self._turn.ledger.trials:
+            number = ids.trial_number(self._tx.plan.salt, re.sub("[–‐‑−]", "-", trial))
+            if number <= self._tx.ledger.trials:
                 return number
         raise InvalidError(
             f"{self._where(entry.row, self._sheet.own['trial'])}: this study has no trial {shown(trial)}; "
@@ -90,7 +90,7 @@ class _Import:
         self._told_by[record.number] = entry
         if len(self._told_by) > limits.BATCH:
             raise _too_many()
-        fields = {"trial": self._turn.id_of(record.number), "params": self._edited(entry, record) or None}
+        fields = {"trial": self._tx.id_of(record.number), "params": self._edited(entry, record) or None}
         self._tell([entry], [fields])
         return "accepted" if entry.failed is None else "failed"
 
@@ -112,7 +112,7 @@ class _Import:
             )
 
     def _edited(self, entry: Entry, record: TrialRecord) -> dict[str, float]:
-        plan, edited = self._turn.plan, {}
+        plan, edited = self._tx.plan, {}
         for name, cell in entry.params.items():
             index = plan.index[name]
             planned, axis = float(record.planned[index]), plan.space.axes[index]
@@ -134,7 +134,7 @@ class _Import:
 
     def _add_earlier(self, entries: list[Entry]) -> None:
         for entry in entries:
-            if missing := [name for name in self._turn.plan.space.names if name not in entry.params]:
+            if missing := [name for name in self._tx.plan.space.names if name not in entry.params]:
                 raise InvalidError(
                     f"{self._where(entry.row, self._sheet.params.get(missing[0]))}: has no setting for "
                     f"{shown(missing[0])}; a row without a trial id is an earlier measurement, and needs "
@@ -142,12 +142,12 @@ class _Import:
                 )
         if len(entries) > limits.BATCH:
             raise _too_many()
-        known = EarlierMeasurements(self._turn, self._comparison)
+        known = EarlierMeasurements(self._tx, self._comparison)
         new = [entry for entry in entries if not known.claim(entry)]
         # Repeats are settled here, so each new row gets a key that no other measurement has.
         fields = [
-            {"params": entry.params, "worker": entry.worker, "key": f"file row as {self._turn.id_of(number)}"}
-            for number, entry in enumerate(new, self._turn.ledger.trials + 1)
+            {"params": entry.params, "worker": entry.worker, "key": f"file row as {self._tx.id_of(number)}"}
+            for number, entry in enumerate(new, self._tx.ledger.trials + 1)
         ]
         self._tell(new, fields)
         self._counts.update(earlier=len(new), duplicates=len(entries) - len(new))
@@ -155,7 +155,7 @@ class _Import:
     def _tell(self, entries: list[Entry], fields: list[dict[str, Any]]) -> None:
         results = [self._result(entry, own) for entry, own in zip(entries, fields, strict=True)]
         try:
-            telling.tell(self._turn, results)
+            tell.accept(self._tx, results)
         except InvalidError as error:
             if not (match := re.match(r"results\[(\d+)\](?:\.|: )(.*)", str(error), re.DOTALL)):
                 raise

@@ -17,9 +17,9 @@ from spsa_service.errors import ConflictError, LimitError
 from spsa_service.files.cells import guarded
 from spsa_service.files.columns import parameter_heading, prefixed
 from spsa_service.files.known import step_at
-from spsa_service.studies import documents as d
-from spsa_service.studies.plan import Plan
-from spsa_service.studies.requests import Ask
+from spsa_service.studies.rules.plan import Plan
+from spsa_service.studies.schema import replies as d
+from spsa_service.studies.schema.requests import Ask
 from spsa_service.studies.service import Studies
 
 SheetFormat = Literal["csv", "xlsx"]

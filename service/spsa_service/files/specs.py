@@ -7,9 +7,9 @@ from spsa_service.errors import InvalidError
 from spsa_service.files import chess, documents, parameters, text, workbook
 from spsa_service.files.table import Layouts
 from spsa_service.files.upload import Upload
-from spsa_service.studies.inputs import parse
-from spsa_service.studies.plan import Plan
-from spsa_service.studies.spec import Spec
+from spsa_service.studies.rules.plan import Plan
+from spsa_service.studies.schema.inputs import parse
+from spsa_service.studies.schema.spec import Spec
 
 
 def read_spec(upload: Upload, **overrides: Any) -> dict[str, Any]:

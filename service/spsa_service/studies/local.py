@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from spsa_service.optimizer.protocol import Role
-from spsa_service.studies import blas, lending, steering, telling, views
-from spsa_service.studies.documents import HessianDocument, StudyDocument
-from spsa_service.studies.events import Event
-from spsa_service.studies.inputs import parse
-from spsa_service.studies.plan import Plan
-from spsa_service.studies.records import TrialRecord
-from spsa_service.studies.requests import Ask, BudgetChange, Corrections, Release, Result
-from spsa_service.studies.spec import Spec
-from spsa_service.studies.study import Status, Study, amendments_in
-from spsa_service.studies.telling import Outcome
-from spsa_service.studies.turn import Turn
+from spsa_service.studies import blas
+from spsa_service.studies.rules import ask, control, tell, views
+from spsa_service.studies.rules.events import Event
+from spsa_service.studies.rules.plan import Plan
+from spsa_service.studies.rules.records import TrialRecord
+from spsa_service.studies.rules.state import Study, amendments_in
+from spsa_service.studies.rules.transaction import Transaction
+from spsa_service.studies.schema.inputs import parse
+from spsa_service.studies.schema.replies import HessianDocument, Outcome, Status, StudyDocument
+from spsa_service.studies.schema.requests import Ask, BudgetChange, Corrections, Release, Result
+from spsa_service.studies.schema.spec import Spec
 
 T = TypeVar("T")
 
@@ -85,27 +85,27 @@ class Optimizer:
     def ask(self, count: int = 1, worker: str | None = None) -> list[Trial]:
         """Up to `count` trials; none when the study is paused or its budget is spent or lent."""
         request = parse(Ask, {"count": count, "worker": worker})
-        return self._run(lambda turn: [_trial(turn, record) for record in lending.ask_alone(turn, request)])
+        return self._run(lambda tx: [_trial(tx, record) for record in ask.lend_alone(tx, request)])
 
     def tell(self, trial: str, value: float | None = None, **fields: Any) -> Outcome:
         """Report a trial's `value`, or any field of a result: `values`, `gradient`, `failed`, `params`, …"""
         result = parse(Result, {"trial": trial, "value": value, **fields})
-        return self._run(lambda turn: telling.tell(turn, [result])[0][1])
+        return self._run(lambda tx: tell.accept(tx, [result])[0][1])
 
     def add(self, params: Mapping[str, float], value: float | None = None, **fields: Any) -> str:
         """Add a measurement that no trial asked for, and return its id. It costs no budget."""
         result = parse(Result, {"params": params, "value": value, **fields})
 
-        def add(turn: Turn) -> str:
+        def add(tx: Transaction) -> str:
             # No call is ever retried here, so an equal measurement is a real repeat.
-            unique = result.model_copy(update={"key": result.key or f"trial {turn.ledger.trials + 1}"})
-            return turn.id_of(telling.tell(turn, [unique])[0][0])
+            unique = result.model_copy(update={"key": result.key or f"trial {tx.ledger.trials + 1}"})
+            return tx.id_of(tell.accept(tx, [unique])[0][0])
 
         return self._run(add)
 
     def release(self, trial: str) -> None:
         """Give a trial back unmeasured. Its point is offered again."""
-        self._run(lambda turn: lending.release(turn, parse(Release, {"trials": [trial]})))
+        self._run(lambda tx: ask.release(tx, parse(Release, {"trials": [trial]})))
 
     def correct(self, trial: str, value: float | None = None, **fields: Any) -> None:
         """Replace what was told of a trial, and recompute the estimate."""
@@ -118,14 +118,14 @@ class Optimizer:
         self._correct({"worker": worker, "retract": True})
 
     def pause(self) -> None:
-        self._run(steering.pause)
+        self._run(control.pause)
 
     def resume(self) -> None:
-        self._run(steering.resume)
+        self._run(control.resume)
 
     def set_budget(self, budget: int) -> None:
         """Set the total number of measurements, those already made included."""
-        self._run(lambda turn: steering.set_budget(turn, parse(BudgetChange, {"budget": budget}).budget))
+        self._run(lambda tx: control.set_budget(tx, parse(BudgetChange, {"budget": budget}).budget))
 
     @property
     def estimate(self) -> dict[str, float]:
@@ -135,7 +135,7 @@ class Optimizer:
 
     @property
     def status(self) -> Status:
-        return self._study.standing()[0]
+        return self._study.status()[0]
 
     @property
     def iteration(self) -> int:
@@ -147,29 +147,29 @@ class Optimizer:
 
     def describe(self) -> StudyDocument:
         """All that `GET /v1/studies/{name}` reports: noise, intervals, improvement, warnings, gains, …"""
-        return self._run(lambda turn: views.describe(turn.study, None, _NOW))
+        return self._run(lambda tx: views.describe(tx.study, None, _NOW))
 
     def hessian(self) -> HessianDocument:
-        return self._run(lambda turn: views.hessian(turn.study))
+        return self._run(lambda tx: views.hessian(tx.study))
 
     def _correct(self, correction: Mapping[str, Any]) -> None:
-        self._run(lambda turn: steering.correct(turn, parse(Corrections, {"corrections": [correction]})))
+        self._run(lambda tx: control.correct(tx, parse(Corrections, {"corrections": [correction]})))
 
-    def _run(self, command: Callable[[Turn], T]) -> T:
+    def _run(self, command: Callable[[Transaction], T]) -> T:
         with self._lock, blas.single_thread():
-            turn = Turn(self._study, self._archive, _NOW)
-            answer, study = command(turn), turn.study
-            if turn.amends:
-                log = self._log + turn.events
-                study = Study.replay(turn.plan, log, amendments_in(log))
+            tx = Transaction(self._study, self._archive, _NOW)
+            answer, study = command(tx), tx.study
+            if tx.amends:
+                log = self._log + tx.events
+                study = Study.replay(tx.plan, log, amendments_in(log))
             self._study = study
-            self._log += turn.events
-            self._archive.keep(turn.changed)
+            self._log += tx.events
+            self._archive.keep(tx.changed)
             return answer
 
 
-def _trial(turn: Turn, record: TrialRecord) -> Trial:
+def _trial(tx: Transaction, record: TrialRecord) -> Trial:
     assert record.group is not None and record.role is not None and record.seed is not None
     return Trial(
-        turn.id_of(record.number), turn.plan.params(record.planned), record.group, record.role, record.seed
+        tx.id_of(record.number), tx.plan.params(record.planned), record.group, record.role, record.seed
     )

@@ -47,7 +47,7 @@ def _modelled_gains(model: LocalModel, z: Vector, first: Vector) -> Vector:
     unmodelled = c.UNMODELLED * model.noise**2 + 4 * excess / max(len(first), 1)
     margin = _deviations(model) * math.sqrt(deviation**2 + unmodelled)
     here = [model.expected_reading(levels[0] + side * margin) for side in (0, -1, 1)]
-    return np.array(here) - model.expected_reading(levels[1])
+    return np.asarray(np.array(here) - model.expected_reading(levels[1]))
 
 
 def _measured_gains(model: LocalModel, z: Vector, first: Vector) -> Vector:

@@ -122,7 +122,8 @@ def step_from(model: LocalModel, space: Space, origin: Vector, trust: Trust, fen
     deviation = model.compare(target[None], origin[None])[1][0]
     values = model.warp.value(model.mean(origin[None]) - [0, gain, gain + deviation])
     held_back = model.frame.length(target - origin) > 0.9 * radius
-    return Step(origin, target, trust, gain, *(-np.diff(values)).tolist(), held_back)
+    promised, margin = (-np.diff(values)).tolist()
+    return Step(origin, target, trust, gain, promised, margin, held_back)
 
 
 def _damped_steps(model: LocalModel, space: Space, z: Vector, radius: float, fence: Fence | None) -> Matrix:

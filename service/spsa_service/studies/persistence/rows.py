@@ -6,13 +6,14 @@ from importlib.metadata import version
 import msgspec
 
 from spsa_service.store.study_rows import Commit, LogRow, Snapshot, StudyRows, TrialRow
-from spsa_service.studies import codec, views
-from spsa_service.studies.events import Event, Issued
-from spsa_service.studies.ledger import Ledger
-from spsa_service.studies.plan import Plan
-from spsa_service.studies.records import TrialRecord, mean_value
-from spsa_service.studies.study import Study
-from spsa_service.studies.turn import Turn
+from spsa_service.studies.persistence import codec
+from spsa_service.studies.rules import views
+from spsa_service.studies.rules.events import Event, Issued
+from spsa_service.studies.rules.ledger import Ledger
+from spsa_service.studies.rules.plan import Plan
+from spsa_service.studies.rules.records import TrialRecord, mean_value
+from spsa_service.studies.rules.state import Study
+from spsa_service.studies.rules.transaction import Transaction
 
 # A snapshot only saves time. Another release's is ignored, so only the log has to stay readable.
 _RELEASE = version("spsa-service")
@@ -53,8 +54,8 @@ def summary_of(study: Study, created_at: float) -> bytes:
     return codec.to_json(views.summary(study, created_at, with_estimate=with_estimate))
 
 
-def log_row_of(turn: Turn) -> LogRow:
-    return LogRow(codec.pack(turn.events), turn.request_key, turn.amends)
+def log_row_of(tx: Transaction) -> LogRow:
+    return LogRow(codec.pack(tx.events), tx.request_key, tx.amends)
 
 
 def trial_row_of(record: TrialRecord) -> TrialRow:
@@ -62,14 +63,14 @@ def trial_row_of(record: TrialRecord) -> TrialRow:
     return TrialRow(record.number, record.state, record.worker, record.key, record.expires_at, value, data)
 
 
-def commit_of(turn: Turn, before: Study, created_at: float, snapshot: Snapshot | None) -> Commit:
-    trials = [trial_row_of(record) for record in turn.changed.values()]
+def commit_of(tx: Transaction, before: Study, created_at: float, snapshot: Snapshot | None) -> Commit:
+    trials = [trial_row_of(record) for record in tx.changed.values()]
     return Commit(
-        summary=summary_of(turn.study, created_at),
-        log=[log_row_of(turn)] if turn.events else [],
+        summary=summary_of(tx.study, created_at),
+        log=[log_row_of(tx)] if tx.events else [],
         new_trials=[row for row in trials if row.number > before.ledger.trials],
         changed_trials=[row for row in trials if row.number <= before.ledger.trials],
-        waypoints=[(waypoint.iteration, codec.pack(waypoint)) for waypoint in turn.waypoints],
+        waypoints=[(history_point.iteration, codec.pack(history_point)) for history_point in tx.history],
         snapshot=snapshot,
     )
 

@@ -9,8 +9,8 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from spsa_service import limits
 from spsa_service.errors import LimitError
 from spsa_service.optimizer.space import Axis, Linear, Space
-from spsa_service.studies.inputs import Count, Flag, Input, Name, Number, Positive, Seed, Text
-from spsa_service.studies.options import MethodName, Options
+from spsa_service.studies.schema.inputs import Count, Flag, Input, Name, Number, Positive, Seed, Text
+from spsa_service.studies.schema.options import MethodName, Options
 
 # Past these, squares overflow, and doubles no longer hold every whole number.
 _LARGEST, _LARGEST_WHOLE = 1e150, 2.0**53

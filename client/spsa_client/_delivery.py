@@ -6,7 +6,7 @@ from urllib.parse import quote
 
 from spsa_client._connection import Call, Connection, Hook, log
 from spsa_client._errors import AccessError, InvalidError, SpsaError, UnavailableError, is_refusal
-from spsa_client._spool import Kept, Spool
+from spsa_client._spool import Spool, SpoolFile
 from spsa_client._steps import Disk, Steps
 from spsa_client._types import Document, Outcome
 
@@ -18,7 +18,7 @@ def study_path(name: str) -> str:
     return "/v1/studies/" + quote(name, safe="", errors="replace")
 
 
-class Parcel:
+class Batch:
     """The results of one request, and the file that holds them while they are unacknowledged."""
 
     def __init__(self, spool: Spool | None, study: str, results: list[Document]) -> None:
@@ -47,52 +47,52 @@ class Parcel:
             log.warning("results are kept in %s and go out with the study's next ask or tell", self.path)
 
 
-class Courier:
+class Delivery:
     def __init__(self, connection: Connection, spool: Spool | None) -> None:
         self.connection = connection
         self._spool = spool
 
-    def parcel(self, study: str, results: list[Document]) -> Parcel:
-        return Parcel(self._spool, study, results)
+    def batch(self, study: str, results: list[Document]) -> Batch:
+        return Batch(self._spool, study, results)
 
     def send(
-        self, call: Call, parcel: Parcel, patience: float | None = None, before_waiting: Hook | None = None
+        self, call: Call, batch: Batch, patience: float | None = None, before_waiting: Hook | None = None
     ) -> Steps[Document]:
-        """Make a call that carries `parcel`, which is on disk from the first sign of trouble."""
+        """Make a call that carries `batch`, which is on disk from the first sign of trouble."""
 
         def keep() -> Steps[None]:
-            yield from parcel.keep()
+            yield from batch.keep()
             if before_waiting:
                 yield from before_waiting()
 
         try:
             reply = yield from self.connection.fetch(call, patience, keep)
         except BaseException as error:
-            yield from parcel.discard() if is_refusal(error) else parcel.keep()
+            yield from batch.discard() if is_refusal(error) else batch.keep()
             raise
-        yield from parcel.discard()
+        yield from batch.discard()
         return reply
 
     def tell(self, study: str, results: list[Document]) -> Steps[list[Outcome]]:
-        parcel = self.parcel(study, results)
+        batch = self.batch(study, results)
         try:
-            reply = yield from self.send(_tell(study, results), parcel)
+            reply = yield from self.send(_tell(study, results), batch)
         except UnavailableError:
-            if not parcel.path:
+            if not batch.path:
                 raise
             return ["kept"] * len(results)
         finally:
-            parcel.announce()
+            batch.announce()
         yield from self.deliver_in_passing(study)
         return [entry["outcome"] for entry in reply["results"]]
 
-    def salvage(self, parcel: Parcel) -> Steps[None]:
-        """Deliver what is sound in a refused parcel, and leave a copy of the rest for a person to mend."""
-        yield from parcel.keep()
-        if parcel.path:
-            yield from self.deliver_in_passing(parcel.study)
-        elif len(parcel.results) > 1:
-            yield from self._send_apart(parcel.study, parcel.results, None)
+    def salvage(self, batch: Batch) -> Steps[None]:
+        """Deliver what is sound in a refused batch, and leave a copy of the rest for a person to mend."""
+        yield from batch.keep()
+        if batch.path:
+            yield from self.deliver_in_passing(batch.study)
+        elif len(batch.results) > 1:
+            yield from self._send_apart(batch.study, batch.results, None)
 
     def deliver(self, study: str | None, patience: float | None = None) -> Steps[int]:
         """Send what is kept for a study, or for all, and count the results that arrived."""
@@ -101,7 +101,7 @@ class Courier:
         delivered = 0
         for path in (yield Disk(partial(spool.waiting, study))):
             try:
-                kept: Kept | None = yield Disk(partial(spool.read, path))
+                kept: SpoolFile | None = yield Disk(partial(spool.read, path))
             except ValueError as error:
                 log.warning("%s is damaged: %s", (yield Disk(partial(spool.set_aside, path))), error)
                 continue
@@ -118,7 +118,7 @@ class Courier:
         except SpsaError as error:
             log.warning("kept results are still undelivered: %s", error)
 
-    def _deliver_file(self, spool: Spool, kept: Kept, patience: float | None) -> Steps[int]:
+    def _deliver_file(self, spool: Spool, kept: SpoolFile, patience: float | None) -> Steps[int]:
         refusals = yield from self._send_apart(kept.study, kept.results, patience)
         if refusals:
             aside = yield Disk(partial(spool.set_aside, kept.path))

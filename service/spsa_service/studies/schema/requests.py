@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from spsa_service import limits
 from spsa_service.errors import LimitError
-from spsa_service.studies.inputs import Count, Flag, Input, Name, Number, Positive, Text
+from spsa_service.studies.schema.inputs import Count, Flag, Input, Name, Number, Positive, Text
 
 DEFAULT_LEASE_SECONDS = 3600.0
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from spsa_service.optimizer.protocol import Reading, Vector
-from spsa_service.studies.events import Measured, Measurement
-from spsa_service.studies.methods import build_method
-from spsa_service.studies.spec import Spec
+from spsa_service.studies.rules.events import Measured, Measurement
+from spsa_service.studies.rules.methods import build_method
+from spsa_service.studies.schema.spec import Spec
 
 
 class Plan:

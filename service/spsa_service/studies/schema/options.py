@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from spsa_service.studies.inputs import Count, Flag, Input, Name, Number
+from spsa_service.studies.schema.inputs import Count, Flag, Input, Name, Number
 
 MethodName = Literal["auto", "2spsa", "spsa", "spsa1", "fdsa", "2sg", "sg"]
 

@@ -5,11 +5,11 @@ from typing import Any, Literal
 from typing_extensions import TypedDict
 
 from spsa_service.optimizer.protocol import Role
-from spsa_service.studies.records import TrialState
-from spsa_service.studies.study import Status
-from spsa_service.studies.telling import Outcome
 
 Params = dict[str, float]
+Status = Literal["running", "paused", "finished"]
+Outcome = Literal["accepted", "duplicate"]
+TrialState = Literal["open", "measured", "failed", "expired", "released", "retracted"]
 
 
 class LentTrial(TypedDict):

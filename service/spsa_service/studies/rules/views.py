@@ -7,12 +7,12 @@ from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 
 from spsa_service.optimizer.protocol import Report
-from spsa_service.studies import documents as d
-from spsa_service.studies import events as e
-from spsa_service.studies.ids import trial_id
-from spsa_service.studies.plan import Plan
-from spsa_service.studies.records import TrialRecord, mean_value, waypoint
-from spsa_service.studies.study import Study
+from spsa_service.studies.rules import events as e
+from spsa_service.studies.rules.ids import trial_id
+from spsa_service.studies.rules.plan import Plan
+from spsa_service.studies.rules.records import TrialRecord, history_point, mean_value
+from spsa_service.studies.rules.state import Study
+from spsa_service.studies.schema import replies as d
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _RETRY_AFTER = {"wait": 0.5, "paused": 5.0}
@@ -40,7 +40,7 @@ def lent_trial(plan: Plan, record: TrialRecord) -> d.LentTrial:
 
 
 def ask_reply(study: Study, lent: Sequence[TrialRecord], lease_seconds: float) -> d.AskReply:
-    standing, reason = study.standing()
+    standing, reason = study.status()
     reply: d.AskReply = {
         "status": "ok",
         "trials": [lent_trial(study.plan, record) for record in lent],
@@ -100,7 +100,7 @@ def _corrections(record: TrialRecord) -> list[d.PastCorrection]:
 
 def summary(study: Study, created_at: float | None, *, with_estimate: bool = True) -> d.StudySummary:
     plan, ledger = study.plan, study.ledger
-    status, reason = study.standing()
+    status, reason = study.status()
     return {
         "name": plan.spec.name,
         "status": status,
@@ -146,7 +146,7 @@ def describe(study: Study, created_at: float | None, now: float) -> d.StudyDocum
 
 
 def _intervals(study: Study) -> dict[str, d.Range] | None:
-    reached = waypoint(study)
+    reached = history_point(study)
     if reached.low is None or reached.high is None:
         return None
     ranges = zip(study.plan.names, reached.low.tolist(), reached.high.tolist(), strict=True)

@@ -10,8 +10,8 @@ from spsa_service.optimizer.classic import curvature, steps
 from spsa_service.optimizer.classic.recursion import SecondOrder
 from spsa_service.optimizer.protocol import Vector
 from spsa_service.optimizer.space import Space
-from spsa_service.studies.options import HessianOptions
-from spsa_service.studies.spec import Spec
+from spsa_service.studies.schema.options import HessianOptions
+from spsa_service.studies.schema.spec import Spec
 
 # Past this a full Hessian needs more groups to learn than most studies have, and its solve is felt.
 _FULL_BY_DEFAULT = 200

@@ -7,10 +7,10 @@ import numpy as np
 from spsa_service import limits
 from spsa_service.errors import InvalidError, LimitError
 from spsa_service.optimizer.protocol import Vector
-from spsa_service.studies.events import Measurement
-from spsa_service.studies.plan import Plan
-from spsa_service.studies.requests import Observed
-from spsa_service.studies.study import Study
+from spsa_service.studies.rules.events import Measurement
+from spsa_service.studies.rules.plan import Plan
+from spsa_service.studies.rules.state import Study
+from spsa_service.studies.schema.requests import Observed
 
 _FARTHEST_STEPS = 1e15
 

@@ -1,24 +1,25 @@
-"""Stored studies: loading them, and committing a turn.
+"""Stored studies: loading them, and committing a transaction.
 
 A server remembers the studies it has used, but trusts only the database. Each request compares versions,
 catches up from the log, works on a fork with no lock held, and commits only if the version is unchanged.
 """
 
+import json
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from cachetools import LRUCache
 
 from spsa_service.errors import NotFoundError
-from spsa_service.store.catalog import Catalog
-from spsa_service.store.study_rows import StudyRows
-from spsa_service.studies import rows as convert
-from spsa_service.studies.plan import Plan
-from spsa_service.studies.spec import Spec
-from spsa_service.studies.study import Study, amendments_in
-from spsa_service.studies.turn import Turn
+from spsa_service.store.catalog import Catalog, Definition
+from spsa_service.store.study_rows import Commit, StudyRows
+from spsa_service.studies.persistence import rows as convert
+from spsa_service.studies.rules.plan import Plan
+from spsa_service.studies.rules.state import Study, amendments_in
+from spsa_service.studies.rules.transaction import Transaction
+from spsa_service.studies.schema.spec import Spec
 
 T = TypeVar("T")
 
@@ -31,7 +32,7 @@ _TRIES_WITHOUT_LOCK = 2
 
 @dataclass(frozen=True)
 class Loaded:
-    """A study at one version. Never changed: a turn works on a fork."""
+    """A study at one version. Never changed: a transaction works on a fork."""
 
     id: int
     created_at: float
@@ -53,13 +54,13 @@ def no_such_study(name: str) -> NotFoundError:
 
 class Repository:
     def __init__(self, catalog: Catalog, clock: Callable[[], float]) -> None:
-        self._catalog, self._clock = catalog, clock
+        self.catalog, self._clock = catalog, clock
         self._memory: LRUCache[str, Loaded] = LRUCache(_MEMORY_BYTES, getsizeof=Loaded.weight)
         self._memory_lock = threading.Lock()
 
     def load(self, name: str) -> Loaded:
         known = self._recall(name)
-        if (head := self._catalog.head(name)) is None:
+        if (head := self.catalog.head(name)) is None:
             self.forget(name)
             raise no_such_study(name)
         # Read before the head, so it is ahead only if the database was set back to a backup.
@@ -72,19 +73,19 @@ class Repository:
         with known.catching_up:
             if (latest := self._recall(name)) and latest.id == known.id:
                 known = max(known, latest, key=lambda loaded: loaded.version)
-            return self._remember(_catch_up(known, self._catalog.rows(head.id), head.version))
+            return self._remember(_catch_up(known, self.catalog.rows(head.id), head.version))
 
-    def transact(self, name: str, command: Callable[[Turn], T], *, save: bool = False) -> T:
+    def transact(self, name: str, command: Callable[[Transaction], T], *, save: bool = False) -> T:
         """Run `command` and commit what it writes. With `save`, store the state even if it writes nothing."""
         for _ in range(_TRIES_WITHOUT_LOCK):
             loaded = self.load(name)
-            answer, after = self._attempt(loaded, self._catalog.rows(loaded.id), command, save)
+            answer, after = self._attempt(loaded, self.catalog.rows(loaded.id), command, save)
             if after is not None:
                 self._remember(after)
                 return answer
         # A server that has to catch up first would lose every race against a busy one, so take a turn.
         loaded = self.load(name)
-        with self._catalog.rows(loaded.id).locked() as (rows, version):
+        with self.catalog.rows(loaded.id).locked() as (rows, version):
             if version is None:
                 raise no_such_study(name)
             answer, after = self._attempt(_catch_up(loaded, rows, version), rows, command, save)
@@ -92,35 +93,41 @@ class Repository:
         self._remember(after)
         return answer
 
+    def create(self, study: Study, created_at: float, commits: Iterable[Commit] = ()) -> bool:
+        """Store a new study with the log that led to it. False if its name is taken."""
+        plan = study.plan
+        definition = Definition(plan.spec.name, plan.salt, created_at, json.dumps(plan.written_spec()))
+        return self.catalog.create(definition, convert.summary_of(study, created_at), commits)
+
     def forget(self, name: str) -> None:
         with self._memory_lock:
             self._memory.pop(name, None)
 
     def _attempt(
-        self, loaded: Loaded, rows: StudyRows, command: Callable[[Turn], T], save: bool
+        self, loaded: Loaded, rows: StudyRows, command: Callable[[Transaction], T], save: bool
     ) -> tuple[T, Loaded | None]:
         """The answer and the study to remember, which is None if another commit came first."""
-        turn = Turn(loaded.study, convert.StoredArchive(rows), self._clock())
-        answer = command(turn)
-        if not turn.events and not save:
+        tx = Transaction(loaded.study, convert.StoredArchive(rows), self._clock())
+        answer = command(tx)
+        if not tx.events and not save:
             return answer, loaded
-        version, unsaved = loaded.version + bool(turn.events), loaded.unsaved + len(turn.events)
-        after, snapshot = replace(loaded, study=turn.study, version=version, unsaved=unsaved), None
-        if turn.amends:
+        version, unsaved = loaded.version + bool(tx.events), loaded.unsaved + len(tx.events)
+        after, snapshot = replace(loaded, study=tx.study, version=version, unsaved=unsaved), None
+        if tx.amends:
             # The fork's method has not seen the amendments: the next load replays the log.
             after = loaded
         elif save or unsaved >= _EVENTS_PER_SNAPSHOT:
-            snapshot = convert.snapshot_of(turn.study, version)
+            snapshot = convert.snapshot_of(tx.study, version)
             after = replace(after, unsaved=0, snapshot_bytes=len(snapshot.state))
-        won = rows.commit(loaded.version, convert.commit_of(turn, loaded.study, loaded.created_at, snapshot))
+        won = rows.commit(loaded.version, convert.commit_of(tx, loaded.study, loaded.created_at, snapshot))
         return answer, after if won else None
 
     def _begin(self, name: str, study_id: int) -> Loaded:
-        if (definition := self._catalog.definition(study_id)) is None:
+        if (definition := self.catalog.definition(study_id)) is None:
             raise no_such_study(name)
         plan = Plan(Spec.model_validate_json(definition.spec), definition.salt)
         fresh = Loaded(study_id, definition.created_at, Study.new(plan))
-        return _from_snapshot(fresh, self._catalog.rows(study_id))
+        return _from_snapshot(fresh, self.catalog.rows(study_id))
 
     def _recall(self, name: str) -> Loaded | None:
         with self._memory_lock:

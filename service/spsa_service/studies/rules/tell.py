@@ -4,37 +4,35 @@ import hashlib
 import json
 from collections import Counter
 from collections.abc import Sequence
-from typing import Literal
 
 from spsa_service.errors import ConflictError
 from spsa_service.optimizer.protocol import Vector
-from spsa_service.studies import events as e
-from spsa_service.studies.measurements import measurement, same, setting
-from spsa_service.studies.records import TrialRecord, mean_value
-from spsa_service.studies.requests import Result, metadata_text
-from spsa_service.studies.turn import Turn
-
-Outcome = Literal["accepted", "duplicate"]
+from spsa_service.studies.rules import events as e
+from spsa_service.studies.rules.measurements import measurement, same, setting
+from spsa_service.studies.rules.records import TrialRecord, mean_value
+from spsa_service.studies.rules.transaction import Transaction
+from spsa_service.studies.schema.replies import Outcome
+from spsa_service.studies.schema.requests import Result, metadata_text
 
 FAILURES_TO_DROP = 3
 FAILURES_TO_PAUSE = 20
 
 
-def tell(turn: Turn, results: Sequence[Result]) -> list[tuple[int, Outcome]]:
+def accept(tx: Transaction, results: Sequence[Result]) -> list[tuple[int, Outcome]]:
     """The trial number and outcome of each result."""
-    numbers = iter(turn.look_up([result.trial for result in results if result.trial is not None]))
+    numbers = iter(tx.look_up([result.trial for result in results if result.trial is not None]))
     keys = _keys(results)
-    known = {record.key: record.number for record in turn.archive.by_key(keys.values())} if keys else {}
+    known = {record.key: record.number for record in tx.archive.by_key(keys.values())} if keys else {}
     outcomes: list[tuple[int, Outcome]] = []
     for index, result in enumerate(results):
         where = f"results[{index}]"
         if result.trial is not None:
             number = next(numbers)
-            outcomes.append((number, _tell_trial(turn, turn.record(number), result, where)))
+            outcomes.append((number, _tell_trial(tx, tx.record(number), result, where)))
         elif (key := keys[index]) in known:
-            outcomes.append((known[key], _tell_trial(turn, turn.record(known[key]), result, where)))
+            outcomes.append((known[key], _tell_trial(tx, tx.record(known[key]), result, where)))
         else:
-            known[key] = _add_earlier(turn, result, key, where)
+            known[key] = _add_earlier(tx, result, key, where)
             outcomes.append((known[key], "accepted"))
     return outcomes
 
@@ -59,53 +57,51 @@ def _remarks(result: Result) -> e.Remarks:
     return e.Remarks(result.note, None if result.metadata is None else metadata_text(result.metadata))
 
 
-def _add_earlier(turn: Turn, result: Result, key: str, where: str) -> int:
-    number, point = turn.ledger.trials + 1, setting(turn.plan, result.params or {}, None, where)
-    told = measurement(turn.study, result, point, where)
-    turn.write(
-        e.Measured(turn.now, number, told, _remarks(result), worker=result.worker, planned=point, key=key)
-    )
+def _add_earlier(tx: Transaction, result: Result, key: str, where: str) -> int:
+    number, point = tx.ledger.trials + 1, setting(tx.plan, result.params or {}, None, where)
+    told = measurement(tx.study, result, point, where)
+    tx.write(e.Measured(tx.now, number, told, _remarks(result), worker=result.worker, planned=point, key=key))
     return number
 
 
-def _tell_trial(turn: Turn, record: TrialRecord, result: Result, where: str) -> Outcome:
+def _tell_trial(tx: Transaction, record: TrialRecord, result: Result, where: str) -> Outcome:
     if record.original is not None:
-        _require_repeat(turn, record, result, where)
+        _require_repeat(tx, record, result, where)
         return "duplicate"
     if result.failed is not None:
         if record.state == "failed":
             return "duplicate"
-        _fail(turn, record, result.failed, _remarks(result))
+        _fail(tx, record, result.failed, _remarks(result))
         return "accepted"
-    told = measurement(turn.study, result, record.planned, where)
-    planned: Vector | None = None if record.group in turn.ledger.groups else record.planned
+    told = measurement(tx.study, result, record.planned, where)
+    planned: Vector | None = None if record.group in tx.ledger.groups else record.planned
     place = (record.group, record.slot, record.role, record.worker, planned)
-    turn.write(e.Measured(turn.now, record.number, told, _remarks(result), *place))
+    tx.write(e.Measured(tx.now, record.number, told, _remarks(result), *place))
     return "accepted"
 
 
-def _require_repeat(turn: Turn, record: TrialRecord, result: Result, where: str) -> None:
+def _require_repeat(tx: Transaction, record: TrialRecord, result: Result, where: str) -> None:
     """A slow retry of the first value is still a repeat after that value has been corrected."""
     if result.failed is None:
         for version in record.versions:
-            if same(measurement(turn.study, result, record.planned, where, version), version):
+            if same(measurement(tx.study, result, record.planned, where, version), version):
                 return
     value = mean_value(record.versions[-1])
     has = "another result" if value is None else f"another result (value {value!r})"
     raise ConflictError(
-        f"{where}: trial {turn.id_of(record.number)} already has {has}; to change it, send a correction "
+        f"{where}: trial {tx.id_of(record.number)} already has {has}; to change it, send a correction "
         "(POST /v1/studies/{name}/corrections, or `spsa correct`)",
         code="conflicting_result",
     )
 
 
-def _fail(turn: Turn, record: TrialRecord, reason: str, remarks: e.Remarks) -> None:
-    ledger = turn.ledger
-    turn.write(e.Failed(turn.now, record.number, reason, remarks))
+def _fail(tx: Transaction, record: TrialRecord, reason: str, remarks: e.Remarks) -> None:
+    ledger = tx.ledger
+    tx.write(e.Failed(tx.now, record.number, reason, remarks))
     if record.group is not None and (group := ledger.groups.get(record.group)):
         hopeless = record.slot in group.waiting and group.failures.count(record.slot) >= FAILURES_TO_DROP
         if hopeless:
-            turn.write(e.Dropped(turn.now, record.group, f"a point failed {FAILURES_TO_DROP} times"))
+            tx.write(e.Dropped(tx.now, record.group, f"a point failed {FAILURES_TO_DROP} times"))
     if ledger.failures_in_a_row >= FAILURES_TO_PAUSE and ledger.paused is None:
         # The SDK and the dashboard know this kind of pause by the word "failed".
-        turn.write(e.Paused(turn.now, f"{ledger.failures_in_a_row} trials failed in a row, last: {reason}"))
+        tx.write(e.Paused(tx.now, f"{ledger.failures_in_a_row} trials failed in a row, last: {reason}"))

@@ -1,17 +1,15 @@
 """What the log says about each trial and each iteration, kept ready for look-up."""
 
 import math
-from typing import Literal
 
 import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
 from spsa_service.optimizer.protocol import Role, Vector
-from spsa_service.studies import events as e
-from spsa_service.studies.study import Study
-
-TrialState = Literal["open", "measured", "failed", "expired", "released", "retracted"]
+from spsa_service.studies.rules import events as e
+from spsa_service.studies.rules.state import Study
+from spsa_service.studies.schema.replies import TrialState
 
 
 class TrialRecord(Struct, frozen=True, omit_defaults=True):
@@ -44,7 +42,7 @@ class TrialRecord(Struct, frozen=True, omit_defaults=True):
         return [measurement for measurement in told if measurement is not None]
 
 
-class Waypoint(Struct, frozen=True):
+class HistoryPoint(Struct, frozen=True):
     """The estimate and its intervals as they stood after an iteration, as points."""
 
     iteration: int
@@ -63,9 +61,9 @@ def mean_value(measurement: e.Measurement | None) -> float | None:
     return min(max(mean, min(values)), max(values))
 
 
-def waypoint(study: Study) -> Waypoint:
+def history_point(study: Study) -> HistoryPoint:
     ledger, space, method = study.ledger, study.plan.space, study.plan.method
-    reached = Waypoint(ledger.iteration, ledger.measurements, study.estimate())
+    reached = HistoryPoint(ledger.iteration, ledger.measurements, study.estimate())
     if (margins := method.margins(study.shown)) is None:
         return reached
     z, known = method.estimate(study.shown), np.isfinite(margins)

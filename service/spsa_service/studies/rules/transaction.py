@@ -3,10 +3,10 @@
 from collections.abc import Collection, Iterable, Sequence
 from typing import Protocol
 
-from spsa_service.studies import events as e
-from spsa_service.studies import ids, records
-from spsa_service.studies.records import TrialRecord, Waypoint
-from spsa_service.studies.study import Amendments, Study
+from spsa_service.studies.rules import events as e
+from spsa_service.studies.rules import ids, records
+from spsa_service.studies.rules.records import HistoryPoint, TrialRecord
+from spsa_service.studies.rules.state import Amendments, Study
 
 
 class Archive(Protocol):
@@ -22,19 +22,19 @@ class Archive(Protocol):
         """The trials that an earlier ask with this idempotency key was given."""
 
 
-class Turn:
+class Transaction:
     def __init__(self, study: Study, archive: Archive, now: float) -> None:
         self.study, self.archive, self.now = study.fork(), archive, now
         self.plan, self.ledger = self.study.plan, self.study.ledger
         self.events: list[e.Event] = []
         self.changed: dict[int, TrialRecord] = {}
-        self.waypoints: list[Waypoint] = []
-        self.request_key: str | None = None  # set when the turn lent trials under an idempotency key
+        self.history: list[HistoryPoint] = []
+        self.request_key: str | None = None  # set when the transaction lent trials under an idempotency key
         self._read: dict[int, TrialRecord] = {}
 
     @property
     def amends(self) -> bool:
-        """Whether the method's state must be replayed once this turn is kept."""
+        """Whether the method's state must be replayed once this transaction is kept."""
         return any(isinstance(event, e.Amended) for event in self.events)
 
     def write(self, event: e.Event, amendments: Amendments | None = None) -> None:
@@ -46,7 +46,7 @@ class Turn:
         self.study.apply(event, amendments)
         self.events.append(event)
         if self.ledger.iteration > iteration and self.ledger.iteration % self.plan.history_stride == 0:
-            self.waypoints.append(records.waypoint(self.study))
+            self.history.append(records.history_point(self.study))
 
     def prefetch(self, numbers: Iterable[int]) -> None:
         """Read many records in one go, ahead of `record`."""

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from spsa_client._connection import Call, Hook, log
-from spsa_client._courier import Courier, Parcel, study_path
+from spsa_client._delivery import Batch, Delivery, study_path
 from spsa_client._errors import PausedError, SpsaError, is_refusal
 from spsa_client._progress import Progress
 from spsa_client._steps import Sleep, Spawn, Steps
@@ -17,20 +17,26 @@ from spsa_client._types import Document
 
 LEASE_SECONDS = 60.0
 _POLL_SECONDS, _LONGEST_POLL = 0.05, 5.0
-_PARTING_SECONDS = 3.0
+_CLOSING_SECONDS = 3.0
 _SKIPS = 10
 
 
-class Shift:
+class WorkLoop:
     def __init__(
-        self, courier: Courier, active: "set[Shift]", study: str, worker: str, lease: float, progress: bool
+        self,
+        delivery: Delivery,
+        active: "set[WorkLoop]",
+        study: str,
+        worker: str,
+        lease: float,
+        progress: bool,
     ) -> None:
-        self._courier, self._connection, self._active = courier, courier.connection, active
+        self._delivery, self._connection, self._active = delivery, delivery.connection, active
         self._study, self._path = study, study_path(study)
         self._worker, self._lease = worker, lease
         self._progress = Progress(study, progress)
         self._held: set[str] = set()
-        self._unanswered: tuple[Call, Parcel] | None = None
+        self._unanswered: tuple[Call, Batch] | None = None
         self._stop_heartbeats: Callable[[], object] | None = None
         self._patience: float | None = None
         self._failure: str | None = None
@@ -48,27 +54,27 @@ class Shift:
         if results:
             call = Call("POST", f"{self._path}/tell", {"results": results, "ask": ask})
         else:
-            yield from self._courier.deliver_in_passing(self._study)
+            yield from self._delivery.deliver_in_passing(self._study)
             call = Call("POST", f"{self._path}/ask", ask)
-        reply = yield from self._send(call, self.parcel(results), before_waiting)
+        reply = yield from self._send(call, self.batch(results), before_waiting)
         self._settle(results)
         trials = (yield from self._take(reply.get("next", reply))) if count else []
         self._unanswered, self._patience = None, math.inf
-        yield from self._courier.deliver_in_passing(self._study)
+        yield from self._delivery.deliver_in_passing(self._study)
         return trials
 
-    def _send(self, call: Call, parcel: Parcel, before_waiting: Hook | None) -> Steps[Document]:
-        self._unanswered = call, parcel
-        self._note(parcel.results)
+    def _send(self, call: Call, batch: Batch, before_waiting: Hook | None) -> Steps[Document]:
+        self._unanswered = call, batch
+        self._note(batch.results)
         try:
-            return (yield from self._courier.send(call, parcel, self._patience, before_waiting))
+            return (yield from self._delivery.send(call, batch, self._patience, before_waiting))
         except SpsaError as error:
             self._unanswered = None
             if is_refusal(error):
                 # These results share a request by chance, so one must not take the others with it.
-                yield from self._courier.salvage(parcel)
+                yield from self._delivery.salvage(batch)
             else:
-                parcel.announce()
+                batch.announce()
             raise
 
     def _take(self, offer: Document) -> Steps[list[Document]]:
@@ -87,7 +93,7 @@ class Shift:
         return trials
 
     def told(self, study: str, results: list[Document]) -> None:
-        """Learn of results that the user sent, which may be for trials of this shift."""
+        """Learn of results that the user sent, which may be for trials of this loop."""
         if study == self._study:
             own = [result for result in results if result.get("trial") in self._held]
             self._note(own)
@@ -134,8 +140,8 @@ class Shift:
                 yield from self._connection.send(call, patience=0)
         self._held.difference_update(trials)
 
-    def parcel(self, results: list[Document]) -> Parcel:
-        return self._courier.parcel(self._study, results)
+    def batch(self, results: list[Document]) -> Batch:
+        return self._delivery.batch(self._study, results)
 
     def end(self, results: list[Document] | None = None) -> Steps[None]:
         """Hand in the last results and give back all other trials, without waiting for a silent server."""
@@ -143,26 +149,26 @@ class Shift:
             self._stop_heartbeats()
         self._progress.close()
         unanswered, self._unanswered = self._unanswered, None
-        parting = [unanswered] if unanswered else []
+        last = [unanswered] if unanswered else []
         if results:
-            parting.append((Call("POST", f"{self._path}/tell", {"results": results}), self.parcel(results)))
-        for _, parcel in parting:
-            yield from parcel.keep()
-        for call, parcel in parting:
-            yield from self._part_with(call, parcel)
-        yield from self.release(list(self._held), _PARTING_SECONDS)
+            last.append((Call("POST", f"{self._path}/tell", {"results": results}), self.batch(results)))
+        for _, batch in last:
+            yield from batch.keep()
+        for call, batch in last:
+            yield from self._send_once(call, batch)
+        yield from self.release(list(self._held), _CLOSING_SECONDS)
         self._active.discard(self)
 
-    def _part_with(self, call: Call, parcel: Parcel) -> Steps[None]:
+    def _send_once(self, call: Call, batch: Batch) -> Steps[None]:
         # An interrupted ask may have been served. Only its idempotency key can tell which trials it took.
-        call.timeout = _PARTING_SECONDS
-        self._settle(parcel.results)
+        call.timeout = _CLOSING_SECONDS
+        self._settle(batch.results)
         try:
             reply = yield from self._connection.fetch(call, patience=0)
         except SpsaError:
-            parcel.announce()
+            batch.announce()
         else:
-            yield from parcel.discard()
+            yield from batch.discard()
             self._held.update(trial["id"] for trial in (reply.get("next") or reply).get("trials", []))
 
     def _heartbeats(self) -> Steps[None]:

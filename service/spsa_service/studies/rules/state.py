@@ -1,21 +1,20 @@
 """A study's state, and what each entry of the log does to it.
 
-Nothing here decides or refuses: `lending`, `telling` and `steering` do, by writing entries. The ledger never
+Nothing here decides or refuses: `ask`, `tell` and `control` do, by writing entries. The ledger never
 depends on the values measured, so a log replayed with corrected values opens and closes the same groups.
 """
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, Self, assert_never
+from typing import Any, Self, assert_never
 
 from msgspec.structs import replace
 
 from spsa_service.optimizer.protocol import Vector
-from spsa_service.studies import events as e
-from spsa_service.studies.ledger import Lease, Ledger, OpenGroup
-from spsa_service.studies.plan import Plan
-
-Status = Literal["running", "paused", "finished"]
+from spsa_service.studies.rules import events as e
+from spsa_service.studies.rules.ledger import Lease, Ledger, OpenGroup
+from spsa_service.studies.rules.plan import Plan
+from spsa_service.studies.schema.replies import Status
 
 # A replay goes through so many measurements before the last correction as if they were new.
 _REPLAYED_IN_FULL = 100
@@ -61,7 +60,7 @@ class Study:
 
         It is worked out when asked for, so a batch of late results costs one update and not one each.
         """
-        if self.standing()[0] == "running":
+        if self.status()[0] == "running":
             return self.state
         if self._caught_up[0] is not self.state:
             self._caught_up = self.state, self.plan.method.caught_up(self.state)
@@ -70,7 +69,7 @@ class Study:
     def estimate(self) -> Vector:
         return self.plan.space.realize(self.plan.method.estimate(self.shown))
 
-    def standing(self) -> tuple[Status, str | None]:
+    def status(self) -> tuple[Status, str | None]:
         """The status, and the reason for any but `running`."""
         ledger = self.ledger
         if ledger.budget is not None and ledger.measurements >= ledger.budget:

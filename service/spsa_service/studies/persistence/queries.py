@@ -10,12 +10,13 @@ from spsa_service import limits
 from spsa_service.errors import InvalidError
 from spsa_service.optimizer.protocol import Vector
 from spsa_service.store.catalog import Catalog
-from spsa_service.studies import codec, ids, views
-from spsa_service.studies import documents as d
-from spsa_service.studies.plan import Plan
-from spsa_service.studies.records import TrialState, Waypoint, waypoint
-from spsa_service.studies.repository import Repository
-from spsa_service.studies.rows import records_of
+from spsa_service.studies.persistence import codec
+from spsa_service.studies.persistence.repository import Repository
+from spsa_service.studies.persistence.rows import records_of
+from spsa_service.studies.rules import ids, views
+from spsa_service.studies.rules.plan import Plan
+from spsa_service.studies.rules.records import HistoryPoint, history_point
+from spsa_service.studies.schema import replies as d
 
 
 class Queries:
@@ -52,7 +53,7 @@ class Queries:
         name: str,
         cursor: int | None = None,
         limit: int = 1_000,
-        state: TrialState | None = None,
+        state: d.TrialState | None = None,
         worker: str | None = None,
         newest_first: bool = False,
     ) -> d.TrialPage:
@@ -78,14 +79,14 @@ class Queries:
     def history(self, name: str, points: int, parameters: Sequence[str] = ()) -> d.History:
         """The start, evenly spaced iterations as they stood at the time, and the present."""
         loaded = self._repository.load(name)
-        plan, present = loaded.study.plan, waypoint(loaded.study)
+        plan, present = loaded.study.plan, history_point(loaded.study)
         if unknown := [each for each in parameters if each not in plan.index]:
             raise InvalidError(f"parameter: no parameter is named {unknown[0]}")
         points = min(points, limits.VALUES_PER_REPLY // len(plan.names))
         kept = range(plan.history_stride, present.iteration, plan.history_stride)
         stored = self._catalog.rows(loaded.id).waypoints(_spread(kept, points - 2))
-        path = [Waypoint(0, 0, plan.space.start)] if present.iteration else []
-        path += [*(codec.unpack(data, Waypoint) for data in stored), present]
+        path = [HistoryPoint(0, 0, plan.space.start)] if present.iteration else []
+        path += [*(codec.unpack(data, HistoryPoint) for data in stored), present]
         names = list(dict.fromkeys(parameters)) or plan.names
         columns, blank = [plan.index[each] for each in names], np.full(len(plan.names), np.nan)
 

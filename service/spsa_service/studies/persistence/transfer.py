@@ -8,16 +8,17 @@ import numpy as np
 
 from spsa_service.errors import ConflictError, InvalidError
 from spsa_service.store.study_rows import Commit, LogRow
-from spsa_service.studies import codec, views
-from spsa_service.studies import events as e
-from spsa_service.studies import rows as convert
-from spsa_service.studies.inputs import parse
 from spsa_service.studies.local import MemoryArchive
-from spsa_service.studies.plan import Plan
-from spsa_service.studies.service import Studies
-from spsa_service.studies.spec import Spec
-from spsa_service.studies.study import Amendments, Study, amendments_in
-from spsa_service.studies.turn import Turn
+from spsa_service.studies.persistence import codec
+from spsa_service.studies.persistence import rows as convert
+from spsa_service.studies.persistence.repository import Repository
+from spsa_service.studies.rules import events as e
+from spsa_service.studies.rules import views
+from spsa_service.studies.rules.plan import Plan
+from spsa_service.studies.rules.state import Amendments, Study, amendments_in
+from spsa_service.studies.rules.transaction import Transaction
+from spsa_service.studies.schema.inputs import parse
+from spsa_service.studies.schema.spec import Spec
 
 _VERSION = 1
 
@@ -39,9 +40,9 @@ class _Export(_Header):
     log: list[_Entry]
 
 
-def export_study(studies: Studies, name: str) -> Iterator[bytes]:
+def export_study(repository: Repository, name: str) -> Iterator[bytes]:
     """The document in pieces, one request of the log to a line. An unknown name fails before the first."""
-    loaded = studies.repository.load(name)
+    loaded = repository.load(name)
     plan = loaded.study.plan
     empty = codec.to_json(
         _Export("spsa-study", _VERSION, plan.written_spec(), plan.salt, loaded.created_at, [])
@@ -49,7 +50,7 @@ def export_study(studies: Studies, name: str) -> Iterator[bytes]:
 
     def pieces() -> Iterator[bytes]:
         piece, written = bytearray(empty.removesuffix(b"]}")), 0
-        for written, row in enumerate(studies.catalog.rows(loaded.id).log(0, loaded.version), 1):
+        for written, row in enumerate(repository.catalog.rows(loaded.id).log(0, loaded.version), 1):
             piece += b",\n" if written > 1 else b"\n"
             piece += codec.to_json(_Entry(list(convert.events_of([row])), row.request_key))
             if len(piece) > 2**18:
@@ -61,24 +62,24 @@ def export_study(studies: Studies, name: str) -> Iterator[bytes]:
     return pieces()
 
 
-def import_study(studies: Studies, data: bytes, name: str | None = None) -> str:
+def import_study(repository: Repository, data: bytes, name: str | None = None) -> str:
     """Store an exported study, under `name` if given, and return its name."""
     export = _read(data)
     spec = parse(Spec, export.spec if name is None else {**export.spec, "name": name})
     taken = ConflictError(
         f"name: a study named {spec.name!r} exists; import under another", code="study_exists"
     )
-    if studies.catalog.head(spec.name) is not None:
+    if repository.catalog.head(spec.name) is not None:
         raise taken
-    turn = _replayed(Plan(spec, export.salt), export)
+    tx = _replayed(Plan(spec, export.salt), export)
     commit = Commit(
-        summary=convert.summary_of(turn.study, export.created_at),
+        summary=convert.summary_of(tx.study, export.created_at),
         log=[_log_row(entry) for entry in export.log],
-        new_trials=[convert.trial_row_of(record) for record in turn.changed.values()],
-        waypoints=[(waypoint.iteration, codec.pack(waypoint)) for waypoint in turn.waypoints],
-        snapshot=convert.snapshot_of(turn.study, len(export.log)),
+        new_trials=[convert.trial_row_of(record) for record in tx.changed.values()],
+        waypoints=[(history_point.iteration, codec.pack(history_point)) for history_point in tx.history],
+        snapshot=convert.snapshot_of(tx.study, len(export.log)),
     )
-    if not studies.store(turn.study, export.created_at, [commit]):
+    if not repository.create(tx.study, export.created_at, [commit]):
         raise taken
     return spec.name
 
@@ -103,39 +104,39 @@ def _read(data: bytes) -> _Export:
     return export
 
 
-def _replayed(plan: Plan, export: _Export) -> Turn:
+def _replayed(plan: Plan, export: _Export) -> Transaction:
     amendments = amendments_in(event for entry in export.log for event in entry.events)
-    turn = Turn(Study.new(plan), MemoryArchive(), 0.0)
+    tx = Transaction(Study.new(plan), MemoryArchive(), 0.0)
     for index, entry in enumerate(export.log):
         try:
             for event in entry.events:
-                _check(turn, event, amendments)
-                turn.write(event, amendments)
+                _check(tx, event, amendments)
+                tx.write(event, amendments)
         except (ValueError, LookupError, ArithmeticError) as error:
             detail = f"log[{index}]: does not follow from the spec and the entries before it ({error})"
             raise InvalidError(f"{detail}; import an export that has not been edited") from None
-    return turn
+    return tx
 
 
-def _check(turn: Turn, event: e.Event, amendments: Amendments) -> None:
-    """Raise for what `Turn.write` would let through, but a later request would stumble on."""
-    ledger, width = turn.ledger, len(turn.plan.names)
+def _check(tx: Transaction, event: e.Event, amendments: Amendments) -> None:
+    """Raise for what `Transaction.write` would let through, but a later request would stumble on."""
+    ledger, width = tx.ledger, len(tx.plan.names)
     views.moment(event.at + getattr(event, "lease_seconds", 0))
     sound = "\0" not in (getattr(event, "worker", None) or "") + (getattr(event, "key", None) or "")
     if isinstance(event, e.Opened):
         design, size = event.design, len(event.design.roles)
         sound = event.group == ledger.opened + 1 and sorted(event.order) == list(range(size))
-        sound &= _fits(design.points, size, width) and _fits(design.center, turn.plan.space.size)
+        sound &= _fits(design.points, size, width) and _fits(design.center, tx.plan.space.size)
     elif isinstance(event, e.Issued) or (isinstance(event, e.Measured) and event.group is None):
         sound &= event.trial == ledger.trials + 1 and event.slot >= 0
     elif isinstance(event, e.Measured):
-        record = turn.record(event.trial)
+        record = tx.record(event.trial)
         sound &= record.original is None and (record.group, record.slot) == (event.group, event.slot)
     if isinstance(event, e.Measured):
         for told in filter(None, (event.measurement, amendments.values.get(event.trial))):
             vectors = (event.planned, told.point, told.gradient)
             sound &= all(vector is None or _fits(vector, width) for vector in vectors)
-            sound &= told.gradient is not None if turn.plan.method.needs_gradient else bool(told.values)
+            sound &= told.gradient is not None if tx.plan.method.needs_gradient else bool(told.values)
     if not sound:
         raise ValueError(f"a damaged `{type(event).__name__.lower()}` event")
 

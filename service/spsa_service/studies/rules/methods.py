@@ -21,9 +21,9 @@ from spsa_service.optimizer.classic.update import Update
 from spsa_service.optimizer.protocol import Method, Notice
 from spsa_service.optimizer.space import Space
 from spsa_service.optimizer.stopping import Stopping
-from spsa_service.studies.method_inputs import by_parameter, check_memory, loss_sign, second_order_parts
-from spsa_service.studies.options import BlockingOptions, GainOptions, Options, StopOptions
-from spsa_service.studies.spec import Spec
+from spsa_service.studies.rules.method_inputs import by_parameter, check_memory, loss_sign, second_order_parts
+from spsa_service.studies.schema.options import BlockingOptions, GainOptions, Options, StopOptions
+from spsa_service.studies.schema.spec import Spec
 
 _UPDATES_WITHOUT_BUDGET = 1_000
 _PERTURBATIONS = {

@@ -1,0 +1,1 @@
+"""Studies in the database: loading, committing, querying, exporting and importing them."""

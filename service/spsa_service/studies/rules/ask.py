@@ -1,0 +1,107 @@
+"""Handing out trials, and the life of their leases."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from spsa_service import limits
+from spsa_service.errors import InvalidError, LimitError
+from spsa_service.studies.rules import events as e
+from spsa_service.studies.rules.ledger import OpenGroup
+from spsa_service.studies.rules.records import TrialRecord
+from spsa_service.studies.rules.transaction import Transaction
+from spsa_service.studies.schema.requests import Ask, Heartbeat, Release
+
+
+def lend(tx: Transaction, request: Ask, key: str | None = None) -> list[TrialRecord]:
+    """Lend up to `count` trials: what open groups lack first, then new groups."""
+    if key is not None and (before := tx.archive.lent_under(key)):
+        tx.prefetch(before)
+        return [tx.record(number) for number in before]
+    if tx.plan.spec.options.one_worker_per_group and request.worker is None:
+        raise InvalidError("worker: this study keeps each group on one worker, so an ask must name one")
+    if tx.study.status()[0] != "running":
+        return []
+    _expire(tx)
+    unspent = tx.ledger.unspent()
+    count = min(request.count, _room(tx), request.count if unspent is None else unspent)
+    lent = []
+    for _, (group, slot) in zip(range(count), _offers(tx, request.worker), strict=False):
+        number = tx.ledger.trials + 1
+        tx.write(e.Issued(tx.now, number, group, slot, request.lease_seconds, request.worker))
+        lent.append(tx.record(number))
+        tx.request_key = key
+    return lent
+
+
+def lend_alone(tx: Transaction, request: Ask, key: str | None = None) -> list[TrialRecord]:
+    """`lend`, but an error at the limit of open trials. An ask beside results must not refuse those."""
+    lent = lend(tx, request, key)
+    if not lent and _room(tx) <= 0 and tx.study.status()[0] == "running":
+        limit = len(tx.ledger.leases)
+        raise LimitError(f"this study is at its limit of {limit} open trials; tell or release some first")
+    return lent
+
+
+def heartbeat(tx: Transaction, request: Heartbeat) -> list[TrialRecord]:
+    """Extend each lease that has not ended. One past its time is safe until an ask has taken it back."""
+    held = [number for number in dict.fromkeys(tx.look_up(request.trials)) if number in tx.ledger.leases]
+    for number in held:
+        tx.write(e.Extended(tx.now, number, request.lease_seconds or tx.ledger.leases[number].seconds))
+    return [tx.record(number) for number in held]
+
+
+def release(tx: Transaction, request: Release) -> list[TrialRecord]:
+    held = [number for number in dict.fromkeys(tx.look_up(request.trials)) if number in tx.ledger.leases]
+    for number in held:
+        tx.write(e.Returned(tx.now, number, "released"))
+    return [tx.record(number) for number in held]
+
+
+def _room(tx: Transaction) -> int:
+    width = len(tx.plan.names)
+    open_trials = min(limits.OPEN_TRIALS, limits.OPEN_VALUES // width)
+    return min(open_trials - len(tx.ledger.leases), limits.VALUES_PER_REPLY // width)
+
+
+def _expire(tx: Transaction) -> None:
+    overdue = [number for number, lease in tx.ledger.leases.items() if lease.expires_at <= tx.now]
+    tx.prefetch(overdue)
+    # Each goes to the front of its group's queue, so the last one back is the first lent.
+    for number in reversed(overdue):
+        tx.write(e.Returned(tx.now, number, "expired"))
+
+
+def _offers(tx: Transaction, worker: str | None) -> Iterator[tuple[int, int]]:
+    """(group, slot) to lend next. Lazy, so no group is opened before it is needed."""
+    ledger, reserved = tx.ledger, 0
+    for number, group in [(number, group) for number, group in ledger.groups.items() if group.waiting]:
+        foreign = tx.plan.spec.options.one_worker_per_group and group.owner not in (None, worker)
+        if foreign and group.owned_until > tx.now:
+            reserved += len(group.waiting)
+        elif foreign and len(group.waiting) < len(group.design.roles):
+            tx.write(e.Dropped(tx.now, number, f"worker {group.owner} did not finish it"))
+        elif _out_of_reach(tx, group):
+            tx.write(e.Dropped(tx.now, number, "the estimate moved more than max_perturbation away"))
+        else:
+            yield from ((number, slot) for slot in group.waiting)
+    while (unspent := ledger.unspent()) is None or unspent > reserved:
+        opened = _propose(tx, None if unspent is None else unspent - reserved)
+        tx.write(opened)
+        yield from ((opened.group, slot) for slot in opened.order)
+
+
+def _out_of_reach(tx: Transaction, group: OpenGroup) -> bool:
+    if not tx.plan.limits_perturbation:
+        return False
+    estimate = tx.study.estimate()
+    return not all(tx.plan.space.is_safe(group.design.points[slot], estimate) for slot in group.waiting)
+
+
+def _propose(tx: Transaction, remaining: int | None) -> e.Opened:
+    number = tx.ledger.opened + 1
+    # A stream for each group leaves no random state to store or to lose.
+    rng = np.random.default_rng([tx.plan.spec.seed, number])
+    design = tx.plan.method.propose(tx.study.state, remaining, rng)
+    order = tuple(rng.permutation(len(design.roles)).tolist())
+    return e.Opened(tx.now, number, design, int(rng.integers(2**31)), order)

@@ -1,0 +1,1 @@
+"""What users send and what they get back: the spec, its options, requests and replies."""
