@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, Generic, Self, TypeVar
 
@@ -42,20 +43,32 @@ class BaseClient(Generic[StudyT]):
         """
         url = url or os.environ.get("SPSA_URL") or "http://127.0.0.1:8000"
         token = os.environ.get("SPSA_TOKEN") if token is None else token
+        spool = _folder(spool) if spool else False
+        settings = {
+            "retry_seconds": retry_seconds,
+            "timeout": timeout,
+            "spool": spool,
+            "transport": transport,
+        }
+        self._again = partial(type(self), url, token or "", **settings)  # type: ignore[arg-type]
         self._connection = Connection(url, token, retry_seconds, timeout)
         self.url = self._connection.url
-        self._delivery = Delivery(self._connection, Spool(_folder(spool), self.url) if spool else None)
+        self._delivery = Delivery(
+            self._connection, Spool(spool, self.url) if isinstance(spool, Path) else None
+        )
         self._loops: set[WorkLoop] = set()
-        # A site's proxy cannot reach this machine's loopback, and plain HTTP needs no certificates loaded.
-        remote = not self._connection.is_local
-        self._driver: Driver = self._driver_type(transport=transport, trust_env=remote, verify=remote)
+        self._driver: Driver = self._driver_type(self._connection.base, transport)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process gets the settings, and makes its own connections."""
+        return self._again, ()
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self.url}>"
 
     def study(self, name: str) -> StudyT:
         """The study of that name. This makes no request, so it is never awaited."""
-        return self._study_type(name, self._driver, self._delivery, self._loops)
+        return self._study_type(name, self, self._driver, self._delivery, self._loops)
 
     @operation
     def create_study(self, spec: Mapping[str, Any]) -> Steps[StudyT]:
@@ -103,7 +116,7 @@ class BaseClient(Generic[StudyT]):
 
 
 class Client(BaseClient[Study], Blocking):
-    """A server's studies. Threads may share one client."""
+    """A server's studies. Threads may share one client, and it may be forked or pickled."""
 
     _study_type = Study
     _driver_type = SyncDriver

@@ -37,6 +37,8 @@ _QUIET_SECONDS = 3.0
 _CONNECT_SECONDS = 5.0
 # A 500 is a fault that waiting seldom cures, so even a patient worker gives up on it.
 _TRIES_OF_A_500 = 4
+# A server that names a time to come back is alive, so it gets more patience than one that is silent.
+_GRACE_SECONDS = 10.0
 _ERRORS: dict[int, type[SpsaError]] = {
     **dict.fromkeys([400, 413, 415, 422], InvalidError),
     **dict.fromkeys([401, 403], AccessError),
@@ -65,9 +67,8 @@ class Call:
 
 class Connection:
     def __init__(self, url: str, token: str | None, retry_seconds: float, timeout: float) -> None:
-        self._base = _parse_url(url)
-        self.url = str(self._base.copy_with(userinfo=b"")).rstrip("/")
-        self.is_local = self._base.scheme == "http" and self._base.host in ("127.0.0.1", "::1", "localhost")
+        self.base = _parse_url(url)
+        self.url = str(self.base.copy_with(userinfo=b"")).rstrip("/")
         self.retry_seconds = retry_seconds
         self._timeout = timeout
         self._headers = {"User-Agent": "spsa-client", "Accept-Encoding": "gzip"}
@@ -85,6 +86,7 @@ class Connection:
         """Send `call` until it succeeds, is refused, or `patience` seconds have passed."""
         request, started, warned = self._build(call), time.monotonic(), False
         deadline = started + (self.retry_seconds if patience is None else patience)
+        grace = started + _GRACE_SECONDS if patience is None and self.retry_seconds else deadline
         delay, faults = _FIRST_DELAY, itertools.count(1)
         while True:
             call.attempts += 1
@@ -102,7 +104,7 @@ class Connection:
             if before_waiting:
                 yield from before_waiting()
             pause, now = asked + delay * _jitter.uniform(0.5, 1), time.monotonic()
-            if now + pause > deadline:
+            if now + pause > (max(deadline, grace) if asked else deadline):
                 raise error
             if not warned and now + pause - started > _QUIET_SECONDS:
                 log.warning("%s; trying again", error)
@@ -149,7 +151,7 @@ class Connection:
         seconds = call.timeout or self._timeout
         return httpx.Request(
             call.method,
-            f"{str(self._base).rstrip('/')}/{call.path.lstrip('/')}",
+            f"{str(self.base).rstrip('/')}/{call.path.lstrip('/')}",
             params=params or None,
             headers=headers,
             content=content,

@@ -5,10 +5,17 @@ from pathlib import Path
 from urllib.parse import quote
 
 from spsa_client._connection import Call, Connection, Hook, log
-from spsa_client._errors import AccessError, InvalidError, SpsaError, UnavailableError, is_refusal
+from spsa_client._errors import (
+    AccessError,
+    InvalidError,
+    NotFoundError,
+    SpsaError,
+    UnavailableError,
+    is_refusal,
+)
 from spsa_client._spool import Spool, SpoolFile
 from spsa_client._steps import Disk, Steps
-from spsa_client._types import Document, Outcome
+from spsa_client._types import Document, Outcome, Settings
 
 
 def study_path(name: str) -> str:
@@ -21,15 +28,25 @@ def study_path(name: str) -> str:
 class Batch:
     """The results of one request, and the file that holds them while they are unacknowledged."""
 
-    def __init__(self, spool: Spool | None, study: str, results: list[Document]) -> None:
+    def __init__(self, spool: Spool | None, study: str, results: list[Document], settings: Settings) -> None:
         self._spool, self.study, self.results = spool, study, results
+        self._settings = [settings.get(result.get("trial", "")) for result in results]
         self.path: Path | None = None
+
+    def with_settings(self) -> list[Document]:
+        """A server that has lost a trial to a restore takes its reading only with the whole setting."""
+        return [
+            result | {"params": setting | params}
+            if setting and "failed" not in result and isinstance(params := result.get("params", {}), dict)
+            else result
+            for result, setting in zip(self.results, self._settings, strict=True)
+        ]
 
     def write(self) -> None:
         if self._spool is None or self.path or not self.results:
             return
         try:
-            self.path = self._spool.keep(self.study, self.results)
+            self.path = self._spool.keep(self.study, self.with_settings())
         except OSError as error:
             log.error("cannot keep results on disk (%s), so here they are: %s", error, self.results)
             self._spool = None
@@ -40,7 +57,7 @@ class Batch:
     def discard(self) -> Steps[None]:
         if self._spool and self.path:
             yield Disk(partial(self._spool.forget, self.path))
-            self.path = None
+        self.path = self._spool = None
 
     def announce(self) -> None:
         if self.path:
@@ -52,8 +69,8 @@ class Delivery:
         self.connection = connection
         self._spool = spool
 
-    def batch(self, study: str, results: list[Document]) -> Batch:
-        return Batch(self._spool, study, results)
+    def batch(self, study: str, results: list[Document], settings: Settings) -> Batch:
+        return Batch(self._spool, study, results, settings)
 
     def send(
         self, call: Call, batch: Batch, patience: float | None = None, before_waiting: Hook | None = None
@@ -66,21 +83,32 @@ class Delivery:
                 yield from before_waiting()
 
         try:
-            reply = yield from self.connection.fetch(call, patience, keep)
+            try:
+                reply = yield from self.connection.fetch(call, patience, keep)
+            except NotFoundError as error:
+                if error.code != "trial_not_found" or (results := batch.with_settings()) == batch.results:
+                    raise
+                call.json = {**call.json, "results": results}
+                reply = yield from self.connection.fetch(call, patience, keep)
         except BaseException as error:
-            yield from batch.discard() if is_refusal(error) else batch.keep()
+            if not is_refusal(error):
+                yield from batch.keep()
             raise
         yield from batch.discard()
         return reply
 
-    def tell(self, study: str, results: list[Document]) -> Steps[list[Outcome]]:
-        batch = self.batch(study, results)
+    def tell(self, batch: Batch) -> Steps[list[Outcome]]:
+        study, results = batch.study, batch.results
         try:
             reply = yield from self.send(_tell(study, results), batch)
         except UnavailableError:
             if not batch.path:
                 raise
             return ["kept"] * len(results)
+        except SpsaError as error:
+            if is_refusal(error):  # the caller hears of it, and still has the readings
+                yield from batch.discard()
+            raise
         finally:
             batch.announce()
         yield from self.deliver_in_passing(study)
@@ -92,7 +120,7 @@ class Delivery:
         if batch.path:
             yield from self.deliver_in_passing(batch.study)
         elif len(batch.results) > 1:
-            yield from self._send_apart(batch.study, batch.results, None)
+            yield from self._send_apart(batch.study, batch.with_settings(), None)
 
     def deliver(self, study: str | None, patience: float | None = None) -> Steps[int]:
         """Send what is kept for a study, or for all, and count the results that arrived."""

@@ -13,14 +13,15 @@ from typing import Any, TypeVar
 
 import httpx
 
+from spsa_client._http import PerProcess, Transport
 from spsa_client._steps import Close, Disk, Send, Sleep, Spawn, Start, Step, Steps, Wait
 
 T = TypeVar("T")
 
 
 class SyncDriver:
-    def __init__(self, **settings: Any) -> None:
-        self._http = httpx.Client(**settings)
+    def __init__(self, url: httpx.URL, transport: Transport | None) -> None:
+        self._http = PerProcess(httpx.Client, url, transport)
 
     def run(self, steps: Steps[T]) -> T:
         return _drive(steps, self._perform)
@@ -28,7 +29,7 @@ class SyncDriver:
     def _perform(self, step: Step) -> Any:
         match step:
             case Send(request):
-                return self._http.send(request)
+                return self._http.get().send(request)
             case Sleep(seconds):
                 return time.sleep(seconds)
             case Disk(work):
@@ -45,7 +46,7 @@ class SyncDriver:
             case Wait(futures, seconds):
                 return concurrent.futures.wait(futures, seconds, FIRST_COMPLETED)
             case Close():
-                return self._http.close()
+                return self._http.get().close()
 
     def _spawn(self, steps: Steps[None]) -> Callable[[], None]:
         stopped = threading.Event()
@@ -65,7 +66,8 @@ def _drive(steps: Steps[T], perform: Callable[[Step], Any]) -> T:
     resume = partial(steps.send, None)
     while True:
         try:
-            resume = partial(steps.send, perform(resume()))
+            while True:  # inside the `try`, since Python looks for signals where a loop jumps back
+                resume = partial(steps.send, perform(resume()))
         except StopIteration as stop:
             return stop.value  # type: ignore[no-any-return]
         except BaseException as error:
@@ -76,6 +78,8 @@ def _throw(steps: Steps[Any], error: BaseException) -> "partial[Step]":
     """Let unfinished steps clean up, also after a Ctrl-C that struck between two of them."""
     if inspect.getgeneratorstate(steps) == inspect.GEN_CLOSED:
         raise error
+    if inspect.getgeneratorstate(steps) == inspect.GEN_CREATED:
+        next(steps, None)  # as far as their first step, since they may hold a reading that must be kept
     return partial(steps.throw, error)
 
 
@@ -95,14 +99,15 @@ def _in_thread(work: Callable[[], T]) -> Future[T]:
 
 
 class AsyncDriver:
-    def __init__(self, **settings: Any) -> None:
-        self._http = httpx.AsyncClient(**settings)
+    def __init__(self, url: httpx.URL, transport: Transport | None) -> None:
+        self._http = PerProcess(httpx.AsyncClient, url, transport)
 
     async def run(self, steps: Steps[T]) -> T:
         resume = partial(steps.send, None)
         while True:
             try:
-                resume = partial(steps.send, await self._perform(resume()))
+                while True:
+                    resume = partial(steps.send, await self._perform(resume()))
             except StopIteration as stop:
                 return stop.value  # type: ignore[no-any-return]
             except BaseException as error:
@@ -111,7 +116,7 @@ class AsyncDriver:
     async def _perform(self, step: Step) -> Any:
         match step:
             case Send(request):
-                return await self._http.send(request)
+                return await self._http.get().send(request)
             case Sleep(seconds):
                 return await asyncio.sleep(seconds)
             case Disk(work):
@@ -126,4 +131,4 @@ class AsyncDriver:
             case Wait(futures, seconds):
                 return await asyncio.wait(futures, timeout=seconds, return_when=FIRST_COMPLETED)
             case Close():
-                return await self._http.aclose()
+                return await self._http.get().aclose()

@@ -4,6 +4,7 @@ import inspect
 import traceback
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from spsa_client._errors import InvalidError
@@ -23,6 +24,7 @@ class Job:
         self._trial, self._names = point.id, set(point.params)
         self._arguments = (point.params, point) if pass_trial else (point.params,)
         self._wants_gradient = wants_gradient
+        self._returned: list[object] = []
         # Dask takes equal calls for one call, and would hand back an old reading.
         self._nonce = uuid.uuid4().hex
 
@@ -35,9 +37,16 @@ class Job:
 
     def __call__(self) -> Document:
         try:
-            return self._result(self._measure(*self._arguments))
+            self._returned.append(self._measure(*self._arguments))
+            return self._result(self._returned[-1])
         except Exception as error:
             return self._failure(error)
+
+    def salvaged(self) -> list[Document]:
+        """The result, if the function had returned in this process when Ctrl-C struck."""
+        with suppress(Exception):
+            return [self._result(returned) for returned in self._returned]
+        return []
 
     async def awaited(self) -> Document:
         try:

@@ -27,12 +27,16 @@ class Pool:
     ) -> None:
         self._loop, self._job, self._executor, self._workers = loop, job, executor, workers
         self._running: dict[Any, str] = {}
+        # Ctrl-C can strike between any two lines, so a reading is always in one of these until it is sent.
+        self._starting: Job | None = None
+        self._collected: dict[str, Document] = {}
         self._on_disk: set[str] = set()
 
     def run(self, limit: int | None) -> Steps[None]:
         try:
             yield from self._work(math.inf if limit is None else limit)
         except SpsaError as error:
+            self._collected = {}  # the failed request has kept them
             # The measurements under way are sound, and may have taken hours.
             yield from self._finish_running(error)
             raise
@@ -45,10 +49,12 @@ class Pool:
             results = yield from self._collect()
             count = int(min(self._workers - len(self._running), allowed))
             trials = (yield from loop.exchange(results, count, self._keep_done)) if results or count else []
+            self._collected = {}
             allowed -= len(trials)
             for trial in trials:
-                job = self._job(Point(**point_fields(trial)))
+                self._starting = job = self._job(Point(**point_fields(trial)))
                 self._running[(yield Start(job, self._executor, alone=self._workers == 1))] = trial["id"]
+                self._starting = None
             if self._running:
                 yield Wait(list(self._running), loop.retry_after if len(trials) < count else _LONGEST_WAIT)
             elif loop.status == "finished" or allowed == 0:
@@ -60,10 +66,10 @@ class Pool:
         for future in [future for future in self._running if future.cancelled()]:
             yield from self._loop.release([self._running.pop(future)])
         done = [future for future in self._running if future.done() and not future.cancelled()]
-        results = [_result(future, self._running[future]) for future in done]
         for future in done:
+            self._collected[self._running[future]] = _result(future, self._running[future])
             del self._running[future]
-        return results
+        return list(self._collected.values())
 
     def _keep_done(self) -> Steps[None]:
         """Measurements go on ending while a request waits for the server. They must outlive a crash too."""
@@ -80,13 +86,13 @@ class Pool:
 
     def _abandon(self) -> list[Document]:
         """The measurements that are done. One that cannot be stopped is kept on disk if it ever ends."""
-        results = []
+        results = [*self._collected.values(), *(self._starting.salvaged() if self._starting else ())]
         for future in self._running:
             if future.done():
                 results += _measured(future)
             elif not future.cancel():
                 future.add_done_callback(lambda late: self._loop.batch(_measured(late)).write())
-        return results
+        return list({each["trial"]: each for each in results if "failed" not in each}.values())
 
 
 def _result(future: Any, trial: str) -> Document:

@@ -5,10 +5,11 @@ import socket
 from collections.abc import AsyncGenerator, Awaitable, Callable, Generator, Iterable, Mapping
 from concurrent.futures import Executor
 from functools import partial
+from operator import methodcaller
 from typing import Any, Generic, SupportsFloat, TypeVar, Unpack
 
 from spsa_client._connection import Call
-from spsa_client._delivery import Delivery, study_path
+from spsa_client._delivery import Batch, Delivery, study_path
 from spsa_client._errors import InvalidError, NotFoundError
 from spsa_client._job import Job, is_async
 from spsa_client._optimize import Pool
@@ -27,11 +28,16 @@ _GRADIENT_METHODS = ("sg", "2sg")
 class BaseStudy(Generic[TrialT]):
     _trial_type: type[TrialT]
 
-    def __init__(self, name: str, driver: Driver, delivery: Delivery, loops: set[WorkLoop]) -> None:
+    def __init__(
+        self, name: str, client: object, driver: Driver, delivery: Delivery, loops: set[WorkLoop]
+    ) -> None:
         self.name = name
         self.path = study_path(name)
         self._driver, self._delivery, self._loops = driver, delivery, loops
-        self._connection = delivery.connection
+        self._client, self._connection = client, delivery.connection
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return methodcaller("study", self.name), (self._client,)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name!r} at {self._connection.url}>"
@@ -176,10 +182,25 @@ class BaseStudy(Generic[TrialT]):
         return dict((yield from self._fetch("GET"))["estimate"])
 
     def _tell(self, results: Iterable[Mapping[str, Any]]) -> Steps[list[Outcome]]:
-        told = [result({**fields, "trial": _id(fields.get("trial"))}) for fields in results]
-        outcomes = (yield from self._delivery.tell(self.name, told)) if told else []
-        self._notify(told)
+        batch = None
+        try:
+            results = list(results)
+            batch = self._batch(results)
+            outcomes = (yield from self._delivery.tell(batch)) if results else []
+        except (KeyboardInterrupt, SystemExit):
+            yield from (batch or self._batch(list(results))).keep()
+            raise
+        self._notify(batch.results)
         return outcomes
+
+    def _batch(self, results: list[Mapping[str, Any]]) -> Batch:
+        trials = [fields.get("trial") for fields in results]
+        told = [
+            result({**fields, "trial": _id(trial)}) for fields, trial in zip(results, trials, strict=True)
+        ]
+        return self._delivery.batch(
+            self.name, told, {t.id: t._lent for t in trials if isinstance(t, BaseTrial)}
+        )
 
     def _mend(self, correction: Document, reason: str | None) -> Steps[Document]:
         body = {"corrections": [correction], "reason": reason}

@@ -17,6 +17,7 @@ class BaseTrial(Point):
         release: Callable[[str], Steps[None]],
     ) -> None:
         super().__init__(**point_fields(trial))
+        self._lent = dict(self.params)  # as it came: the user may change `params` in place
         self._driver, self._tell, self._release = driver, tell, release
 
     def __reduce__(self) -> tuple[type[Point], tuple[object, ...]]:
@@ -26,7 +27,7 @@ class BaseTrial(Point):
     @operation
     def tell(self, value: Reading | None = None, **fields: Unpack[Fields]) -> Steps[Outcome]:
         """Report a number, or several as repeats. NaN and infinity are reported as a failure."""
-        return (yield from self._tell([{**fields, "trial": self.id, "value": value}]))[0]
+        return (yield from self._tell([{**fields, "trial": self, "value": value}]))[0]
 
     @operation
     def fail(self, reason: str | BaseException) -> Steps[Outcome]:

@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import Any, Literal, SupportsFloat, TypeAlias, TypedDict
 
 Document: TypeAlias = dict[str, Any]
+Settings: TypeAlias = Mapping[str, Document]  # the `params` of each trial, by its id
 Outcome: TypeAlias = Literal["accepted", "duplicate", "kept"]
 Reading: TypeAlias = SupportsFloat | Iterable[SupportsFloat]
 

@@ -5,6 +5,7 @@ offered again. Once it has reached the server, it waits out an outage of any len
 """
 
 import math
+import os
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -36,11 +37,13 @@ class WorkLoop:
         self._worker, self._lease = worker, lease
         self._progress = Progress(study, progress)
         self._held: set[str] = set()
+        self._settings: dict[str, Document] = {}
+        self._pid = os.getpid()
         self._unanswered: tuple[Call, Batch] | None = None
         self._stop_heartbeats: Callable[[], object] | None = None
         self._patience: float | None = None
         self._failure: str | None = None
-        self._reason = ""
+        self._reason = self._reason_code = ""
         self._skipped = 0
         self._poll = _POLL_SECONDS
         self.status = "ok"
@@ -80,6 +83,8 @@ class WorkLoop:
     def _take(self, offer: Document) -> Steps[list[Document]]:
         trials: list[Document] = offer["trials"]
         self._held.update(trial["id"] for trial in trials)
+        self._settings.update({trial["id"]: dict(trial["params"]) for trial in trials})
+        self._reason_code = offer.get("reason_code") or ""
         before, self.status, self._reason = self.status, offer["status"], offer.get("reason") or ""
         if self.status == "paused" != before and not self._is_to_blame():
             self.say(f"{self._study}: {self._reason}; waiting until the study is resumed")
@@ -109,6 +114,13 @@ class WorkLoop:
 
     def _settle(self, results: list[Document]) -> None:
         self._held.difference_update(result["trial"] for result in results)
+        for result in results:
+            self._settings.pop(result["trial"], None)
+
+    def _notice_fork(self) -> None:
+        """A forked child has no heartbeats, and the trials that it inherited are its parent's."""
+        if self._pid != os.getpid():
+            self._pid, self._held, self._unanswered, self._stop_heartbeats = os.getpid(), set(), None, None
 
     def idle(self) -> Steps[None]:
         """Wait for trials, unless it is this worker that needs mending before the study can go on."""
@@ -119,9 +131,10 @@ class WorkLoop:
         yield Sleep(self.retry_after)
 
     def _is_to_blame(self) -> bool:
-        return self.status == "paused" and "failed" in self._reason and self._failure is not None
+        return self._reason_code == "trials_failing" and self._failure is not None
 
     def next_trial(self) -> Steps[Document | None]:
+        self._notice_fork()
         self._skipped = self._skipped + 1 if self._held else 0
         if self._skipped == _SKIPS:
             raise SpsaError(f"{_SKIPS} trials in a row got no result; call trial.tell or trial.fail on each")
@@ -141,16 +154,18 @@ class WorkLoop:
         self._held.difference_update(trials)
 
     def batch(self, results: list[Document]) -> Batch:
-        return self._delivery.batch(self._study, results)
+        return self._delivery.batch(self._study, results, self._settings)
 
     def end(self, results: list[Document] | None = None) -> Steps[None]:
         """Hand in the last results and give back all other trials, without waiting for a silent server."""
+        self._notice_fork()
         if self._stop_heartbeats:
             self._stop_heartbeats()
         self._progress.close()
         unanswered, self._unanswered = self._unanswered, None
         last = [unanswered] if unanswered else []
-        if results:
+        sent = {result["trial"] for _, batch in last for result in batch.results}
+        if results := [result for result in results or () if result["trial"] not in sent]:
             last.append((Call("POST", f"{self._path}/tell", {"results": results}), self.batch(results)))
         for _, batch in last:
             yield from batch.keep()

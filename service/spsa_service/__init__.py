@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from spsa_service.adapters.scipy_minimize import minimize
     from spsa_service.studies.local import Optimizer, Trial
 
+__version__ = "1.1.0.dev1"
 __all__ = [
     "ConflictError",
     "InvalidError",

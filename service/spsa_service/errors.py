@@ -1,5 +1,16 @@
 """Everything the service refuses. `code` is stable; the message names the cause and the remedy."""
 
+from typing import Self
+
+Location = tuple[str | int, ...]
+
+
+def path_of(location: Location) -> str:
+    """Such as `results[3].params.x`."""
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location).removeprefix(
+        "."
+    )
+
 
 class ServiceError(Exception):
     """A request was not carried out, and nothing changed."""
@@ -16,6 +27,14 @@ class InvalidError(ServiceError, ValueError):
     """The input is wrong in itself."""
 
     code = "invalid_input"
+    location: Location = ()  # of the field at fault, where the message is "location: problem"
+    problem = ""
+
+    @classmethod
+    def at(cls, location: Location, problem: str) -> Self:
+        error = cls(f"{path_of(location)}: {problem}" if location else problem)
+        error.location, error.problem = location, problem
+        return error
 
 
 class LimitError(InvalidError):

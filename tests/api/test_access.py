@@ -13,7 +13,7 @@ S = "/v1/studies/{name}"
 ROLES = ["nobody", "viewer", "worker", "admin"]
 # Written out, so that a new route fails here until someone has decided who may use it.
 LEAST_ROLE = {
-    "nobody": ["GET /healthz", "GET /readyz"],
+    "nobody": ["GET /healthz", "GET /readyz", "HEAD /healthz", "HEAD /readyz"],
     "viewer": [
         *(f"GET {path}" for path in ("/metrics", "/v1/whoami", "/v1/studies", S)),
         *(f"GET {S}/{tail}" for tail in ("trials", "trials/{trial}", "trials.csv", "history")),
@@ -28,7 +28,7 @@ LEAST_ROLE = {
     ],
 }
 # These hold no data: the documentation, and the dashboard's own files.
-PUBLIC = {"/openapi.json", "/docs", "/docs/oauth2-redirect", "/static-offline-docs", "/", "/static"}
+PUBLIC = {"/openapi.json", "/docs", "/static-offline-docs", "/", "/static"}
 ANY_STUDY = {"GET /v1/whoami", "GET /v1/studies"}
 EVERY_ROUTE = [(route, least) for least, routes in LEAST_ROLE.items() for route in routes]
 

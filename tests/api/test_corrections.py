@@ -119,7 +119,8 @@ def test_damaged_export_is_refused_whole(eventful):
     log, wider = export["log"], spec(size=3)
     damaged = [
         json.dumps(export)[:-40],
-        json.dumps({**export, "version": 2}),
+        json.dumps({**export, "version": export["version"] + 1}),
+        json.dumps({**export, "defaults": {**export["defaults"], "axes": [[1, 0, 0]] * 2}}),
         json.dumps({**export, "spec": wider}),
         json.dumps({**export, "log": log[:1] + log[2:]}),
         json.dumps({**export, "log": log[:3] + log[2:]}),

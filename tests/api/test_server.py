@@ -31,7 +31,7 @@ def test_metrics_count_requests_and_results_without_naming_a_study(http):
 def test_docs_page_needs_no_other_host(http):
     links = re.findall(r'(?:src|href)="([^"]+)"', http.get("/docs").text)
     assert len(links) >= 2
-    assert all(link.startswith("/") and http.get(link).status_code == 200 for link in links)
+    assert all("//" not in link and http.get(link).status_code == 200 for link in links)
 
 
 def test_crash_is_a_problem_document_that_leads_to_the_log(http, monkeypatch, caplog):

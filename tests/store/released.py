@@ -2,11 +2,11 @@
 
 import json
 import tempfile
-from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 
+from spsa_service import __version__
 from spsa_service.store.backup import copy_database
 from tests.support.api import Clock, Remote, serving, spec
 from tests.support.methods import METHODS, result_for
@@ -32,6 +32,11 @@ def measure(study, method, count, rng):
     return told
 
 
+def ask_again(study):
+    reply = study.http.post(f"{study.path}/ask", json={"count": 3}, headers={"Idempotency-Key": "held"})
+    return reply.json()["trials"]
+
+
 def leave_in_mid_flight(http, clock, method):
     """A study whose log has every kind of event, and which has trials out."""
     study = Remote.create(
@@ -55,15 +60,13 @@ def leave_in_mid_flight(http, clock, method):
     study.post("pause")
     study.post("resume")
     http.patch(study.path, json={"budget": 150})
-    held = http.post(f"{study.path}/ask", json={"count": 3}, headers={"Idempotency-Key": "held"}).json()[
-        "trials"
-    ]
+    held = ask_again(study)
     study.post("heartbeat", trials=[trial["id"] for trial in held], lease_seconds=1e6)
     return study
 
 
 def save():
-    clock, stem = Clock(), FOLDER / version("spsa-service")
+    clock, stem = Clock(), FOLDER / __version__
     FOLDER.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as folder, serving(Path(folder, "spsa.db"), clock) as http:
         studies = {method: leave_in_mid_flight(http, clock, method) for method in METHODS}

@@ -8,6 +8,7 @@ import pytest
 import sqlalchemy as sa
 
 from spsa_service.store.upgrade import open_database
+from spsa_service.studies.persistence.batch import Command
 from spsa_service.studies.rules import ask
 from spsa_service.studies.schema.requests import Ask, Tell
 from spsa_service.studies.schema.spec import Spec
@@ -56,7 +57,7 @@ def test_request_that_keeps_losing_gets_its_turn(servers):
             servers[1].ask("s", Ask())
         return ask.lend(tx, Ask())
 
-    assert [record.number for record in servers[0].repository.transact("s", slow)] == [3]
+    assert [record.number for record in servers[0].repository.transact("s", Command(slow))] == [3]
     assert attempts == [0, 1, 2]
 
 
@@ -86,7 +87,7 @@ def test_a_request_runs_the_same_statements_however_old_the_study(http):
     study, statements = Remote.create(http, spec(method="spsa", options={"gains": {"a": 0.1, "c": 1}})), []
 
     def note(_connection, _cursor, statement, *_):
-        if "snapshots" not in statement:
+        if "snapshots" not in statement and "tokens" not in statement:
             statements.append(statement)
 
     def statements_of_one_iteration():
@@ -96,6 +97,7 @@ def test_a_request_runs_the_same_statements_however_old_the_study(http):
         sa.event.remove(sa.Engine, "before_cursor_execute", note)
         return list(statements)
 
+    study.measure(2)
     young = statements_of_one_iteration()
     study.measure(2000, batch=200)
     assert statements_of_one_iteration() == young

@@ -1,61 +1,72 @@
-"""What a released version stored opens whole, and continues."""
+"""What a released version stored opens whole, shows what it showed, and continues."""
 
 import json
-from importlib.metadata import version
 
 import numpy as np
 import pytest
 
+from spsa_service import __version__
 from spsa_service.store.backup import copy_database
 from spsa_service.studies.persistence import rows
-from tests.store.released import FOLDER, measure
+from tests.store.released import FOLDER, ask_again, measure
 from tests.support.api import Remote, bowl, ok, serving
 
-KEPT = (
-    "status",
-    "budget",
-    "iteration",
-    "measurements",
-    "earlier_measurements",
-    "failures",
-    "open_trials",
-    "spec",
-)
+SAVED = pytest.mark.parametrize("saved", sorted(FOLDER.glob("*.db")), ids=lambda path: path.stem)
 
 
 def test_this_release_has_a_saved_database():
-    assert (FOLDER / f"{version('spsa-service')}.db").exists()
+    release = __version__
+    assert "dev" in release or (FOLDER / f"{release}.db").exists()
 
 
-def assert_whole(study, saved):
+def assert_whole(study, saved, keys=None):
     present = study.get()
-    assert [present[key] for key in KEPT] == [saved["study"][key] for key in KEPT]
+    for key in keys or saved["study"]:
+        before = saved["study"][key]
+        assert present[key] == (
+            pytest.approx(before, rel=1e-9) if key in ("gains", "noise") and before else before
+        ), key
     for trial, before in zip(study.get("trials")["trials"], saved["trials"], strict=True):
         assert trial.items() >= before.items()
-    # A later `auto` may make more of the same measurements; the published recursions may not change.
-    if present["method"] != "auto":
-        assert present["estimate"] == pytest.approx(saved["study"]["estimate"], rel=1e-6)
 
 
-@pytest.mark.parametrize("saved", sorted(FOLDER.glob("*.db")), ids=lambda path: path.stem)
-def test_saved_database_opens_whole_and_continues(saved, db, monkeypatch):
-    monkeypatch.setattr(rows, "_RELEASE", "a later one")
+@pytest.fixture
+def opened(saved, db, monkeypatch):
+    monkeypatch.setattr(rows, "RELEASE", "a later one")
     expected = json.loads(saved.with_suffix(".json").read_text())
     copy_database(str(saved), db)
     with serving(db) as http:
         http.headers["Authorization"] = f"Bearer {expected['token']}"
-        for method, before in expected["studies"].items():
-            study = Remote(http, method)
-            assert_whole(study, before)
-            held = ok(http.post(f"{study.path}/ask", headers={"Idempotency-Key": "held"}))["trials"]
-            assert [trial["id"] for trial in held] == [trial["id"] for trial in before["trials"][-3:]]
-            study.post("release", trials=[trial["id"] for trial in held])
-            measure(study, method, 1000, np.random.default_rng(1))
-            ended = study.get()
-            assert (ended["status"], ended["measurements"]) == ("finished", 150)
-            assert bowl(ended["estimate"]) < bowl(
-                {each["name"]: each["start"] for each in ended["parameters"]}
-            )
-        assert http.delete("/v1/studies/auto").status_code == 204
-        ok(http.post("/v1/imports", json=expected["export"]), 201)
-        assert_whole(Remote(http, "auto"), expected["studies"]["auto"])
+        yield http, expected
+
+
+@SAVED
+def test_saved_database_opens_whole_and_continues(opened):
+    http, expected = opened
+    assert {each["reason_code"] for each in ok(http.get("/v1/studies"))["studies"]} == {None}
+    for method, before in expected["studies"].items():
+        study = Remote(http, method)
+        assert_whole(study, before)
+        held = ask_again(study)
+        assert [trial["id"] for trial in held] == [trial["id"] for trial in before["trials"][-3:]]
+        study.post("release", trials=[trial["id"] for trial in held])
+        measure(study, method, 1000, np.random.default_rng(1))
+        ended = study.get()
+        assert (ended["status"], ended["measurements"]) == ("finished", 150)
+        assert bowl(ended["estimate"]) < bowl({each["name"]: each["start"] for each in ended["parameters"]})
+
+
+@SAVED
+def test_saved_export_is_imported_whole(opened):
+    http, expected = opened
+    assert http.delete("/v1/studies/auto").status_code == 204
+    ok(http.post("/v1/imports", json=expected["export"]), 201)
+    study, before = Remote(http, "auto"), expected["studies"]["auto"]
+    if expected["export"]["version"] > 1:
+        assert_whole(study, before)
+        return
+    # An export of format 1 holds no result, so the study must say that it has another.
+    lacks = {"estimate", "intervals", "no_intervals", "noise", "improvement", "importance", "interactions"}
+    assert_whole(study, before, before["study"].keys() - {*lacks, "warnings"})
+    assert study.get()["warnings"][-1]["code"] == "recomputed"
+    assert study.get()["estimate"] == pytest.approx(before["study"]["estimate"], abs=0.05)

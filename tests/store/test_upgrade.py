@@ -36,7 +36,8 @@ def test_migrated_schema_equals_a_fresh_one(db):
 def test_commits_are_durable(db):
     if db.startswith("postgresql"):
         execute(db, f"ALTER DATABASE {db.rpartition('/')[2]} SET synchronous_commit = off")
-        assert execute(db, "SHOW synchronous_commit") == [("on",)]
+        with closing(Database(db)) as database, database.transaction() as connection:
+            assert connection.exec_driver_sql("SHOW synchronous_commit").scalar() == "on"
     else:
         open_database(db).close()
         assert (execute(db, "PRAGMA journal_mode"), execute(db, "PRAGMA synchronous")) == ([("wal",)], [(2,)])

@@ -19,7 +19,8 @@ from spsa_service import ConflictError
 from spsa_service.store.upgrade import open_database
 from spsa_service.studies.persistence import codec, repository
 from spsa_service.studies.persistence.rows import events_of
-from spsa_service.studies.rules.state import Study, amendments_in
+from spsa_service.studies.rules.replay import Replay
+from spsa_service.studies.rules.state import Study
 from spsa_service.studies.schema.requests import Ask, Corrections, Release, Tell
 from spsa_service.studies.schema.spec import Spec
 from spsa_service.studies.service import Studies
@@ -135,7 +136,7 @@ class Service(RuleBasedStateMachine):
             return
         loaded = self.studies.repository.load(self.name)
         log = list(events_of(self.studies.catalog.rows(loaded.id).log(0, loaded.version)))
-        replayed = Study.replay(loaded.study.plan, log, amendments_in(log))
+        replayed = Study.replay(loaded.study.plan, log, Replay.of(log))
         for study in (loaded.study, Studies(self.database).repository.load(self.name).study):
             assert codec.to_json([study.ledger, study.state]) == codec.to_json(
                 [replayed.ledger, replayed.state]

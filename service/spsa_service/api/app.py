@@ -2,14 +2,15 @@
 
 import time
 from collections.abc import Callable
-from importlib.metadata import version
 
-from fastapi import FastAPI
+from fastapi import FastAPI, Request, Response
+from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi_offline import FastAPIOffline
 from pydantic import TypeAdapter
 
-from spsa_service import web
+from spsa_service import __version__, web
 from spsa_service.api import file_routes, problems, server_routes, study_routes, trial_routes
+from spsa_service.api.group_commit import GroupCommit
 from spsa_service.api.middleware import Envelope
 from spsa_service.api.routing import Services
 from spsa_service.auth import Access
@@ -27,20 +28,35 @@ def create_app(
     app = FastAPIOffline(
         title="spsa-service",
         summary="Ask for design points, measure them, and tell the results.",
-        version=version("spsa-service"),
+        version=__version__,
+        docs_url=None,
         redoc_url=None,
-        swagger_ui_parameters={"validatorUrl": None},
+        servers=[{"url": "."}],
     )
-    services = Services(database, Studies(database, clock), Access(database, exposed=exposed, clock=clock))
+    studies, access = Studies(database, clock), Access(database, exposed=exposed, clock=clock)
+    services = Services(database, studies, access, GroupCommit(studies.repository))
     app.state.services = services
     for routes in ROUTERS:
         app.include_router(routes)
+    app.add_route("/docs", _docs, methods=["GET"], include_in_schema=False)
     web.mount(app)
     for error in problems.HANDLED:
         app.add_exception_handler(error, problems.handle)
     app.add_middleware(Envelope, services=services)
     _complete_openapi(app)
     return app
+
+
+async def _docs(_: Request) -> Response:
+    """Every address is relative, so the page also works under a proxy's prefix."""
+    return get_swagger_ui_html(
+        openapi_url="openapi.json",
+        title="spsa-service: HTTP API",
+        swagger_js_url="static-offline-docs/swagger-ui-bundle.js",
+        swagger_css_url="static-offline-docs/swagger-ui.css",
+        swagger_favicon_url="static/icon.svg",
+        swagger_ui_parameters={"validatorUrl": None},
+    )
 
 
 def _complete_openapi(app: FastAPI) -> None:

@@ -3,12 +3,11 @@
 A route made with `router()` needs an admin token unless it says `needs(...)`, so none is open by oversight.
 """
 
-import asyncio
+import inspect
 from collections.abc import Callable, Coroutine
 from contextlib import AbstractAsyncContextManager, nullcontext
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
-from weakref import WeakValueDictionary
 
 from fastapi import APIRouter, Header, Path, Request, Response
 from fastapi.concurrency import run_in_threadpool
@@ -16,6 +15,7 @@ from fastapi.routing import APIRoute
 
 from spsa_service import limits
 from spsa_service.api import bodies
+from spsa_service.api.group_commit import GroupCommit
 from spsa_service.api.metrics import Metrics
 from spsa_service.api.problems import MEDIA_TYPE
 from spsa_service.auth import Access, AccessRole, Caller
@@ -31,7 +31,7 @@ IdempotencyKey = Annotated[
     Header(
         alias="Idempotency-Key",
         max_length=limits.NAME_LENGTH,
-        description="An ask sent again with the same key gets the same trials.",
+        description="The same ask sent again with this key gets the same trials. Another one is refused.",
     ),
 ]
 
@@ -41,8 +41,8 @@ class Services:
     database: Database
     studies: Studies
     access: Access
+    queues: GroupCommit
     metrics: Metrics = field(default_factory=Metrics)
-    queues: WeakValueDictionary[tuple[str, bool], asyncio.Lock] = field(default_factory=WeakValueDictionary)
 
 
 def services(request: Request) -> Services:
@@ -101,15 +101,18 @@ class _Prepared(Request):
 class GuardedRoute(APIRoute):
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle, rules = super().get_route_handler(), needs("admin") | (self.openapi_extra or {})
+        waits_itself = inspect.iscoroutinefunction(
+            self.endpoint
+        )  # it needs no thread, so no place in a queue
 
         async def guarded(request: Request) -> Response:
             if rules["x-role"] != "nothing":
                 await _authorize(request, rules["x-role"], rules["x-any-study"])
-            if request.method != "GET":
+            if request.method not in ("GET", "HEAD"):
                 body = request.state.body = await bodies.read(request, rules["x-body-bytes"])
                 if self.body_field:
                     request = _Prepared(request, body, await _parse(body) if body else None)
-            async with _queue(request):
+            async with nullcontext() if waits_itself else _queue(request):
                 return await handle(request)
 
         return guarded
@@ -118,7 +121,8 @@ class GuardedRoute(APIRoute):
 async def _authorize(request: Request, role: AccessRole, any_study: bool) -> None:
     scheme, _, secret = request.headers.get("authorization", "").partition(" ")
     token = secret.strip() if scheme.lower() == "bearer" else None
-    who = request.state.caller = await run_in_threadpool(services(request).access.identify, token)
+    access = services(request).access
+    who = request.state.caller = access.recognize(token) or await run_in_threadpool(access.identify, token)
     who.require(role, who.study if any_study else request.path_params.get("name"))
 
 
@@ -129,14 +133,9 @@ async def _parse(body: bytes) -> Any:
 
 
 def _queue(request: Request) -> AbstractAsyncContextManager[Any]:
-    """One writer and one reader of a study at a time in this process.
-
-    Correctness does not rest on it. It spares workers from racing each other, and keeps a slow study from
-    filling the thread pool that all studies share.
-    """
     if (name := request.path_params.get("name")) is None:
         return nullcontext()
-    return services(request).queues.setdefault((name, request.method == "GET"), asyncio.Lock())
+    return services(request).queues.lock(name, reading=request.method == "GET")
 
 
 def router(tag: str) -> APIRouter:

@@ -9,12 +9,14 @@ from spsa_service.auth import Caller
 routes = router("server")
 
 
+@routes.head("/healthz", name="healthz_head", openapi_extra=needs("nothing"))
 @routes.get("/healthz", response_model=dict[str, str], openapi_extra=needs("nothing"))
 async def healthz() -> Json:
     """The process is up."""
     return Json({"status": "ok"})
 
 
+@routes.head("/readyz", name="readyz_head", openapi_extra=needs("nothing"))
 @routes.get("/readyz", response_model=dict[str, str], openapi_extra=needs("nothing"))
 def readyz(request: Request) -> Json:
     """The database answers."""

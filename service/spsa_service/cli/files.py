@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Annotated, BinaryIO, Literal
+from typing import Annotated, Any, BinaryIO, Literal
 
 import typer
 
@@ -140,13 +140,8 @@ def sheet(
     """Write a run sheet of trials with an empty `value` column."""
     client, chosen = connect(url, token), _format(form, output, ("csv", "xlsx"))
     path, key = client.study(name).path, {"Idempotency-Key": uuid.uuid4().hex}
-    query = {
-        "count": count,
-        "format": chosen,
-        "worker": worker,
-        "lease_seconds": lease,
-        "covariate": covariate,
-    }
+    ask = {"count": count, "worker": worker, "lease_seconds": lease}
+    query = {**ask, "format": chosen, "covariate": covariate}
     with _writing(output) as stream:
         if chosen == "xlsx" and stream.isatty():
             raise typer.BadParameter("a workbook cannot be shown in a terminal; give --output FILE.xlsx")
@@ -155,7 +150,7 @@ def sheet(
             stream.write(reply.content)
             stream.flush()
         except (OSError, KeyboardInterrupt):
-            _give_back(client, path, key)
+            _give_back(client, path, ask, key)
             raise
     lent = int(reply.headers["X-Trials"])
     if lent < count:
@@ -164,10 +159,10 @@ def sheet(
         _remark(f"Wrote {_count(lent, 'trial')} to {output}. Fill it in, then run `spsa import`.")
 
 
-def _give_back(client: Client, path: str, key: dict[str, str]) -> None:
-    """Release the trials of a sheet that could not be written. An ask with its key lists them."""
+def _give_back(client: Client, path: str, ask: dict[str, Any], key: dict[str, str]) -> None:
+    """Release the trials of a sheet that could not be written. The same ask with its key lists them."""
     with suppress(SpsaError):
-        trials = client.request("POST", f"{path}/ask", json={}, headers=key).json()["trials"]
+        trials = client.request("POST", f"{path}/ask", json=ask, headers=key).json()["trials"]
         client.request("POST", f"{path}/release", json={"trials": [trial["id"] for trial in trials]})
 
 

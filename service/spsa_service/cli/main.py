@@ -2,12 +2,12 @@
 
 import io
 import sys
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
 from spsa_client import SpsaError
+from spsa_service import __version__
 from spsa_service.cli import demo, files, run, server, studies, tokens, trials
 from spsa_service.cli.common import plain
 from spsa_service.errors import ServiceError
@@ -19,7 +19,7 @@ app = typer.Typer(
 
 def _show_version(asked: bool) -> None:
     if asked:
-        print(f"spsa-service {version('spsa-service')}")
+        print(f"spsa-service {__version__}")
         raise typer.Exit
 
 

@@ -12,9 +12,9 @@ from spsa_service.errors import InvalidError
 from spsa_service.files.cells import folded, keyword, tidy, without_unit
 from spsa_service.files.table import Table
 from spsa_service.files.upload import listed, shown
+from spsa_service.studies.rules import ids
 from spsa_service.studies.rules.plan import Plan
 
-_TRIAL_ID = re.compile(r"t[0-9]+-[a-z]{4}", re.IGNORECASE)
 _READ = ("trial", "value", "failed", "note", "measured_at", "worker")
 _ONLY_WRITTEN = ("state", "group", "role", "seed", "repeats", "issued_at", "told_at", "metadata")
 _OWN = {keyword(name): name for name in (*_READ, *_ONLY_WRITTEN)} | {"trialid": "trial", "notes": "note"}
@@ -165,6 +165,6 @@ def _id_column(table: Table) -> int | None:
     """Ids under another heading are still ids. Missing them would make earlier measurements of the rows."""
     for row in table.rows[:100]:
         for column, cell in enumerate(row.cells[: len(table.headings)]):
-            if isinstance(cell, str) and _TRIAL_ID.fullmatch(cell) and not _own(table.headings[column]):
+            if isinstance(cell, str) and ids.FORM.fullmatch(cell) and not _own(table.headings[column]):
                 return column
     return None

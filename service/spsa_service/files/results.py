@@ -8,11 +8,12 @@ from typing import Any
 from typing_extensions import TypedDict
 
 from spsa_service import limits
-from spsa_service.errors import ConflictError, InvalidError, LimitError, NotFoundError
+from spsa_service.errors import ConflictError, InvalidError, LimitError, Location, NotFoundError, path_of
 from spsa_service.files.entries import Entry, Sheet
 from spsa_service.files.known import Comparison, EarlierMeasurements, same_time, step_at
 from spsa_service.files.rounding import is_resaved, lost_its_point
 from spsa_service.files.upload import Upload, shown
+from spsa_service.studies.persistence.batch import Command
 from spsa_service.studies.rules import ids, tell
 from spsa_service.studies.rules.records import TrialRecord
 from spsa_service.studies.rules.transaction import Transaction
@@ -42,7 +43,7 @@ def import_results(studies: Studies, name: str, upload: Upload) -> ImportReport:
             raise ConflictError(f"the study {name!r} was replaced while the file was read; send it again")
         return _Import(tx, sheet).run()
 
-    counts = studies.repository.transact(name, run)
+    counts = studies.repository.transact(name, Command(run))
     return {
         "accepted": counts["accepted"],
         "duplicates": counts["duplicates"],
@@ -62,19 +63,27 @@ class _Import:
         self._told_by: dict[int, Entry] = {}
 
     def run(self) -> Counter[str]:
-        trials = [(entry, self._number(entry, entry.trial)) for entry in self._sheet.entries if entry.trial]
-        self._tx.prefetch(number for _, number in trials)
-        if earlier := [entry for entry in self._sheet.entries if not entry.trial]:
+        with_ids = [entry for entry in self._sheet.entries if entry.trial]
+        trials = list(zip(with_ids, self._tx.find([self._id(entry) for entry in with_ids]), strict=True))
+        lost = [entry for entry, number in trials if number is None and entry.failed is None]
+        if lost:
+            self._sheet.table.upload.notice(
+                f"{self._where(lost[0].row)}: the study was restored from a time before this trial was lent; "
+                f"such rows ({len(lost)}) are kept as earlier measurements"
+            )
+        self._sheet.blank += sum(number is None for _, number in trials) - len(lost)
+        if earlier := [entry for entry in self._sheet.entries if not entry.trial] + lost:
             self._add_earlier(earlier)
         for entry, number in trials:
-            self._counts[self._tell_trial(entry, self._tx.record(number))] += 1
+            if number is not None:
+                self._counts[self._tell_trial(entry, self._tx.record(number))] += 1
         return self._counts
 
-    def _number(self, entry: Entry, trial: str) -> int:
+    def _id(self, entry: Entry) -> str:
+        trial = re.sub("[–‐‑−]", "-", entry.trial or "")
         with suppress(NotFoundError):
-            number = ids.trial_number(self._tx.plan.salt, re.sub("[–‐‑−]", "-", trial))
-            if number <= self._tx.ledger.trials:
-                return number
+            ids.parse(self._tx.plan.salt, trial)
+            return trial
         raise InvalidError(
             f"{self._where(entry.row, self._sheet.own['trial'])}: this study has no trial {shown(trial)}; "
             "check the id and the study's name. To bring rows in as earlier measurements, empty their ids",
@@ -146,7 +155,7 @@ class _Import:
         new = [entry for entry in entries if not known.claim(entry)]
         # Repeats are settled here, so each new row gets a key that no other measurement has.
         fields = [
-            {"params": entry.params, "worker": entry.worker, "key": f"file row as {self._tx.id_of(number)}"}
+            {"params": entry.params, "worker": entry.worker, "key": f"file row as trial {number}"}
             for number, entry in enumerate(new, self._tx.ledger.trials + 1)
         ]
         self._tell(new, fields)
@@ -157,9 +166,10 @@ class _Import:
         try:
             tell.accept(self._tx, results)
         except InvalidError as error:
-            if not (match := re.match(r"results\[(\d+)\](?:\.|: )(.*)", str(error), re.DOTALL)):
-                raise
-            raise self._placed(error, entries[int(match[1])], match[2]) from None
+            match error.location:
+                case ("results", int(index), *field):
+                    raise self._placed(error, entries[index], tuple(field)) from None
+            raise
 
     def _result(self, entry: Entry, fields: dict[str, Any]) -> Result:
         observed = {
@@ -173,15 +183,14 @@ class _Import:
         try:
             return parse(Result, observed | fields)
         except InvalidError as error:
-            raise self._placed(error, entry, str(error)) from None
+            raise self._placed(error, entry, error.location) from None
 
-    def _placed(self, error: InvalidError, entry: Entry, detail: str) -> InvalidError:
+    def _placed(self, error: InvalidError, entry: Entry, field: Location) -> InvalidError:
         """An error about a field of a result, as one about a row and a column."""
-        fields = self._sheet.own | {f"params.{name}": column for name, column in self._sheet.params.items()}
-        field = next((field for field in fields if detail.startswith(f"{field}: ")), "")
-        return type(error)(
-            f"{self._where(entry.row, fields.get(field))}: {detail.removeprefix(f'{field}: ')}"
-        )
+        columns: dict[Location, int] = {(name,): column for name, column in self._sheet.own.items()}
+        columns |= {("params", name): column for name, column in self._sheet.params.items()}
+        problem = error.problem if field in columns or not field else f"{path_of(field)}: {error.problem}"
+        return type(error)(f"{self._where(entry.row, columns.get(field))}: {problem}")
 
 
 def _too_many() -> LimitError:

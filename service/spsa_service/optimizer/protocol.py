@@ -16,7 +16,7 @@ more such dataclasses, with no union but `X | None`. Its arrays are never writte
 earlier states to fall back on when it loses a race.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, Protocol, TypeVar
 
@@ -67,7 +67,7 @@ class Interval:
 
 @dataclass(frozen=True)
 class Notice:
-    """A warning in plain words. `code` is stable."""
+    """A warning or a reason in plain words. `code` is stable."""
 
     code: str
     message: str
@@ -105,15 +105,26 @@ class Method(Protocol[State]):
         """Take in any measurement that stands: on time, late, extra, or from before the study."""
 
     def closed(
-        self, state: State, group: int, design: Design, readings: Sequence[Sequence[Reading]]
+        self,
+        state: State,
+        group: int,
+        design: Design,
+        readings: Sequence[Sequence[Reading]],
+        failed: Collection[int] = (),
     ) -> State:
         """`readings[i]` holds what `observe` saw of point i: none if it was never measured or retracted.
 
-        `design.notes` has the extra key "failed i" for each point that a worker reported as failed.
+        `failed` has the points that a worker reported as failed: one never tried has no readings either.
         """
 
-    def caught_up(self, state: State) -> State:
-        """With all work that was put off done, so that the estimate rests on every reading."""
+    def caught_up(self, state: State, *, stay: bool = False) -> State:
+        """With all work that was put off done, so that the estimate rests on every reading.
+
+        With `stay` the estimate is left where it is, and only what is said of it is brought up to date.
+        """
+
+    def placed_at(self, state: State, z: Vector) -> State:
+        """Going on from `z`, where the log says that the search stood. Cheap."""
 
     def estimate(self, state: State) -> Vector:
         """The recommended setting in coordinates. `Space.realize` rounds it. Cheap."""
@@ -121,7 +132,7 @@ class Method(Protocol[State]):
     def margins(self, state: State) -> Vector | None:
         """Half-widths in coordinates of each parameter's interval; infinite where unknown. Cheap."""
 
-    def stopped(self, state: State) -> str | None:
+    def stopped(self, state: State) -> Notice | None:
         """Why a stopping rule has ended the study, if one has. Cheap."""
 
     def report(self, state: State) -> Report: ...

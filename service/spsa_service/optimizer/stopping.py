@@ -1,13 +1,13 @@
 """Stopping rules, laid over any method."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from statistics import median
 from typing import Any, Generic, cast
 
 import numpy as np
 
-from spsa_service.optimizer.protocol import Design, Matrix, Method, Reading, Report, State, Vector
+from spsa_service.optimizer.protocol import Design, Matrix, Method, Notice, Reading, Report, State, Vector
 from spsa_service.optimizer.space import Space
 
 _CHECK_EVERY, _CONFIRMATIONS = 5, 3
@@ -21,7 +21,7 @@ class Progress(Generic[State]):
     iterations: int = 0
     still: int = 0
     checks: tuple[float, ...] = ()  # the latest readings at the estimate
-    reason: str | None = None
+    reason: Notice | None = None
 
 
 @dataclass(frozen=True)
@@ -65,10 +65,16 @@ class Stopping(Generic[State]):
         return replace(state, inner=self.method.observe(state.inner, reading))
 
     def closed(
-        self, state: Progress[State], group: int, design: Design, readings: Sequence[Sequence[Reading]]
+        self,
+        state: Progress[State],
+        group: int,
+        design: Design,
+        readings: Sequence[Sequence[Reading]],
+        failed: Collection[int] = (),
     ) -> Progress[State]:
         own = _without_check(design)
-        state = replace(state, inner=self.method.closed(state.inner, group, own, readings[: len(own.roles)]))
+        inner = self.method.closed(state.inner, group, own, readings[: len(own.roles)], failed)
+        state = replace(state, inner=inner)
         if not all(readings):
             return state
         if own is not design and (values := [y for reading in readings[-1] for y in reading.values]):
@@ -84,20 +90,24 @@ class Stopping(Generic[State]):
         state = replace(state, iterations=state.iterations + 1)
         return state if state.reason else replace(state, reason=self._reason(state))
 
-    def _reason(self, state: Progress[State]) -> str | None:
+    def _reason(self, state: Progress[State]) -> Notice | None:
         if self.iterations is not None and state.iterations >= self.iterations:
-            return f"reached {self.iterations} iterations"
+            return Notice("iterations_reached", f"reached {self.iterations} iterations")
         confirmed = (
             max(median(state.checks), state.checks[-1]) if state.checks[_CONFIRMATIONS - 1 :] else None
         )
         if self.target is not None and confirmed is not None and confirmed <= self.target:
-            return "reached the target value"
+            return Notice("target_reached", "reached the target value")
         if self.tolerance is not None and state.still >= self.patience:
-            return f"the estimate settled: within {self.tolerance:g} steps for {self.patience} iterations"
+            within = f"within {self.tolerance:g} steps for {self.patience} iterations"
+            return Notice("settled", f"the estimate settled: {within}")
         return None
 
-    def caught_up(self, state: Progress[State]) -> Progress[State]:
-        return replace(state, inner=self.method.caught_up(state.inner))
+    def caught_up(self, state: Progress[State], *, stay: bool = False) -> Progress[State]:
+        return replace(state, inner=self.method.caught_up(state.inner, stay=stay))
+
+    def placed_at(self, state: Progress[State], z: Vector) -> Progress[State]:
+        return replace(state, inner=self.method.placed_at(state.inner, z), reason=None)
 
     def estimate(self, state: Progress[State]) -> Vector:
         return self.method.estimate(state.inner)
@@ -105,7 +115,7 @@ class Stopping(Generic[State]):
     def margins(self, state: Progress[State]) -> Vector | None:
         return self.method.margins(state.inner)
 
-    def stopped(self, state: Progress[State]) -> str | None:
+    def stopped(self, state: Progress[State]) -> Notice | None:
         return state.reason or self.method.stopped(state.inner)
 
     def report(self, state: Progress[State]) -> Report:

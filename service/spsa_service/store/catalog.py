@@ -1,21 +1,25 @@
 """Finding, listing, creating and deleting studies."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
 from spsa_service.store.database import Database
-from spsa_service.store.schema import heads, studies
+from spsa_service.store.schema import heads, results, studies
 from spsa_service.store.study_rows import Commit, StudyRows
 
-_HEAD = sa.select(studies.c.id, heads.c.version).join(heads).where(studies.c.name == sa.bindparam("name"))
+_HEAD = (
+    sa.select(studies.c.id, heads.c.version, studies.c.salt)
+    .join(heads)
+    .where(studies.c.name == sa.bindparam("name"))
+)
 
 
 class Head(NamedTuple):
     id: int
     version: int
+    salt: str
 
 
 class Definition(NamedTuple):
@@ -23,6 +27,7 @@ class Definition(NamedTuple):
     salt: str
     created_at: float
     spec: str
+    defaults: bytes | None
 
 
 class Catalog:
@@ -52,19 +57,20 @@ class Catalog:
                 (row.id, row.summary) for row in connection.execute(query.order_by(studies.c.id).limit(limit))
             ]
 
-    def create(self, definition: Definition, summary: bytes, commits: Iterable[Commit] = ()) -> bool:
+    def create(self, definition: Definition, commit: Commit) -> bool:
         """Store a study with any log it brings. False, with nothing stored, if its name is taken."""
         with self._database.transaction() as connection:
             insert = sqlite.insert if self._database.is_sqlite else postgresql.insert
             claim = insert(studies).values(definition._asdict()).on_conflict_do_nothing()
-            if (study_id := connection.execute(claim.returning(studies.c.id)).scalar()) is None:
+            # No RETURNING, which SQLite has only from 3.35.
+            if not connection.execute(claim.inline().execution_options(preserve_rowcount=True)).rowcount:
                 return False
-            connection.execute(heads.insert().values(study_id=study_id, version=0, summary=summary))
-            rows, version = StudyRows(self._database, study_id, connection), 0
-            for commit in commits:
-                rows.commit(version, commit)
-                version += len(commit.log)
-        return True
+            study_id = connection.execute(
+                sa.select(studies.c.id).where(studies.c.name == definition.name)
+            ).scalar_one()
+            connection.execute(heads.insert().values(study_id=study_id, version=0, summary=b""))
+            connection.execute(results.insert().values(study_id=study_id, release=""))
+            return StudyRows(self._database, study_id, connection).commit(0, commit)
 
     def delete(self, name: str) -> bool:
         with self._database.transaction() as connection:

@@ -1,52 +1,47 @@
 """Connections and transactions: the one place that knows how SQLite and PostgreSQL differ."""
 
 import logging
+import sqlite3
 import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
-from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
+from psycopg.errors import UntranslatableCharacter
 from sqlalchemy import exc
 
 from spsa_service.errors import InvalidError, UnavailableError
+from spsa_service.store.location import parse_location, shown
 
 logger = logging.getLogger(__name__)
 
 _WAIT_SECONDS = 30
-_ON_CONNECT = {
-    "sqlite": ("PRAGMA synchronous = FULL", "PRAGMA fullfsync = ON", "PRAGMA foreign_keys = ON"),
-    "postgresql": (
-        f"SET lock_timeout = '{_WAIT_SECONDS}s'",
-        # A server that froze while it held a study's row must not hold it for ever.
-        "SET idle_in_transaction_session_timeout = '10min'",
-        # Acknowledged means stored, whatever the database's default. Stricter settings stay.
-        "SELECT set_config('synchronous_commit', 'on', false)"
-        " WHERE current_setting('synchronous_commit') = 'off'",
-    ),
-}
-_POSTGRESQL_DEFAULTS = {"connect_timeout": "5", "keepalives_idle": "20", "tcp_user_timeout": "30000"}
+_OLDEST_SQLITE = (3, 32)  # the first to take over 999 values in a statement
+_PRAGMAS = ("synchronous = FULL", "fullfsync = ON", "foreign_keys = ON")
+# Set for the transaction, not the connection: a pooler such as PgBouncer lends connections in turn.
+_BEGIN_WRITING = (
+    f"BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = '{_WAIT_SECONDS}s';"
+    # A server that froze while it held a study's row must not hold it for ever.
+    " SET LOCAL idle_in_transaction_session_timeout = '10min';"
+    # Acknowledged means stored, whatever the database's default. Stricter settings stay.
+    " SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'"
+)
 
 
-def parse_location(location: str) -> sa.URL:
-    """A file path or a database URL, as a URL with the driver we use."""
-    try:
-        url = sa.make_url(location) if "://" in location else sa.URL.create("sqlite", database=location)
-    except (exc.ArgumentError, ValueError):
-        raise InvalidError("db: cannot read this URL; write postgresql://user:password@host/name") from None
-    backend = url.drivername.partition("+")[0]
-    if backend in ("postgres", "postgresql"):
-        return url.set(drivername="postgresql+psycopg", query={**_POSTGRESQL_DEFAULTS, **url.query})
-    if backend != "sqlite" or url.database in (None, "", ":memory:"):
-        raise InvalidError("db: give the path of a SQLite file or a postgresql:// URL")
-    return sa.URL.create("sqlite", database=str(Path(url.database or "").expanduser().absolute()))
+def _configure_sqlite(connection: sqlite3.Connection, _: object) -> None:
+    for pragma in _PRAGMAS:
+        connection.execute(f"PRAGMA {pragma}")
 
 
 class Database:
     def __init__(self, location: str) -> None:
         self.url = parse_location(location)
         self.is_sqlite = self.url.drivername == "sqlite"
+        if self.is_sqlite and sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+            raise InvalidError(
+                f"db: this Python has SQLite {sqlite3.sqlite_version}; use 3.32 or later, or PostgreSQL"
+            )
         # Autocommit: a read is one statement, and `transaction` begins exactly the kind it needs.
         self._engine = sa.create_engine(
             self.url,
@@ -56,22 +51,16 @@ class Database:
             pool_timeout=_WAIT_SECONDS,
             pool_use_lifo=True,
             hide_parameters=True,
-            connect_args={"timeout": _WAIT_SECONDS} if self.is_sqlite else {},
+            # Prepared statements belong to a connection too.
+            connect_args={"timeout": _WAIT_SECONDS} if self.is_sqlite else {"prepare_threshold": None},
         )
-        sa.event.listen(self._engine, "connect", self._configure)
+        if self.is_sqlite:
+            sa.event.listen(self._engine, "connect", _configure_sqlite)
         # Only a queue: SQLite makes a second writer poll, and so can pass it over for seconds.
         self._writers: AbstractContextManager[Any] = threading.Lock() if self.is_sqlite else nullcontext()
 
     def __str__(self) -> str:
-        """Where the data is, without any password."""
-        if self.is_sqlite:
-            return self.url.database or ""
-        return self.url.set(drivername="postgresql", query={}).render_as_string(hide_password=True)
-
-    def _configure(self, connection: Any, _: object) -> None:
-        for statement in _ON_CONNECT[self._engine.name]:
-            connection.execute(statement)
-        connection.commit()
+        return shown(self.url)
 
     def close(self) -> None:
         self._engine.dispose()
@@ -81,7 +70,12 @@ class Database:
         try:
             with self._engine.connect() as connection:
                 yield connection
-        except (exc.IntegrityError, exc.DataError):
+        except (exc.IntegrityError, exc.DataError) as error:
+            if isinstance(error.orig, UntranslatableCharacter):
+                raise InvalidError(
+                    f"a name, worker or key cannot be stored: {error.orig.diag.message_primary}; use other "
+                    "characters, or move to a UTF8 database with `spsa backup` and `spsa restore`"
+                ) from None
             raise
         except (exc.DBAPIError, exc.TimeoutError) as error:
             cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
@@ -93,7 +87,7 @@ class Database:
     @contextmanager
     def transaction(self) -> Iterator[sa.Connection]:
         """Commits, durably, when the block ends without an exception."""
-        with self._writers, self._begun("BEGIN IMMEDIATE", "BEGIN ISOLATION LEVEL READ COMMITTED") as begun:
+        with self._writers, self._begun("BEGIN IMMEDIATE", _BEGIN_WRITING) as begun:
             yield begun
 
     def frozen(self) -> AbstractContextManager[sa.Connection]:

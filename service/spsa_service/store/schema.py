@@ -20,6 +20,7 @@ studies = sa.Table(
     sa.Column("salt", sa.Text, nullable=False),
     sa.Column("created_at", sa.Double, nullable=False),
     sa.Column("spec", sa.Text, nullable=False),
+    sa.Column("defaults", sa.LargeBinary),
     # An id is never reused, so no server mistakes a new study for a deleted one that it still remembers.
     sqlite_autoincrement=True,
 )
@@ -31,12 +32,20 @@ heads = _of_a_study(
     sa.Column("summary", sa.LargeBinary, nullable=False),
 )
 
+# What the study shows, for the next release to go on showing. Null until a correction is worked in.
+results = _of_a_study(
+    "results",
+    sa.Column("release", sa.Text, nullable=False),
+    sa.Column("result", sa.LargeBinary),
+)
+
 log = _of_a_study(
     "log",
     sa.Column("version", sa.BigInteger, primary_key=True),
     sa.Column("request_key", sa.Text),
     sa.Column("amends", sa.Boolean, nullable=False),
     sa.Column("events", sa.LargeBinary, nullable=False),
+    sa.Column("request_digest", sa.Text),
     # Prevents one idempotency key from lending twice.
     sa.Index("log_request_key", "study_id", "request_key", unique=True),
 )

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from spsa_service.store.database import Database
-from spsa_service.store.schema import heads, log, snapshots, trials, waypoints
+from spsa_service.store.schema import heads, log, results, snapshots, studies, trials, waypoints
 
 # Well under the number of bound values that either database allows in a statement.
 _KEYS_AT_ONCE = 5_000
@@ -17,8 +17,9 @@ _LOG_ROWS_AT_ONCE = 100
 
 class LogRow(NamedTuple):
     events: bytes
+    amends: bool  # whether the log must be replayed from its start
     request_key: str | None = None
-    amends: bool = False
+    request_digest: str | None = None
 
 
 class TrialRow(NamedTuple):
@@ -37,14 +38,21 @@ class Snapshot(NamedTuple):
     state: bytes
 
 
+class ResultRow(NamedTuple):
+    release: str
+    result: bytes | None
+
+
 @dataclass(frozen=True)
 class Commit:
     summary: bytes
     log: Sequence[LogRow] = ()
     new_trials: Sequence[TrialRow] = ()
     changed_trials: Sequence[TrialRow] = ()
-    waypoints: Sequence[tuple[int, bytes]] = ()
+    history: Sequence[tuple[int, bytes]] = ()
     snapshot: Snapshot | None = None
+    result: ResultRow | None = None
+    defaults: bytes | None = None
 
 
 def _mine(table: sa.Table) -> sa.ColumnElement[bool]:
@@ -61,12 +69,12 @@ _APPEND, _ADD_TRIAL, _ADD_WAYPOINT = log.insert(), trials.insert(), waypoints.in
 _CHANGE_TRIAL = trials.update().where(_mine(trials), trials.c.number == sa.bindparam("trial"))
 _RECORDS = sa.select(trials.c.record).where(_mine(trials))
 _BY_NUMBER = _RECORDS.where(_among(trials.c.number))
-_KEYED = sa.select(log.c.events).where(_mine(log), log.c.request_key == sa.bindparam("key"))
+_SET_RESULT = results.update().where(_mine(results))
+_LOG_COLUMNS = [log.c[field] for field in LogRow._fields]
+_KEYED = sa.select(*_LOG_COLUMNS).where(_mine(log), _among(log.c.request_key))
+_BETWEEN = (_mine(log), log.c.version > sa.bindparam("after"), log.c.version <= sa.bindparam("until"))
 _LOG = (
-    sa.select(log.c.version, log.c.events, log.c.request_key, log.c.amends)
-    .where(_mine(log), log.c.version > sa.bindparam("after"), log.c.version <= sa.bindparam("until"))
-    .order_by(log.c.version)
-    .limit(_LOG_ROWS_AT_ONCE)
+    sa.select(log.c.version, *_LOG_COLUMNS).where(*_BETWEEN).order_by(log.c.version).limit(_LOG_ROWS_AT_ONCE)
 )
 
 
@@ -99,8 +107,14 @@ class StudyRows:
                 (_APPEND, [{**own, "version": version, **row._asdict()} for version, row in entries]),
                 (_ADD_TRIAL, [own | row._asdict() for row in commit.new_trials]),
                 (_CHANGE_TRIAL, [self._change(row) for row in commit.changed_trials]),
-                (_ADD_WAYPOINT, [{**own, "iteration": k, "waypoint": data} for k, data in commit.waypoints]),
+                (_ADD_WAYPOINT, [{**own, "iteration": k, "waypoint": data} for k, data in commit.history]),
             ]
+            if commit.result:
+                writes.append((_SET_RESULT, [{"study": self.id, **commit.result._asdict()}]))
+            if commit.defaults:
+                writes.append(
+                    (studies.update().where(studies.c.id == self.id), [{"defaults": commit.defaults}])
+                )
             if commit.snapshot:
                 writes.append((snapshots.delete().where(_mine(snapshots)), [{"study": self.id}]))
                 writes.append((snapshots.insert(), [own | commit.snapshot._asdict()]))
@@ -118,6 +132,31 @@ class StudyRows:
         }
         return {"study": self.id, "trial": row.number, **changing}
 
+    def renew(self, expiries: Mapping[int, float]) -> None:
+        """Lengthen leases ahead of the log. It changes no version, so it makes no commit lose its race."""
+        mine = (_mine(trials), trials.c.number == sa.bindparam("trial"), trials.c.state == "open")
+        change = trials.update().where(*mine, trials.c.expires_at < sa.bindparam("until"))
+        with self.locked() as (rows, _), rows._transaction() as connection:
+            for number, until in expiries.items():
+                connection.execute(
+                    change, {"study": self.id, "trial": number, "until": until, "expires_at": until}
+                )
+
+    def unexpired(self, numbers: Collection[int], now: float) -> set[int]:
+        query = sa.select(trials.c.number).where(
+            _mine(trials), _among(trials.c.number), trials.c.expires_at > now
+        )
+        return {row.number for row in self._read_among(query, numbers)}
+
+    def head(self) -> tuple[int, bytes] | None:
+        """The version and the summary."""
+        rows = self._read(sa.select(heads.c.version, heads.c.summary).where(_mine(heads)))
+        return (rows[0].version, rows[0].summary) if rows else None
+
+    def result(self) -> ResultRow | None:
+        rows = self._read(sa.select(results.c.release, results.c.result).where(_mine(results)))
+        return ResultRow(*rows[0]) if rows else None
+
     @contextmanager
     def locked(self) -> Iterator[tuple["StudyRows", int | None]]:
         """These rows and their version (None once deleted), which no one else can change in the block."""
@@ -132,9 +171,12 @@ class StudyRows:
             yield from (LogRow(*row[1:]) for row in rows)
             after = rows[-1].version
 
-    def keyed_events(self, request_key: str) -> bytes | None:
-        rows = self._read(_KEYED, key=request_key)
-        return rows[0].events if rows else None
+    def is_amended(self, after: int, until: int) -> bool:
+        query = sa.select(log.c.version).where(*_BETWEEN, log.c.amends).limit(1)
+        return bool(self._read(query, after=after, until=until))
+
+    def keyed(self, request_keys: Collection[str]) -> list[LogRow]:
+        return [LogRow(*row) for row in self._read_among(_KEYED, request_keys)]
 
     def snapshot(self) -> Snapshot | None:
         rows = self._read(sa.select(*(snapshots.c[f] for f in Snapshot._fields)).where(_mine(snapshots)))
@@ -177,7 +219,7 @@ class StudyRows:
             tuple(row) for row in self._read_among(query.where(trials.c.value.is_not(None)), numbers)
         )
 
-    def waypoints(self, iterations: Collection[int]) -> list[bytes]:
+    def history(self, iterations: Collection[int]) -> list[bytes]:
         query = sa.select(waypoints.c.iteration, waypoints.c.waypoint)
         rows = self._read_among(query.where(_mine(waypoints), _among(waypoints.c.iteration)), iterations)
         return [row.waypoint for row in sorted(rows)]

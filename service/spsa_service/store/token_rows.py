@@ -29,8 +29,9 @@ class TokenRows:
 
     def add(self, **columns: object) -> int:
         with self._database.transaction() as connection:
-            token_id: int = connection.execute(tokens.insert().returning(tokens.c.id), columns).scalar_one()
-        return token_id
+            key = connection.execute(tokens.insert(), columns).inserted_primary_key
+        assert key is not None
+        return int(key[0])
 
     def revoke(self, token_id: int, now: float) -> bool:
         change = tokens.update().values(revoked_at=sa.func.coalesce(tokens.c.revoked_at, now))

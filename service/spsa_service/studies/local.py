@@ -11,8 +11,9 @@ from spsa_service.studies.rules import ask, control, tell, views
 from spsa_service.studies.rules.events import Event
 from spsa_service.studies.rules.plan import Plan
 from spsa_service.studies.rules.records import TrialRecord
-from spsa_service.studies.rules.state import Study, amendments_in
-from spsa_service.studies.rules.transaction import Transaction
+from spsa_service.studies.rules.replay import Replay, needs_replay
+from spsa_service.studies.rules.state import Study
+from spsa_service.studies.rules.transaction import RequestKey, Transaction
 from spsa_service.studies.schema.inputs import parse
 from spsa_service.studies.schema.replies import HessianDocument, Outcome, Status, StudyDocument
 from spsa_service.studies.schema.requests import Ask, BudgetChange, Corrections, Release, Result
@@ -53,9 +54,12 @@ class MemoryArchive:
     def by_worker(self, worker: str) -> Iterable[TrialRecord]:
         return [record for record in self._records.values() if record.worker == worker]
 
-    def lent_under(self, request_key: str) -> list[int]:
-        """None: in process no reply is lost, so no ask has a key."""
-        return []
+    def lent_under(self, key: str) -> tuple[RequestKey, list[int]] | None:
+        """In process no reply is lost, so no ask has a key."""
+        return None
+
+    def renewed(self, numbers: Collection[int], now: float) -> Collection[int]:
+        return ()
 
 
 class Optimizer:
@@ -105,7 +109,7 @@ class Optimizer:
 
     def release(self, trial: str) -> None:
         """Give a trial back unmeasured. Its point is offered again."""
-        self._run(lambda tx: ask.release(tx, parse(Release, {"trials": [trial]})))
+        self._run(lambda tx: ask.give_back(tx, parse(Release, {"trials": [trial]})))
 
     def correct(self, trial: str, value: float | None = None, **fields: Any) -> None:
         """Replace what was told of a trial, and recompute the estimate."""
@@ -159,9 +163,9 @@ class Optimizer:
         with self._lock, blas.single_thread():
             tx = Transaction(self._study, self._archive, _NOW)
             answer, study = command(tx), tx.study
-            if tx.amends:
+            if needs_replay(tx.events):
                 log = self._log + tx.events
-                study = Study.replay(tx.plan, log, amendments_in(log))
+                study = Study.replay(tx.plan, log, Replay.of(log))
             self._study = study
             self._log += tx.events
             self._archive.keep(tx.changed)

@@ -3,15 +3,19 @@
 import time
 from collections.abc import Callable
 
+from msgspec.structs import replace
+
 from spsa_service.errors import ConflictError
 from spsa_service.store.catalog import Catalog
 from spsa_service.store.database import Database
+from spsa_service.studies import commands
+from spsa_service.studies.persistence.batch import Command
 from spsa_service.studies.persistence.queries import Queries
 from spsa_service.studies.persistence.repository import Repository, no_such_study
-from spsa_service.studies.rules import ask, control, tell, views
+from spsa_service.studies.persistence.rows import records_of
+from spsa_service.studies.rules import control, ids, views
 from spsa_service.studies.rules.plan import Plan
 from spsa_service.studies.rules.state import Study
-from spsa_service.studies.rules.transaction import Transaction
 from spsa_service.studies.schema import replies as d
 from spsa_service.studies.schema.requests import Ask, Corrections, Heartbeat, Release, Tell
 from spsa_service.studies.schema.spec import Spec
@@ -25,11 +29,10 @@ class Studies:
 
     def create(self, spec: Spec) -> bool:
         """True if the study is new, False if it exists with the same spec."""
-        if self.catalog.head(spec.name) is None and self.repository.create(
-            Study.new(Plan(spec)), self.clock()
-        ):
+        is_free = self.catalog.head(spec.name) is None
+        if is_free and self.repository.create(Study.new(Plan(spec)), self.clock()):
             return True
-        ours, theirs = spec.model_dump(), self.repository.load(spec.name).study.plan.spec.model_dump()
+        ours, theirs = spec.model_dump(), self.repository.load(spec.name).study.plan.written.model_dump()
         if differing := [field for field in ours if ours[field] != theirs[field]]:
             raise ConflictError(
                 f"name: a study named {spec.name!r} exists and differs in {', '.join(differing)}; "
@@ -44,51 +47,37 @@ class Studies:
             raise no_such_study(name)
 
     def ask(self, name: str, request: Ask, key: str | None = None) -> d.AskReply:
-        def run(tx: Transaction) -> d.AskReply:
-            return views.ask_reply(tx.study, ask.lend_alone(tx, request, key), request.lease_seconds)
-
-        return self.repository.transact(name, run)
+        return self.repository.transact(name, commands.ask(request, key))
 
     def tell(self, name: str, request: Tell, key: str | None = None) -> d.TellReply:
-        def run(tx: Transaction) -> d.TellReply:
-            outcomes = tell.accept(tx, request.results)
-            reply: d.TellReply = {
-                "results": [{"trial": tx.id_of(number), "outcome": outcome} for number, outcome in outcomes],
-                "next": None,
-            }
-            if more := request.ask:
-                reply["next"] = views.ask_reply(tx.study, ask.lend(tx, more, key), more.lease_seconds)
-            return reply
-
-        return self.repository.transact(name, run)
-
-    def heartbeat(self, name: str, request: Heartbeat) -> d.HeartbeatReply:
-        def heartbeat(tx: Transaction) -> d.HeartbeatReply:
-            held = {record.number: record.expires_at for record in ask.heartbeat(tx, request)}
-            return {
-                "held": [tx.id_of(number) for number in held],
-                "lost": [tx.id_of(number) for number in tx.look_up(request.trials) if number not in held],
-                "lease_expires_at": views.moment(min(filter(None, held.values()), default=None)),
-            }
-
-        return self.repository.transact(name, heartbeat)
+        return self.repository.transact(name, commands.tell(request, key))
 
     def release(self, name: str, request: Release) -> d.ReleaseReply:
-        def release(tx: Transaction) -> d.ReleaseReply:
-            return {"released": [tx.id_of(record.number) for record in ask.release(tx, request)]}
+        return self.repository.transact(name, commands.release(request))
 
-        return self.repository.transact(name, release)
+    def renew(self, name: str, request: Heartbeat) -> d.HeartbeatReply:
+        """Keep leases alive while the study is busy: in the trials' own rows, without loading it."""
+        if (head := self.catalog.head(name)) is None:
+            raise no_such_study(name)
+        rows, now = self.catalog.rows(head.id), self.clock()
+        tags = {ids.parse(head.salt, text) for text in request.trials}
+        held = [
+            replace(record, expires_at=now + (request.lease_seconds or record.lease_seconds))
+            for record in records_of(rows.trials_by_number([number for number, _ in tags]))
+            if record.state == "open" and (record.number, record.tag) in tags
+        ]
+        rows.renew({record.number: record.expires_at or now for record in held})
+        return views.heartbeat_reply(head.salt, request.trials, held)
 
     def correct(self, name: str, request: Corrections) -> None:
-        self.repository.transact(name, lambda tx: control.correct(tx, request))
-        # Loading replays the log with no lock held. Saving the result spares the other servers that work.
-        self.repository.transact(name, lambda _: None, save=True)
+        self.repository.transact(name, Command(lambda tx: control.correct(tx, request)))
+        self.repository.load(name)  # replays the log with no lock held, and saves the result
 
     def pause(self, name: str) -> None:
-        self.repository.transact(name, control.pause)
+        self.repository.transact(name, Command(control.pause))
 
     def resume(self, name: str) -> None:
-        self.repository.transact(name, control.resume)
+        self.repository.transact(name, Command(control.resume))
 
     def set_budget(self, name: str, budget: int) -> None:
-        self.repository.transact(name, lambda tx: control.set_budget(tx, budget))
+        self.repository.transact(name, Command(lambda tx: control.set_budget(tx, budget)))

@@ -1,6 +1,6 @@
 """`auto` as a `Method`: it gathers readings, and decides when an update is worth its cost."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from spsa_service.optimizer.auto.data import Data
 from spsa_service.optimizer.auto.design import next_group
 from spsa_service.optimizer.auto.frame import Frame
 from spsa_service.optimizer.auto.update import State, absorbed, updated
-from spsa_service.optimizer.protocol import Design, Matrix, Reading, Report, Vector
+from spsa_service.optimizer.protocol import Design, Matrix, Notice, Reading, Report, Vector
 from spsa_service.optimizer.space import Space
 
 _LARGEST_GROUP = 7
@@ -48,10 +48,14 @@ class Auto:
         return self._updated_if_due(state, 0 if reading.group is None else _LARGEST_GROUP)
 
     def closed(
-        self, state: State, group: int, design: Design, readings: Sequence[Sequence[Reading]]
+        self,
+        state: State,
+        group: int,
+        design: Design,
+        readings: Sequence[Sequence[Reading]],
+        failed: Collection[int] = (),
     ) -> State:
-        failed = [slot for slot, seen in enumerate(readings) if not seen and f"failed {slot}" in design.notes]
-        if failed:
+        if failed := [slot for slot, seen in enumerate(readings) if not seen and slot in failed]:
             z, deferred = self._space.coordinates(design.points), _is_deferring(state)
             lost = (Reading(0, group, design.roles[slot], z[slot], (), deferred=deferred) for slot in failed)
             state = replace(state, pending=(*state.pending, *lost))
@@ -67,8 +71,11 @@ class Auto:
             return state
         return updated(state, self._space)
 
-    def caught_up(self, state: State) -> State:
-        return updated(state, self._space) if state.pending else state
+    def caught_up(self, state: State, *, stay: bool = False) -> State:
+        return updated(state, self._space, stay=stay) if state.pending else state
+
+    def placed_at(self, state: State, z: Vector) -> State:
+        return replace(state, estimate=z, step=None)
 
     def estimate(self, state: State) -> Vector:
         return state.estimate
@@ -76,7 +83,7 @@ class Auto:
     def margins(self, state: State) -> Vector | None:
         return state.findings.margins
 
-    def stopped(self, state: State) -> str | None:
+    def stopped(self, state: State) -> Notice | None:
         return None
 
     def report(self, state: State) -> Report:

@@ -42,13 +42,13 @@ def absorbed(state: State, space: Space) -> State:
     return replace(state, data=data.trimmed(state.estimate, frame), frame=frame, pending=())
 
 
-def updated(state: State, space: Space) -> State:
+def updated(state: State, space: Space, *, stay: bool = False) -> State:
     if not (state.pending and space.freedom):
         return replace(state, pending=())
     count, state = len(state.pending), absorbed(state, space)
     rows = state.data.rows
     fresh, usable = rows[-count:], rows[~rows.lost]
-    probed = fresh[fresh.planned]
+    probed = fresh[fresh.planned & (not stay)]
     if len(probed) and probed.lost.mean() >= c.MOSTLY_LOST:
         return _retreated(state, space, usable)
     if len(usable) < c.FEWEST_READINGS:
@@ -59,7 +59,8 @@ def updated(state: State, space: Space) -> State:
         )
         return replace(state, frame=frame, findings=Findings(no_intervals=report.FLAT, flat=True))
     try:
-        return _advanced(state, space, fit(usable, state.estimate, state.frame, state.hyper), count, probed)
+        model = fit(usable, state.estimate, state.frame, state.hyper)
+        return _described(state, space, model) if stay else _advanced(state, space, model, count, probed)
     except np.linalg.LinAlgError:
         # Replay would meet the same error for ever. Stay here, and learn the hyperparameters afresh.
         return replace(state, hyper=None)
@@ -83,6 +84,13 @@ def _retreated(state: State, space: Space, usable: Rows) -> State:
         step=Step(z, z, Trust(trust_region.shortest_radius(space))),
         findings=Findings(state.findings.noise, no_intervals=report.FENCED),
     )
+
+
+def _described(state: State, space: Space, model: LocalModel) -> State:
+    z = state.estimate
+    curvature, step = Curvature.at(model, space, z), Step(z, z, Trust())
+    findings = report.findings_of(model, state.data.rows, space, z, step, curvature, fenced=False)
+    return replace(state, hyper=model.hyper, findings=findings)
 
 
 def _advanced(state: State, space: Space, model: LocalModel, count: int, probed: Rows) -> State:

@@ -1,6 +1,6 @@
 """The `Method` that every published method is: propose a group, turn it into a sample, update."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -14,7 +14,7 @@ from spsa_service.optimizer.classic.reporting import Reporter
 from spsa_service.optimizer.classic.state import State
 from spsa_service.optimizer.classic.stencil import Perturbation, Stencil
 from spsa_service.optimizer.classic.update import Update
-from spsa_service.optimizer.protocol import Design, Matrix, Reading, Report, Role, Vector
+from spsa_service.optimizer.protocol import Design, Matrix, Notice, Reading, Report, Role, Vector
 from spsa_service.optimizer.space import Space
 
 _LEVEL_WEIGHT = 0.3
@@ -98,7 +98,12 @@ class Recursion:
         return replace(state, repeat_variance=pooled, repeat_count=count)
 
     def closed(
-        self, state: State, group: int, design: Design, readings: Sequence[Sequence[Reading]]
+        self,
+        state: State,
+        group: int,
+        design: Design,
+        readings: Sequence[Sequence[Reading]],
+        failed: Collection[int] = (),
     ) -> State:
         # Absurd readings overflow on the way; `tame` brings each result back before it is kept.
         with np.errstate(all="ignore"):
@@ -174,8 +179,13 @@ class Recursion:
         state = replace(state, probes=(), tuning=tuning, noise=noise_of(probes), watch=watch)
         return self.update.apply(state, tuning, gradient, 0, seed)
 
-    def caught_up(self, state: State) -> State:
+    def caught_up(self, state: State, *, stay: bool = False) -> State:
         return state
+
+    def placed_at(self, state: State, z: Vector) -> State:
+        if np.array_equal(z, state.iterate) or np.array_equal(z, state.estimate):
+            return state
+        return replace(state, iterate=z, estimate=z, recent=())
 
     def estimate(self, state: State) -> Vector:
         return state.estimate
@@ -183,7 +193,7 @@ class Recursion:
     def margins(self, state: State) -> Vector | None:
         return None
 
-    def stopped(self, state: State) -> str | None:
+    def stopped(self, state: State) -> Notice | None:
         return None
 
     def report(self, state: State) -> Report:

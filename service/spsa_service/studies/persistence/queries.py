@@ -43,10 +43,11 @@ class Queries:
     def trial(self, name: str, trial_id: str) -> d.TrialDocument:
         loaded = self._repository.load(name)
         plan = loaded.study.plan
-        found = self._catalog.rows(loaded.id).trials_by_number([ids.trial_number(plan.salt, trial_id)])
-        if not found:
-            raise ids.unknown_trial(trial_id)
-        return views.trial(plan, records_of(found)[0], self._clock())
+        number, tag = ids.parse(plan.salt, trial_id)
+        found = records_of(self._catalog.rows(loaded.id).trials_by_number([number]))
+        if not found or found[0].tag != tag:
+            raise ids.lost_trial(trial_id)
+        return views.trial(plan, found[0], self._clock())
 
     def trials(
         self,
@@ -84,7 +85,7 @@ class Queries:
             raise InvalidError(f"parameter: no parameter is named {unknown[0]}")
         points = min(points, limits.VALUES_PER_REPLY // len(plan.names))
         kept = range(plan.history_stride, present.iteration, plan.history_stride)
-        stored = self._catalog.rows(loaded.id).waypoints(_spread(kept, points - 2))
+        stored = self._catalog.rows(loaded.id).history(_spread(kept, points - 2))
         path = [HistoryPoint(0, 0, plan.space.start)] if present.iteration else []
         path += [*(codec.unpack(data, HistoryPoint) for data in stored), present]
         names = list(dict.fromkeys(parameters)) or plan.names

@@ -1,25 +1,28 @@
-"""Stored studies: loading them, and committing a transaction.
+"""Stored studies: loading them, and committing what commands do to them.
 
-A server remembers the studies it has used, but trusts only the database. Each request compares versions,
-catches up from the log, works on a fork with no lock held, and commits only if the version is unchanged.
+A server remembers the studies it has used, but trusts only the database. Each batch of commands compares
+versions, catches up from the log, works on a fork with no lock held, and commits only if the version is
+unchanged.
 """
 
-import json
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from cachetools import LRUCache
 
-from spsa_service.errors import NotFoundError
-from spsa_service.store.catalog import Catalog, Definition
-from spsa_service.store.study_rows import Commit, StudyRows
+from spsa_service.errors import NotFoundError, UnavailableError
+from spsa_service.store.catalog import Catalog
+from spsa_service.store.study_rows import Commit, ResultRow, StudyRows
 from spsa_service.studies.persistence import rows as convert
-from spsa_service.studies.rules.plan import Plan
-from spsa_service.studies.rules.state import Study, amendments_in
-from spsa_service.studies.rules.transaction import Transaction
-from spsa_service.studies.schema.spec import Spec
+from spsa_service.studies.persistence.batch import Batch, Command
+from spsa_service.studies.persistence.upgrades import take_over
+from spsa_service.studies.rules import views
+from spsa_service.studies.rules.records import TrialRecord
+from spsa_service.studies.rules.replay import Replay
+from spsa_service.studies.rules.state import Study
 
 T = TypeVar("T")
 
@@ -40,6 +43,10 @@ class Loaded:
     version: int = 0
     unsaved: int = 0  # events since the last snapshot
     snapshot_bytes: int = 0
+    lent: Mapping[int, TrialRecord] = field(
+        default_factory=dict
+    )  # open trials, if this server committed last
+    result: ResultRow | None = None  # as stored, on the same condition
     catching_up: threading.Lock = field(default_factory=threading.Lock)
 
     def weight(self) -> int:
@@ -54,9 +61,15 @@ def no_such_study(name: str) -> NotFoundError:
 
 class Repository:
     def __init__(self, catalog: Catalog, clock: Callable[[], float]) -> None:
-        self.catalog, self._clock = catalog, clock
+        self.catalog, self.clock = catalog, clock
         self._memory: LRUCache[str, Loaded] = LRUCache(_MEMORY_BYTES, getsizeof=Loaded.weight)
         self._memory_lock = threading.Lock()
+
+    def create(self, study: Study, created_at: float, commit: Commit | None = None) -> bool:
+        """Store a new study with the log that led to it. False if its name is taken."""
+        commit = commit or Commit(convert.summary_of(study, created_at))
+        commit = replace(commit, result=convert.result_row_of(views.result(study)))
+        return self.catalog.create(convert.definition_of(study.plan, created_at), commit)
 
     def load(self, name: str) -> Loaded:
         known = self._recall(name)
@@ -65,95 +78,128 @@ class Repository:
             raise no_such_study(name)
         # Read before the head, so it is ahead only if the database was set back to a backup.
         if known is None or known.id != head.id or known.version > head.version:
-            self.forget(name)
+            if known is not None:
+                self.forget(name)
             known = self._remember(self._begin(name, head.id))
+            head = self.catalog.head(name) or head  # taking it over from another release adds to the log
         if known.version >= head.version:
             return known
         # Lets one thread do a long replay while the others wait for its result.
         with known.catching_up:
             if (latest := self._recall(name)) and latest.id == known.id:
                 known = max(known, latest, key=lambda loaded: loaded.version)
-            return self._remember(_catch_up(known, self.catalog.rows(head.id), head.version))
+            rows = self.catalog.rows(known.id)
+            return self._remember(_saved_if_due(_catch_up(known, rows, head.version), rows))
 
-    def transact(self, name: str, command: Callable[[Transaction], T], *, save: bool = False) -> T:
-        """Run `command` and commit what it writes. With `save`, store the state even if it writes nothing."""
+    def transact(self, name: str, command: Command[T]) -> T:
+        answer: T | Exception = self.transact_all(name, [command])[0]
+        if isinstance(answer, Exception):
+            raise answer
+        return answer
+
+    def transact_all(self, name: str, commands: Sequence[Command[Any]]) -> list[Any]:
+        """Run the commands in order, and commit them together. Gives each one's answer or exception."""
+        try:
+            return self._transact_all(name, commands)
+        except Exception as error:
+            if len(commands) == 1 or isinstance(error, UnavailableError | NotFoundError):
+                return [error] * len(commands)
+        # The database refused what one of them wrote.
+        return [self.transact_all(name, [command])[0] for command in commands]
+
+    def _transact_all(self, name: str, commands: Sequence[Command[Any]]) -> list[Any]:
         for _ in range(_TRIES_WITHOUT_LOCK):
             loaded = self.load(name)
-            answer, after = self._attempt(loaded, self.catalog.rows(loaded.id), command, save)
+            answers, after = self._attempt(loaded, self.catalog.rows(loaded.id), commands)
             if after is not None:
                 self._remember(after)
-                return answer
-        # A server that has to catch up first would lose every race against a busy one, so take a turn.
+                return answers
+        # A server that has to catch up first would lose every race against a busy one, so it takes the lock.
         loaded = self.load(name)
         with self.catalog.rows(loaded.id).locked() as (rows, version):
             if version is None:
                 raise no_such_study(name)
-            answer, after = self._attempt(_catch_up(loaded, rows, version), rows, command, save)
+            answers, after = self._attempt(_catch_up(loaded, rows, version), rows, commands)
         assert after is not None, "the version cannot change under the lock"
         self._remember(after)
-        return answer
-
-    def create(self, study: Study, created_at: float, commits: Iterable[Commit] = ()) -> bool:
-        """Store a new study with the log that led to it. False if its name is taken."""
-        plan = study.plan
-        definition = Definition(plan.spec.name, plan.salt, created_at, json.dumps(plan.written_spec()))
-        return self.catalog.create(definition, convert.summary_of(study, created_at), commits)
+        return answers
 
     def forget(self, name: str) -> None:
         with self._memory_lock:
             self._memory.pop(name, None)
 
     def _attempt(
-        self, loaded: Loaded, rows: StudyRows, command: Callable[[Transaction], T], save: bool
-    ) -> tuple[T, Loaded | None]:
-        """The answer and the study to remember, which is None if another commit came first."""
-        tx = Transaction(loaded.study, convert.StoredArchive(rows), self._clock())
-        answer = command(tx)
-        if not tx.events and not save:
-            return answer, loaded
-        version, unsaved = loaded.version + bool(tx.events), loaded.unsaved + len(tx.events)
-        after, snapshot = replace(loaded, study=tx.study, version=version, unsaved=unsaved), None
-        if tx.amends:
-            # The fork's method has not seen the amendments: the next load replays the log.
-            after = loaded
-        elif save or unsaved >= _EVENTS_PER_SNAPSHOT:
-            snapshot = convert.snapshot_of(tx.study, version)
-            after = replace(after, unsaved=0, snapshot_bytes=len(snapshot.state))
-        won = rows.commit(loaded.version, convert.commit_of(tx, loaded.study, loaded.created_at, snapshot))
-        return answer, after if won else None
+        self, loaded: Loaded, rows: StudyRows, commands: Sequence[Command[Any]]
+    ) -> tuple[list[Any], Loaded | None]:
+        """The answers and the study to remember, which is None if another commit came first."""
+        batch = Batch(loaded.study, rows, loaded.lent, self.clock())
+        answers = batch.run(commands)
+        if not batch.log:
+            return answers, loaded
+        commit = batch.commit(loaded.created_at)
+        if any(row.amends for row in batch.log):
+            # The fork's method has not seen the amendments, and has no result: the next load replays the log.
+            after, commit = loaded, replace(commit, result=convert.result_row_of(None))
+        else:
+            version, unsaved = loaded.version + len(batch.log), loaded.unsaved + batch.events
+            after = replace(loaded, study=batch.study, version=version, unsaved=unsaved, lent=batch.lent())
+            after, commit = _with_state(after, commit)
+        return answers, after if rows.commit(loaded.version, commit) else None
 
     def _begin(self, name: str, study_id: int) -> Loaded:
         if (definition := self.catalog.definition(study_id)) is None:
             raise no_such_study(name)
-        plan = Plan(Spec.model_validate_json(definition.spec), definition.salt)
-        fresh = Loaded(study_id, definition.created_at, Study.new(plan))
-        return _from_snapshot(fresh, self.catalog.rows(study_id))
+        plan, rows = convert.plan_of(definition), self.catalog.rows(study_id)
+        take_over(plan, rows, self.clock())
+        return _from_snapshot(Loaded(study_id, definition.created_at, Study.new(plan)), rows)
 
     def _recall(self, name: str) -> Loaded | None:
         with self._memory_lock:
             return self._memory.get(name)
 
     def _remember(self, loaded: Loaded) -> Loaded:
+        """Gives what it remembers of the same version, so that threads share one replay."""
         name = loaded.study.plan.spec.name
         with self._memory_lock:
             known = self._memory.get(name)
-            if known is None or (known.id, known.version) <= (loaded.id, loaded.version):
+            if known and (known.id, known.version) == (loaded.id, loaded.version):
+                return known
+            if known is None or (known.id, known.version) < (loaded.id, loaded.version):
                 self._memory[name] = loaded
         return loaded
+
+
+def _with_state(loaded: Loaded, commit: Commit) -> tuple[Loaded, Commit]:
+    """Adds the study's result if that has changed, and a snapshot if one is due."""
+    if (result := convert.result_row_of(views.result(loaded.study))) != loaded.result:
+        loaded, commit = replace(loaded, result=result), replace(commit, result=result)
+    if loaded.unsaved < _EVENTS_PER_SNAPSHOT:
+        return loaded, commit
+    snapshot = convert.snapshot_of(loaded.study, loaded.version)
+    return replace(loaded, unsaved=0, snapshot_bytes=len(snapshot.state)), replace(commit, snapshot=snapshot)
+
+
+def _saved_if_due(loaded: Loaded, rows: StudyRows) -> Loaded:
+    """Spares other servers, and this one after a restart, the replay that it has just done."""
+    if loaded.unsaved >= _EVENTS_PER_SNAPSHOT:
+        saved, commit = _with_state(loaded, Commit(convert.summary_of(loaded.study, loaded.created_at)))
+        with suppress(UnavailableError):  # a full disk must not stop a reader
+            return saved if rows.commit(loaded.version, commit) else loaded
+    return loaded
+
+
+def _moved(loaded: Loaded, study: Study, version: int, unsaved: int) -> Loaded:
+    return replace(loaded, study=study, version=version, unsaved=unsaved, lent={}, result=None)
 
 
 def _from_snapshot(loaded: Loaded, rows: StudyRows) -> Loaded:
     """The stored snapshot, if it is newer than `loaded` and this release can read it."""
     snapshot = rows.snapshot()
-    if (
-        snapshot
-        and snapshot.version > loaded.version
-        and (study := convert.restore(loaded.study.plan, snapshot))
-    ):
-        return replace(
-            loaded, study=study, version=snapshot.version, unsaved=0, snapshot_bytes=len(snapshot.state)
-        )
-    return loaded
+    if snapshot is None or snapshot.version <= loaded.version:
+        return loaded
+    if (study := convert.restore(loaded.study.plan, snapshot)) is None:
+        return loaded
+    return replace(_moved(loaded, study, snapshot.version, 0), snapshot_bytes=len(snapshot.state))
 
 
 def _catch_up(loaded: Loaded, rows: StudyRows, version: int) -> Loaded:
@@ -162,19 +208,15 @@ def _catch_up(loaded: Loaded, rows: StudyRows, version: int) -> Loaded:
         loaded = _from_snapshot(loaded, rows)
     if loaded.version >= version:
         return loaded
+    if rows.is_amended(loaded.version, version):
+        if (saved := _from_snapshot(loaded, rows)) is not loaded:
+            return _catch_up(saved, rows, version)
+        # Read twice, since a long log of wide points would not fit in memory.
+        replay = Replay.of(convert.events_of(rows.log(0, version)))
+        study = Study.replay(loaded.study.plan, convert.events_of(rows.log(0, version)), replay)
+        return _moved(loaded, study, version, _EVENTS_PER_SNAPSHOT)
     study, unsaved = loaded.study.fork(), loaded.unsaved
-    for row in rows.log(loaded.version, version):
-        if row.amends:
-            return _replay(loaded, rows, version)
-        for event in convert.events_of([row]):
-            study.apply(event)
-            unsaved += 1
-    return replace(loaded, study=study, version=version, unsaved=unsaved)
-
-
-def _replay(loaded: Loaded, rows: StudyRows, version: int) -> Loaded:
-    if (saved := _from_snapshot(loaded, rows)) is not loaded:
-        return _catch_up(saved, rows, version)
-    amendments = amendments_in(convert.events_of(rows.log(0, version)))
-    study = Study.replay(loaded.study.plan, convert.events_of(rows.log(0, version)), amendments)
-    return replace(loaded, study=study, version=version, unsaved=_EVENTS_PER_SNAPSHOT)
+    for event in convert.events_of(rows.log(loaded.version, version)):
+        study.apply(event)
+        unsaved += 1
+    return _moved(loaded, study, version, unsaved)

@@ -1,43 +1,37 @@
 """Between a study's typed values and the store's rows."""
 
-from collections.abc import Collection, Iterable, Iterator
-from importlib.metadata import version
+import json
+from collections.abc import Iterable, Iterator, Sequence
 
 import msgspec
 
-from spsa_service.store.study_rows import Commit, LogRow, Snapshot, StudyRows, TrialRow
+from spsa_service import __version__
+from spsa_service.store.catalog import Definition
+from spsa_service.store.study_rows import LogRow, ResultRow, Snapshot, TrialRow
 from spsa_service.studies.persistence import codec
 from spsa_service.studies.rules import views
-from spsa_service.studies.rules.events import Event, Issued
+from spsa_service.studies.rules.defaults import Defaults
+from spsa_service.studies.rules.events import Event, Result
 from spsa_service.studies.rules.ledger import Ledger
 from spsa_service.studies.rules.plan import Plan
 from spsa_service.studies.rules.records import TrialRecord, mean_value
+from spsa_service.studies.rules.replay import needs_replay
 from spsa_service.studies.rules.state import Study
-from spsa_service.studies.rules.transaction import Transaction
+from spsa_service.studies.rules.transaction import RequestKey
+from spsa_service.studies.schema.spec import Spec
 
-# A snapshot only saves time. Another release's is ignored, so only the log has to stay readable.
-_RELEASE = version("spsa-service")
+RELEASE = __version__
 _LISTED_PARAMETERS = 1_000
 
 
-class StoredArchive:
-    def __init__(self, rows: StudyRows) -> None:
-        self._rows = rows
+def definition_of(plan: Plan, created_at: float) -> Definition:
+    spec = json.dumps(plan.written_spec())
+    return Definition(plan.spec.name, plan.salt, created_at, spec, codec.pack(plan.defaults))
 
-    def by_number(self, numbers: Collection[int]) -> list[TrialRecord]:
-        return records_of(self._rows.trials_by_number(numbers))
 
-    def by_key(self, keys: Collection[str]) -> list[TrialRecord]:
-        return records_of(self._rows.trials_by_key(keys))
-
-    def by_worker(self, worker: str) -> list[TrialRecord]:
-        return records_of(self._rows.trials(worker=worker))
-
-    def lent_under(self, request_key: str) -> list[int]:
-        data = self._rows.keyed_events(request_key)
-        return [
-            event.trial for event in events_of([LogRow(data)] if data else []) if isinstance(event, Issued)
-        ]
+def plan_of(definition: Definition) -> Plan:
+    defaults = codec.unpack(definition.defaults, Defaults) if definition.defaults else None
+    return Plan(Spec.model_validate_json(definition.spec), definition.salt, defaults)
 
 
 def records_of(rows: Iterable[bytes]) -> list[TrialRecord]:
@@ -54,8 +48,12 @@ def summary_of(study: Study, created_at: float) -> bytes:
     return codec.to_json(views.summary(study, created_at, with_estimate=with_estimate))
 
 
-def log_row_of(tx: Transaction) -> LogRow:
-    return LogRow(codec.pack(tx.events), tx.request_key, tx.amends)
+def result_row_of(result: Result | None) -> ResultRow:
+    return ResultRow(RELEASE, None if result is None else codec.pack(result))
+
+
+def log_row_of(events: Sequence[Event], key: RequestKey | None = None) -> LogRow:
+    return LogRow(codec.pack(events), needs_replay(events), *key or ())
 
 
 def trial_row_of(record: TrialRecord) -> TrialRow:
@@ -63,24 +61,13 @@ def trial_row_of(record: TrialRecord) -> TrialRow:
     return TrialRow(record.number, record.state, record.worker, record.key, record.expires_at, value, data)
 
 
-def commit_of(tx: Transaction, before: Study, created_at: float, snapshot: Snapshot | None) -> Commit:
-    trials = [trial_row_of(record) for record in tx.changed.values()]
-    return Commit(
-        summary=summary_of(tx.study, created_at),
-        log=[log_row_of(tx)] if tx.events else [],
-        new_trials=[row for row in trials if row.number > before.ledger.trials],
-        changed_trials=[row for row in trials if row.number <= before.ledger.trials],
-        waypoints=[(history_point.iteration, codec.pack(history_point)) for history_point in tx.history],
-        snapshot=snapshot,
-    )
-
-
 def snapshot_of(study: Study, at_version: int) -> Snapshot:
-    return Snapshot(at_version, _RELEASE, codec.pack((codec.pack(study.ledger), codec.pack(study.state))))
+    return Snapshot(at_version, RELEASE, codec.pack((codec.pack(study.ledger), codec.pack(study.state))))
 
 
 def restore(plan: Plan, snapshot: Snapshot) -> Study | None:
-    if snapshot.release != _RELEASE:
+    """A snapshot only saves time. Another release's is ignored, so methods are free to change their state."""
+    if snapshot.release != RELEASE:
         return None
     try:
         ledger, state = codec.unpack(snapshot.state, tuple[bytes, bytes])

@@ -9,18 +9,20 @@ import numpy as np
 from spsa_service.errors import ConflictError, InvalidError
 from spsa_service.store.study_rows import Commit, LogRow
 from spsa_service.studies.local import MemoryArchive
-from spsa_service.studies.persistence import codec
+from spsa_service.studies.persistence import codec, upgrades
 from spsa_service.studies.persistence import rows as convert
 from spsa_service.studies.persistence.repository import Repository
 from spsa_service.studies.rules import events as e
 from spsa_service.studies.rules import views
+from spsa_service.studies.rules.defaults import Defaults
 from spsa_service.studies.rules.plan import Plan
-from spsa_service.studies.rules.state import Amendments, Study, amendments_in
-from spsa_service.studies.rules.transaction import Transaction
+from spsa_service.studies.rules.replay import Replay
+from spsa_service.studies.rules.state import Study
+from spsa_service.studies.rules.transaction import RequestKey, Transaction
 from spsa_service.studies.schema.inputs import parse
 from spsa_service.studies.schema.spec import Spec
 
-_VERSION = 1
+_VERSION = 2
 
 
 class _Header(msgspec.Struct):
@@ -31,12 +33,16 @@ class _Header(msgspec.Struct):
 class _Entry(msgspec.Struct, omit_defaults=True):
     events: list[e.Event]
     request_key: str | None = None
+    request_digest: str | None = None
 
 
-class _Export(_Header):
+class _Export(_Header, kw_only=True):
     spec: dict[str, Any]
     salt: str
     created_at: float
+    release: str = upgrades.FORMAT_1
+    defaults: Defaults | None = None
+    result: e.Result | None = None
     log: list[_Entry]
 
 
@@ -45,14 +51,26 @@ def export_study(repository: Repository, name: str) -> Iterator[bytes]:
     loaded = repository.load(name)
     plan = loaded.study.plan
     empty = codec.to_json(
-        _Export("spsa-study", _VERSION, plan.written_spec(), plan.salt, loaded.created_at, [])
+        _Export(
+            "spsa-study",
+            _VERSION,
+            spec=plan.written_spec(),
+            salt=plan.salt,
+            created_at=loaded.created_at,
+            release=convert.RELEASE,
+            defaults=plan.defaults,
+            result=views.result(loaded.study),
+            log=[],
+        )
     )
 
     def pieces() -> Iterator[bytes]:
         piece, written = bytearray(empty.removesuffix(b"]}")), 0
         for written, row in enumerate(repository.catalog.rows(loaded.id).log(0, loaded.version), 1):
             piece += b",\n" if written > 1 else b"\n"
-            piece += codec.to_json(_Entry(list(convert.events_of([row])), row.request_key))
+            piece += codec.to_json(
+                _Entry(list(convert.events_of([row])), row.request_key, row.request_digest)
+            )
             if len(piece) > 2**18:
                 yield bytes(piece)
                 piece.clear()
@@ -71,21 +89,33 @@ def import_study(repository: Repository, data: bytes, name: str | None = None) -
     )
     if repository.catalog.head(spec.name) is not None:
         raise taken
-    tx = _replayed(Plan(spec, export.salt), export)
+    plan = _plan(spec, export)
+    if export.log and export.release != convert.RELEASE:
+        log = (event for entry in export.log for event in entry.events)
+        result = export.result or upgrades.logged_by_format_1(plan, log)
+        export.log.append(_Entry([e.Upgraded(repository.clock(), export.release, result)]))
+    tx = _replayed(plan, export)
     commit = Commit(
         summary=convert.summary_of(tx.study, export.created_at),
         log=[_log_row(entry) for entry in export.log],
         new_trials=[convert.trial_row_of(record) for record in tx.changed.values()],
-        waypoints=[(history_point.iteration, codec.pack(history_point)) for history_point in tx.history],
+        history=[(point.iteration, codec.pack(point)) for point in tx.history],
         snapshot=convert.snapshot_of(tx.study, len(export.log)),
     )
-    if not repository.create(tx.study, export.created_at, [commit]):
+    if not repository.create(tx.study, export.created_at, commit):
         raise taken
     return spec.name
 
 
 def _log_row(entry: _Entry) -> LogRow:
-    return LogRow(codec.pack(entry.events), entry.request_key, bool(amendments_in(entry.events).values))
+    key = None if entry.request_key is None else RequestKey(entry.request_key, entry.request_digest)
+    return convert.log_row_of(entry.events, key)
+
+
+def _plan(spec: Spec, export: _Export) -> Plan:
+    if (defaults := export.defaults) and not defaults.fit(spec):
+        raise InvalidError("defaults: do not follow from the spec; import an export that has not been edited")
+    return Plan(spec, export.salt, defaults)
 
 
 def _read(data: bytes) -> _Export:
@@ -99,26 +129,27 @@ def _read(data: bytes) -> _Export:
     except (msgspec.DecodeError, ValueError, OverflowError, RecursionError) as error:
         raise InvalidError(f"this is not a whole study as `spsa export` writes it: {error}") from None
     keys = [entry.request_key for entry in export.log if entry.request_key is not None]
-    if len(set(keys)) < len(keys) or "\0" in export.salt + "".join(keys):
+    digests = [entry.request_digest or "" for entry in export.log]
+    if len(set(keys)) < len(keys) or "\0" in export.salt + "".join(keys + digests):
         raise InvalidError("log: its request keys are damaged; export the study again")
     return export
 
 
 def _replayed(plan: Plan, export: _Export) -> Transaction:
-    amendments = amendments_in(event for entry in export.log for event in entry.events)
+    replay = Replay.of(event for entry in export.log for event in entry.events)
     tx = Transaction(Study.new(plan), MemoryArchive(), 0.0)
     for index, entry in enumerate(export.log):
         try:
             for event in entry.events:
-                _check(tx, event, amendments)
-                tx.write(event, amendments)
+                _check(tx, event, replay)
+                tx.write(event, replay)
         except (ValueError, LookupError, ArithmeticError) as error:
             detail = f"log[{index}]: does not follow from the spec and the entries before it ({error})"
             raise InvalidError(f"{detail}; import an export that has not been edited") from None
     return tx
 
 
-def _check(tx: Transaction, event: e.Event, amendments: Amendments) -> None:
+def _check(tx: Transaction, event: e.Event, replay: Replay) -> None:
     """Raise for what `Transaction.write` would let through, but a later request would stumble on."""
     ledger, width = tx.ledger, len(tx.plan.names)
     views.moment(event.at + getattr(event, "lease_seconds", 0))
@@ -132,8 +163,12 @@ def _check(tx: Transaction, event: e.Event, amendments: Amendments) -> None:
     elif isinstance(event, e.Measured):
         record = tx.record(event.trial)
         sound &= record.original is None and (record.group, record.slot) == (event.group, event.slot)
+    elif isinstance(event, e.Upgraded):
+        shown = event.result
+        sound = shown.estimate is None or _fits(shown.estimate, width)
+        sound &= all(end is None or end.shape == (width,) for end in (shown.low, shown.high))
     if isinstance(event, e.Measured):
-        for told in filter(None, (event.measurement, amendments.values.get(event.trial))):
+        for told in filter(None, (event.measurement, replay.values.get(event.trial))):
             vectors = (event.planned, told.point, told.gradient)
             sound &= all(vector is None or _fits(vector, width) for vector in vectors)
             sound &= told.gradient is not None if tx.plan.method.needs_gradient else bool(told.values)

@@ -7,17 +7,22 @@ import numpy as np
 from spsa_service import limits
 from spsa_service.errors import InvalidError, LimitError
 from spsa_service.studies.rules import events as e
+from spsa_service.studies.rules import ids
 from spsa_service.studies.rules.ledger import OpenGroup
 from spsa_service.studies.rules.records import TrialRecord
-from spsa_service.studies.rules.transaction import Transaction
+from spsa_service.studies.rules.transaction import RequestKey, Transaction
 from spsa_service.studies.schema.requests import Ask, Heartbeat, Release
 
 
-def lend(tx: Transaction, request: Ask, key: str | None = None) -> list[TrialRecord]:
+def lend(tx: Transaction, request: Ask, key: RequestKey | None = None) -> list[TrialRecord]:
     """Lend up to `count` trials: what open groups lack first, then new groups."""
-    if key is not None and (before := tx.archive.lent_under(key)):
-        tx.prefetch(before)
-        return [tx.record(number) for number in before]
+    if key is not None and (earlier := tx.archive.lent_under(key.key)):
+        first, numbers = earlier
+        if first.digest not in (None, key.digest):
+            detail = "Idempotency-Key: it was used for another request; send a new key with each new request"
+            raise InvalidError(detail, code="idempotency_key_reused")
+        tx.prefetch(numbers)
+        return [tx.record(number) for number in numbers]
     if tx.plan.spec.options.one_worker_per_group and request.worker is None:
         raise InvalidError("worker: this study keeps each group on one worker, so an ask must name one")
     if tx.study.status()[0] != "running":
@@ -28,13 +33,14 @@ def lend(tx: Transaction, request: Ask, key: str | None = None) -> list[TrialRec
     lent = []
     for _, (group, slot) in zip(range(count), _offers(tx, request.worker), strict=False):
         number = tx.ledger.trials + 1
-        tx.write(e.Issued(tx.now, number, group, slot, request.lease_seconds, request.worker))
+        tag = ids.tag_of(number, tx.ledger.groups[group].design.points[slot])
+        tx.write(e.Issued(tx.now, number, group, slot, request.lease_seconds, request.worker, tag))
         lent.append(tx.record(number))
         tx.request_key = key
     return lent
 
 
-def lend_alone(tx: Transaction, request: Ask, key: str | None = None) -> list[TrialRecord]:
+def lend_alone(tx: Transaction, request: Ask, key: RequestKey | None = None) -> list[TrialRecord]:
     """`lend`, but an error at the limit of open trials. An ask beside results must not refuse those."""
     lent = lend(tx, request, key)
     if not lent and _room(tx) <= 0 and tx.study.status()[0] == "running":
@@ -43,19 +49,25 @@ def lend_alone(tx: Transaction, request: Ask, key: str | None = None) -> list[Tr
     return lent
 
 
-def heartbeat(tx: Transaction, request: Heartbeat) -> list[TrialRecord]:
-    """Extend each lease that has not ended. One past its time is safe until an ask has taken it back."""
-    held = [number for number in dict.fromkeys(tx.look_up(request.trials)) if number in tx.ledger.leases]
+def extend(tx: Transaction, request: Heartbeat) -> list[TrialRecord]:
+    """Each lease that has not ended. One past its time is safe until an ask has taken it back."""
+    held = _held(tx, request)
     for number in held:
         tx.write(e.Extended(tx.now, number, request.lease_seconds or tx.ledger.leases[number].seconds))
     return [tx.record(number) for number in held]
 
 
-def release(tx: Transaction, request: Release) -> list[TrialRecord]:
-    held = [number for number in dict.fromkeys(tx.look_up(request.trials)) if number in tx.ledger.leases]
+def give_back(tx: Transaction, request: Release) -> list[int]:
+    held = _held(tx, request)
     for number in held:
         tx.write(e.Returned(tx.now, number, "released"))
-    return [tx.record(number) for number in held]
+    return held
+
+
+def _held(tx: Transaction, request: Release) -> list[int]:
+    return [
+        number for number in dict.fromkeys(tx.find(request.trials)) if number and number in tx.ledger.leases
+    ]
 
 
 def _room(tx: Transaction) -> int:
@@ -66,6 +78,8 @@ def _room(tx: Transaction) -> int:
 
 def _expire(tx: Transaction) -> None:
     overdue = [number for number, lease in tx.ledger.leases.items() if lease.expires_at <= tx.now]
+    renewed = tx.archive.renewed(overdue, tx.now) if overdue else ()
+    overdue = [number for number in overdue if number not in renewed]
     tx.prefetch(overdue)
     # Each goes to the front of its group's queue, so the last one back is the first lent.
     for number in reversed(overdue):

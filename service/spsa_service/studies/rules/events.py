@@ -6,9 +6,10 @@ but may never rename or remove one. Times are seconds since 1970; values are as 
 
 from typing import Literal
 
-from msgspec import Struct
+from msgspec import Struct, field
 
-from spsa_service.optimizer.protocol import Design, Role, Vector
+from spsa_service.optimizer.protocol import Design, Notice, Role, Vector
+from spsa_service.studies.schema.replies import Findings
 
 
 class Measurement(Struct, frozen=True, omit_defaults=True):
@@ -22,6 +23,17 @@ class Measurement(Struct, frozen=True, omit_defaults=True):
 class Remarks(Struct, frozen=True, omit_defaults=True):
     note: str | None = None
     metadata: str | None = None  # JSON text
+
+
+class Result(Struct, frozen=True, omit_defaults=True):
+    """What a study shows, in the user's units. What is left out is worked out afresh."""
+
+    estimate: Vector | None
+    low: Vector | None = None  # NaN where a parameter has no interval
+    high: Vector | None = None
+    findings: Findings = field(default_factory=Findings)
+    stopped: Notice | None = None  # the stopping rule that had ended the study
+    recomputed: str | None = None  # in words, what may differ from before because it was never stored
 
 
 class _Event(Struct, frozen=True, omit_defaults=True, tag=str.lower, tag_field="event"):
@@ -52,6 +64,7 @@ class Issued(_Event, frozen=True):
     slot: int
     lease_seconds: float
     worker: str | None = None
+    tag: str = ""  # of its id
 
 
 class Extended(_Event, frozen=True):
@@ -84,6 +97,7 @@ class Measured(_Event, frozen=True):
     worker: str | None = None
     planned: Vector | None = None  # the trial's point, when no open group holds it
     key: str | None = None  # what recognizes an earlier measurement sent twice
+    tag: str = ""  # of an earlier measurement's id
 
 
 class Amended(_Event, frozen=True):
@@ -96,6 +110,12 @@ class Amended(_Event, frozen=True):
 
 class Paused(_Event, frozen=True):
     reason: str
+    code: str | None = None
+
+    @property
+    def notice(self) -> Notice:
+        in_format_1 = "requested" if self.reason == "paused on request" else "trials_failing"
+        return Notice(self.code or in_format_1, self.reason)
 
 
 class Resumed(_Event, frozen=True):
@@ -104,6 +124,13 @@ class Resumed(_Event, frozen=True):
 
 class Rebudgeted(_Event, frozen=True):
     budget: int
+
+
+class Upgraded(_Event, frozen=True):
+    """Another release took over. The study shows `result` until the next measurement, and goes on from it."""
+
+    release: str  # the one that showed it
+    result: Result
 
 
 Event = (
@@ -118,4 +145,5 @@ Event = (
     | Paused
     | Resumed
     | Rebudgeted
+    | Upgraded
 )

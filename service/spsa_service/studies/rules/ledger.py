@@ -1,12 +1,12 @@
 """A study's counters, open groups and leases. Its size follows what is open, never the history."""
 
-import dataclasses
 from typing import Self
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from spsa_service.optimizer.protocol import Design, Reading
+from spsa_service.optimizer.protocol import Design, Notice, Reading
+from spsa_service.studies.rules.events import Result
 
 
 class Lease(Struct, frozen=True):
@@ -40,11 +40,6 @@ class OpenGroup(Struct, frozen=True):
             return self
         return replace(self, waiting=(slot, *self.without(slot).waiting))
 
-    def annotated(self) -> Design:
-        """The design, noting which points failed: one that was never tried has no readings either."""
-        failed = {f"failed {slot}": 1.0 for slot in self.failures}
-        return dataclasses.replace(self.design, notes=self.design.notes | failed) if failed else self.design
-
     def by_slot(self) -> list[list[Reading]]:
         slots: list[list[Reading]] = [[] for _ in self.design.roles]
         for trial in sorted(self.readings):
@@ -61,7 +56,10 @@ class Ledger(Struct):
     earlier_measurements: int = 0
     failures: int = 0
     failures_in_a_row: int = 0
-    paused: str | None = None  # the reason
+    paused: Notice | None = None
+    upgrades: int = 0
+    published: Result | None = None  # by an earlier release, and still standing
+    stopped: Notice | None = None  # by a rule, under an earlier release
     covariates: tuple[str, ...] = ()
     groups: dict[int, OpenGroup] = {}
     leases: dict[int, Lease] = {}  # by trial

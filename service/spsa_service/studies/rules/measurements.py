@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from spsa_service import limits
-from spsa_service.errors import InvalidError, LimitError
+from spsa_service.errors import InvalidError, LimitError, Location
 from spsa_service.optimizer.protocol import Vector
 from spsa_service.studies.rules.events import Measurement
 from spsa_service.studies.rules.plan import Plan
@@ -16,20 +16,22 @@ _FARTHEST_STEPS = 1e15
 
 
 def measurement(
-    study: Study, observed: Observed, planned: Vector, where: str, before: Measurement | None = None
+    study: Study, observed: Observed, planned: Vector, where: Location, before: Measurement | None = None
 ) -> Measurement:
     """`observed` at a trial's `planned` point. What it leaves out is taken from `before`."""
     plan, before = study.plan, before or Measurement()
     values = tuple(observed.values or ()) if observed.value is None else (observed.value,)
     gradient = before.gradient if observed.gradient is None else _gradient(plan, observed.gradient, where)
     if plan.method.needs_gradient and gradient is None:
-        raise InvalidError(f"{where}: method {plan.spec.method} needs a gradient with each result")
+        raise InvalidError.at(where, f"method {plan.spec.method} needs a gradient with each result")
     point = before.point
     if observed.params is not None:
         point = setting(plan, observed.params, planned if point is None else point, where)
     covariates = before.covariates | (observed.covariates or {})
     if covariates and len({*study.ledger.covariates, *covariates}) > limits.COVARIATES:
-        raise LimitError(f"{where}.covariates: the limit is {limits.COVARIATES} different names in a study")
+        raise LimitError.at(
+            (*where, "covariates"), f"the limit is {limits.COVARIATES} different names in a study"
+        )
     return Measurement(
         values=values or before.values,
         gradient=gradient,
@@ -46,43 +48,43 @@ def same(one: Measurement, other: Measurement) -> bool:
     )
 
 
-def setting(plan: Plan, params: Mapping[str, float], base: Vector | None, where: str) -> Vector:
+def setting(plan: Plan, params: Mapping[str, float], base: Vector | None, where: Location) -> Vector:
     """`params` as a point. It may be infeasible: what was really measured is kept as it was."""
-    point = _by_name(plan, params, base, plan.space.start, f"{where}.params")
+    point = _by_name(plan, params, base, plan.space.start, (*where, "params"))
     for name, value in params.items():
         if value <= 0 and plan.spec.parameters[plan.index[name]].log:
-            raise InvalidError(f"{where}.params.{name}: {value:g} must be above 0 for a log parameter")
+            raise InvalidError.at((*where, "params", name), f"{value:g} must be above 0 for a log parameter")
     with np.errstate(over="ignore"):
         far = np.abs(plan.space.coordinates(point)) > _FARTHEST_STEPS
     if base is not None:
         far &= (point != base)[plan.space.free]
     if far.any():
         name = plan.space.names[int(far.argmax())]
-        raise InvalidError(
-            f"{where}.params.{name}: is over {_FARTHEST_STEPS:g} steps from the start; check it"
+        raise InvalidError.at(
+            (*where, "params", name), f"is over {_FARTHEST_STEPS:g} steps from the start; check it"
         )
     return point
 
 
-def _gradient(plan: Plan, given: list[float] | dict[str, float], where: str) -> Vector:
-    where, size = f"{where}.gradient", len(plan.names)
+def _gradient(plan: Plan, given: list[float] | dict[str, float], where: Location) -> Vector:
+    where, size = (*where, "gradient"), len(plan.names)
     if not plan.method.needs_gradient:
-        raise InvalidError(f"{where}: method {plan.spec.method} takes a value; sg and 2sg take gradients")
+        raise InvalidError.at(where, f"method {plan.spec.method} takes a value; sg and 2sg take gradients")
     if isinstance(given, dict):
         return _by_name(plan, given, None, np.zeros(size), where)
     if len(given) != size:
-        raise InvalidError(f"{where}: has {len(given)} numbers, but the study has {size} parameters")
+        raise InvalidError.at(where, f"has {len(given)} numbers, but the study has {size} parameters")
     return np.array(given, dtype=float)
 
 
 def _by_name(
-    plan: Plan, given: Mapping[str, float], base: Vector | None, fixed: Vector, where: str
+    plan: Plan, given: Mapping[str, float], base: Vector | None, fixed: Vector, where: Location
 ) -> Vector:
     """`given` laid over `base`. With no base, only the fixed parameters may be left out."""
     if unknown := [name for name in given if name not in plan.index]:
-        raise InvalidError(f"{where}: no parameter is named {unknown[0]}")
+        raise InvalidError.at(where, f"no parameter is named {unknown[0]}")
     if base is None and (missing := [name for name in plan.space.names if name not in given]):
-        raise InvalidError(f"{where}: {missing[0]} is missing; give every parameter")
+        raise InvalidError.at(where, f"{missing[0]} is missing; give every parameter")
     vector = (fixed if base is None else base).copy()
     vector[[plan.index[name] for name in given]] = list(given.values())
     return vector

@@ -13,9 +13,6 @@ from spsa_service.optimizer.space import Space
 from spsa_service.studies.schema.options import HessianOptions
 from spsa_service.studies.schema.spec import Spec
 
-# Past this a full Hessian needs more groups to learn than most studies have, and its solve is felt.
-_FULL_BY_DEFAULT = 200
-
 
 def loss_sign(spec: Spec) -> int:
     return -1 if spec.direction == "maximize" else 1
@@ -42,12 +39,9 @@ def check_memory(length: int | None, space: Space, path: str) -> None:
         raise LimitError(f"options.{path}: with {space.size} parameters the limit is {most}; lower it")
 
 
-def second_order_parts(
-    spec: Spec, space: Space, guarded: bool, planned: int
-) -> tuple[SecondOrder, steps.Step]:
+def second_order_parts(spec: Spec, space: Space) -> tuple[SecondOrder, steps.Step]:
     options, finds_root = spec.options.hessian or HessianOptions(), bool(spec.options.root_finding)
-    wants_full = options.feedback or isinstance(options.prior, list) or space.size <= _FULL_BY_DEFAULT
-    form = options.form or ("sqrt" if wants_full else "diagonal")
+    form = options.form
     if form != "diagonal" and space.size > limits.HESSIAN_PARAMETERS:
         raise LimitError(
             f"options.hessian: a full Hessian is limited to {limits.HESSIAN_PARAMETERS} parameters and this "
@@ -76,8 +70,6 @@ def second_order_parts(
         average = curvature.Window(shape, options.window, prior)
 
     warm_up = spec.options.warm_up
-    if warm_up is None and guarded and not finds_root and options.prior is None:
-        warm_up = 3
     return SecondOrder(average, prior), steps.WarmUp(step, warm_up, regularizer) if warm_up else step
 
 

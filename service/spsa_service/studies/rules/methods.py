@@ -11,7 +11,7 @@ from spsa_service.optimizer.auto import Auto
 from spsa_service.optimizer.classic import estimators, stencil
 from spsa_service.optimizer.classic.blocking import Blocking
 from spsa_service.optimizer.classic.calibration import Calibration, GradientSurvey, ValueSurvey
-from spsa_service.optimizer.classic.gains import Gains, Tuning, convergence_warnings
+from spsa_service.optimizer.classic.gains import ALPHA, GAMMA, Gains, Tuning, convergence_warnings
 from spsa_service.optimizer.classic.guards import Caps, NoGuards, Pacing
 from spsa_service.optimizer.classic.recursion import Recursion
 from spsa_service.optimizer.classic.refinements import Pooling
@@ -22,10 +22,19 @@ from spsa_service.optimizer.protocol import Method, Notice
 from spsa_service.optimizer.space import Space
 from spsa_service.optimizer.stopping import Stopping
 from spsa_service.studies.rules.method_inputs import by_parameter, check_memory, loss_sign, second_order_parts
-from spsa_service.studies.schema.options import BlockingOptions, GainOptions, Options, StopOptions
+from spsa_service.studies.schema.inputs import Model
+from spsa_service.studies.schema.options import (
+    BlockingOptions,
+    GainOptions,
+    HessianOptions,
+    Options,
+    StopOptions,
+)
 from spsa_service.studies.schema.spec import Spec
 
 _UPDATES_WITHOUT_BUDGET = 1_000
+# Past this a full Hessian needs more groups to learn than most studies have, and its solve is felt.
+_FULL_BY_DEFAULT = 200
 _PERTURBATIONS = {
     "bernoulli": stencil.bernoulli,
     "two_part_uniform": stencil.two_part_uniform,
@@ -62,8 +71,36 @@ _FAMILY = {
 }
 
 
-def build_method(spec: Spec, space: Space) -> Method[Any]:
+def complete_options(spec: Spec, space: Space) -> Options:
+    """With every choice made that the user left open, but for the gains that are calibrated."""
     _refuse_foreign_options(spec)
+    options = spec.options
+    if (kind := _FAMILY.get(spec.method)) is None:
+        return options
+    given = options.gains or GainOptions()
+    guards = options.guards
+    if guards is None:
+        guards = any(getattr(given, name) is None for name in {"a", "c", "c_tilde"} & set(kind.gains))
+    gains = _filled(given, alpha=ALPHA, gamma=GAMMA)
+    options = _filled(options.model_copy(update={"gains": gains}), guards=guards, perturbation="bernoulli")
+    if spec.method == "spsa1":
+        return _filled(options, baseline="running" if guards else 0.0)
+    if not kind.is_second_order:
+        return options
+    hessian = options.hessian or HessianOptions()
+    wants_full = hessian.feedback or isinstance(hessian.prior, list) or space.size <= _FULL_BY_DEFAULT
+    options = options.model_copy(
+        update={"hessian": _filled(hessian, form="sqrt" if wants_full else "diagonal")}
+    )
+    return _filled(options, warm_up=3 if guards and not options.root_finding and hessian.prior is None else 0)
+
+
+def _filled(model: Model, **defaults: object) -> Model:
+    return model.model_copy(update={k: value for k, value in defaults.items() if getattr(model, k) is None})
+
+
+def build_method(spec: Spec, space: Space) -> Method[Any]:
+    """From a spec with complete options."""
     method: Method[Any] = Auto(space) if spec.method == "auto" else _recursion(spec, space)
     stop = spec.options.stop
     if stop is None or stop == StopOptions():
@@ -111,10 +148,7 @@ def _recursion(spec: Spec, space: Space) -> Recursion:
         floor=options.tracking or 0.0,
         **given.model_dump(include={"A", "alpha", "gamma"}, exclude_none=True),
     )
-    guarded = options.guards
-    if guarded is None:
-        guarded = any(getattr(given, name) is None for name in {"a", "c", "c_tilde"} & set(kind.gains))
-    estimator = _estimator(spec, space, guarded)
+    estimator = _estimator(spec, space)
     pooling = Pooling(options.gradient_averaging or 1, options.gradient_smoothing or 0.0)
     cost = len(estimator.roles) * pooling.groups + (0 if blocking.tolerance is None else 2)
     budget = _planned_budget(spec, len(estimator.roles), cost)
@@ -126,7 +160,7 @@ def _recursion(spec: Spec, space: Space) -> Recursion:
         message = f"One update of {spec.method} takes {cost} measurements, which is more than the budget."
         warnings.append(Notice("budget_too_small", message))
     if kind.is_second_order:
-        second_order, newton = second_order_parts(spec, space, guarded, budget // cost)
+        second_order, newton = second_order_parts(spec, space)
     return Recursion(
         space=space,
         budget=budget,
@@ -139,7 +173,7 @@ def _recursion(spec: Spec, space: Space) -> Recursion:
             gains=gains,
             step=newton if second_order else step,
             cost=cost,
-            guards=_guards(kind, options, gains, space) if guarded else NoGuards(),
+            guards=_guards(kind, options, gains, space) if options.guards else NoGuards(),
             pooling=pooling,
             blocking=Blocking(blocking.max_step, blocking.tolerance),
             injected_noise=options.global_search or 0.0,
@@ -156,12 +190,12 @@ def _planned_budget(spec: Spec, group_size: int, cost: int) -> int:
     return min(ends, default=_UPDATES_WITHOUT_BUDGET * cost)
 
 
-def _estimator(spec: Spec, space: Space, guarded: bool) -> estimators.Estimator:
+def _estimator(spec: Spec, space: Space) -> estimators.Estimator:
     options = spec.options
     measured = estimators.MeasuredGradient(bool(options.root_finding))
     match spec.method:
         case "spsa1":
-            if options.baseline == "running" or (options.baseline is None and guarded):
+            if options.baseline == "running":
                 return estimators.OneMeasurement(None)
             return estimators.OneMeasurement(loss_sign(spec) * (options.baseline or 0.0))
         case "fdsa":

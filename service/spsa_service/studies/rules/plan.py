@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 
 from spsa_service.optimizer.protocol import Reading, Vector
+from spsa_service.studies.rules.defaults import Defaults
 from spsa_service.studies.rules.events import Measured, Measurement
 from spsa_service.studies.rules.methods import build_method
 from spsa_service.studies.schema.spec import Spec
 
 
 class Plan:
-    def __init__(self, spec: Spec, salt: str | None = None) -> None:
+    def __init__(self, spec: Spec, salt: str | None = None, defaults: Defaults | None = None) -> None:
         """`salt` ties trial ids to one study: not even a new study of the same spec takes them."""
-        self.spec = spec
-        self.space = spec.space()
+        self.written, self.space = spec, spec.space() if defaults is None else defaults.space(spec)
+        self.defaults = defaults or Defaults.of(spec, self.space)
+        self.spec = spec = self.defaults.complete(spec)
         self.method = build_method(spec, self.space)
         self.sign = -1.0 if spec.direction == "maximize" else 1.0
         self.names = [parameter.name for parameter in spec.parameters]
@@ -27,7 +29,7 @@ class Plan:
         self._whole = [parameter.name for parameter in spec.parameters if parameter.type == "int"]
 
     def written_spec(self) -> dict[str, Any]:
-        return self.spec.model_dump(mode="json", exclude_unset=True, by_alias=True)
+        return self.written.model_dump(mode="json", exclude_unset=True, by_alias=True)
 
     def params(self, point: Vector) -> dict[str, float]:
         """A point by name, with Python ints where the type is `int`."""

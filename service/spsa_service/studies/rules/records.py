@@ -7,6 +7,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from spsa_service.optimizer.protocol import Role, Vector
+from spsa_service.optimizer.space import Space
 from spsa_service.studies.rules import events as e
 from spsa_service.studies.rules.state import Study
 from spsa_service.studies.schema.replies import TrialState
@@ -29,6 +30,12 @@ class TrialRecord(Struct, frozen=True, omit_defaults=True):
     original: e.Measurement | None = None
     remarks: e.Remarks = e.Remarks()
     amendments: tuple[e.Amended, ...] = ()
+    tag: str = ""  # of its id
+
+    @property
+    def lease_seconds(self) -> float:
+        """From when it was lent to when its lease ends."""
+        return (self.expires_at or 0.0) - (self.issued_at or 0.0)
 
     @property
     def measurement(self) -> e.Measurement | None:
@@ -62,11 +69,19 @@ def mean_value(measurement: e.Measurement | None) -> float | None:
 
 
 def history_point(study: Study) -> HistoryPoint:
-    ledger, space, method = study.ledger, study.plan.space, study.plan.method
+    ledger, method = study.ledger, study.plan.method
     reached = HistoryPoint(ledger.iteration, ledger.measurements, study.estimate())
-    if (margins := method.margins(study.shown)) is None:
+    if ledger.published and "no_intervals" in ledger.published.findings:
+        return replace(reached, low=ledger.published.low, high=ledger.published.high)
+    return with_intervals(
+        reached, study.plan.space, method.estimate(study.shown), method.margins(study.shown)
+    )
+
+
+def with_intervals(reached: HistoryPoint, space: Space, z: Vector, margins: Vector | None) -> HistoryPoint:
+    if margins is None:
         return reached
-    z, known = method.estimate(study.shown), np.isfinite(margins)
+    known = np.isfinite(margins)
     with np.errstate(over="ignore"):
         low, high = (space.point(z + side * np.where(known, margins, 0)) for side in (-1, 1))
     # Rounding can put the estimate of an integer just outside the interval of its fractional optimum.
@@ -90,9 +105,12 @@ def started(event: e.Event, study: Study) -> TrialRecord | None:
             worker=event.worker,
             issued_at=event.at,
             expires_at=event.at + event.lease_seconds,
+            tag=event.tag,
         )
     if isinstance(event, e.Measured) and event.group is None and event.planned is not None:
-        record = TrialRecord(event.trial, "open", event.planned, worker=event.worker, key=event.key)
+        record = TrialRecord(
+            event.trial, "open", event.planned, worker=event.worker, key=event.key, tag=event.tag
+        )
         return updated(record, event)
     return None
 

@@ -4,31 +4,21 @@ Nothing here decides or refuses: `ask`, `tell` and `control` do, by writing entr
 depends on the values measured, so a log replayed with corrected values opens and closes the same groups.
 """
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any, Self, assert_never
 
+import numpy as np
 from msgspec.structs import replace
 
-from spsa_service.optimizer.protocol import Vector
+from spsa_service.optimizer.protocol import Notice, Vector
 from spsa_service.studies.rules import events as e
 from spsa_service.studies.rules.ledger import Lease, Ledger, OpenGroup
 from spsa_service.studies.rules.plan import Plan
+from spsa_service.studies.rules.replay import Replay
 from spsa_service.studies.schema.replies import Status
 
-# A replay goes through so many measurements before the last correction as if they were new.
-_REPLAYED_IN_FULL = 100
-
-
-@dataclass(frozen=True)
-class Amendments:
-    """What a replay must know of the corrections that lie ahead of it."""
-
-    values: Mapping[int, e.Measurement | None] = field(default_factory=dict)  # the last word on each trial
-    deferred: int = 0  # measurements that a method may just gather, and then fit all at once
-
-
-_NO_AMENDMENTS = Amendments()
+_LIVE = Replay()
 
 
 @dataclass
@@ -43,11 +33,11 @@ class Study:
         return cls(plan, Ledger(plan.spec.budget), plan.method.initial())
 
     @classmethod
-    def replay(cls, plan: Plan, log: Iterable[e.Event], amendments: Amendments) -> Self:
+    def replay(cls, plan: Plan, log: Iterable[e.Event], replay: Replay) -> Self:
         """The study that `log` describes, had the amended values been told in the first place."""
         study = cls.new(plan)
         for event in log:
-            study.apply(event, amendments)
+            study.apply(event, replay)
         return study
 
     def fork(self) -> "Study":
@@ -60,33 +50,36 @@ class Study:
 
         It is worked out when asked for, so a batch of late results costs one update and not one each.
         """
-        if self.status()[0] == "running":
+        if self.ledger.published or self.status()[0] == "running":
             return self.state
         if self._caught_up[0] is not self.state:
             self._caught_up = self.state, self.plan.method.caught_up(self.state)
         return self._caught_up[1]
 
     def estimate(self) -> Vector:
+        if (published := self.ledger.published) and published.estimate is not None:
+            return published.estimate
         return self.plan.space.realize(self.plan.method.estimate(self.shown))
 
-    def status(self) -> tuple[Status, str | None]:
+    def status(self) -> tuple[Status, Notice | None]:
         """The status, and the reason for any but `running`."""
         ledger = self.ledger
         if ledger.budget is not None and ledger.measurements >= ledger.budget:
-            return "finished", f"the budget of {ledger.budget} measurements is spent"
-        if reason := self.plan.method.stopped(self.state):
+            return "finished", Notice("budget_spent", f"the budget of {ledger.budget} measurements is spent")
+        if reason := ledger.stopped or self.plan.method.stopped(self.state):
             return "finished", reason
         return ("running", None) if ledger.paused is None else ("paused", ledger.paused)
 
-    def apply(self, event: e.Event, amendments: Amendments | None = None) -> None:
-        """Take in one entry. An `Amended` reaches the method's state only through `replay`."""
+    def apply(self, event: e.Event, replay: Replay | None = None) -> None:
+        """Take in one entry. A correction or an upgrade reaches the method's state only in a `replay`."""
+        replay = replay or _LIVE
         match event:
             case e.Measured():
-                self._measure(event, amendments or _NO_AMENDMENTS)
+                self._measure(event, replay)
             case e.Issued():
                 self._issue(event)
             case e.Opened():
-                self._open(event)
+                self._open(event, replay)
             case e.Extended():
                 lease = self.ledger.leases[event.trial]
                 self._hold(event.trial, lease.group, lease.slot, event.at, event.lease_seconds)
@@ -97,32 +90,61 @@ class Study:
             case e.Amended():
                 self._amend(event)
             case e.Paused():
-                self.ledger.paused = event.reason
-            case e.Resumed():
-                self._go_on(amendments or _NO_AMENDMENTS)
-                self.ledger.paused, self.ledger.failures_in_a_row = None, 0
-            case e.Rebudgeted():
-                self._go_on(amendments or _NO_AMENDMENTS)
-                self.ledger.budget = event.budget
+                self.ledger.paused = event.notice
+            case e.Resumed() | e.Rebudgeted():
+                self._go_on(event, replay)
+            case e.Upgraded():
+                self._take_over(event.result, replay)
             case _:
                 assert_never(event)
 
-    def _is_deferring(self, amendments: Amendments) -> bool:
-        return self.ledger.measurements + self.ledger.earlier_measurements < amendments.deferred
+    def _is_deferring(self, replay: Replay) -> bool:
+        return self.ledger.measurements + self.ledger.earlier_measurements < replay.deferred
 
-    def _go_on(self, amendments: Amendments) -> None:
+    def _go_on(self, event: e.Resumed | e.Rebudgeted, replay: Replay) -> None:
         """From the estimate that was shown."""
-        if not self._is_deferring(amendments):
+        if not self._is_deferring(replay):
             self.state = self.shown
+        if isinstance(event, e.Rebudgeted):
+            self.ledger.budget = event.budget
+        else:
+            self.ledger.paused, self.ledger.failures_in_a_row = None, 0
 
-    def _open(self, event: e.Opened) -> None:
+    def _take_over(self, result: e.Result, replay: Replay) -> None:
+        ledger, method, space = self.ledger, self.plan.method, self.plan.space
+        ledger.upgrades += 1
+        if ledger.upgrades != replay.upgrade:
+            return
+        if result.estimate is None:
+            self.state = method.caught_up(self.state)
+            ledger.published = (
+                e.Result(self.estimate(), recomputed=result.recomputed) if result.recomputed else None
+            )
+            return
+        # Where the replay agrees it keeps its digits, and the fraction behind a whole number.
+        z, published = method.estimate(self.state), space.coordinates(result.estimate)
+        agrees = np.abs(space.coordinates(space.realize(z)) - published) < 1e-9
+        placed = method.placed_at(
+            self.state, space.project(np.where(agrees, z, published)) if not agrees.all() else z
+        )
+        self.state, ledger.published, ledger.stopped = (
+            method.caught_up(placed, stay=True),
+            result,
+            result.stopped,
+        )
+
+    def _open(self, event: e.Opened, replay: Replay) -> None:
+        if event.group <= replay.followed:
+            self.state = self.plan.method.placed_at(self.state, event.design.center)
         self.ledger.opened = event.group
         self.ledger.groups[event.group] = OpenGroup(event.design, event.seed, event.order)
         self.state = self.plan.method.opened(self.state, event.group, event.design)
 
     def _close(self, number: int) -> None:
-        group = self.ledger.groups.pop(number)
-        self.state = self.plan.method.closed(self.state, number, group.annotated(), group.by_slot())
+        group, method, before = self.ledger.groups.pop(number), self.plan.method, self.state
+        self.state = method.closed(before, number, group.design, group.by_slot(), group.failures)
+        if self.ledger.published and not np.array_equal(method.estimate(before), method.estimate(self.state)):
+            self.ledger.published = None
 
     def _issue(self, event: e.Issued) -> None:
         groups = self.ledger.groups
@@ -149,10 +171,10 @@ class Study:
             group = replace(group, owned_until=0.0)
         ledger.groups[lease.group] = group.offering(lease.slot)
 
-    def _measure(self, event: e.Measured, amendments: Amendments) -> None:
-        ledger, deferred = self.ledger, self._is_deferring(amendments)
-        measurement = amendments.values.get(event.trial, event.measurement)
-        lease = ledger.leases.pop(event.trial, None)
+    def _measure(self, event: e.Measured, replay: Replay) -> None:
+        ledger, deferred = self.ledger, self._is_deferring(replay)
+        measurement = replay.values.get(event.trial, event.measurement)
+        lease, ledger.published = ledger.leases.pop(event.trial, None), None
         self._learn_covariates(event.measurement)
         if event.group is None:
             ledger.trials = event.trial
@@ -199,12 +221,3 @@ class Study:
     def _learn_covariates(self, measurement: e.Measurement) -> None:
         if measurement.covariates:
             self.ledger.covariates = tuple(sorted({*self.ledger.covariates, *measurement.covariates}))
-
-
-def amendments_in(log: Iterable[e.Event]) -> Amendments:
-    values, measurements, deferred = {}, 0, 0
-    for event in log:
-        measurements += isinstance(event, e.Measured)
-        if isinstance(event, e.Amended):
-            values[event.trial], deferred = event.measurement, measurements - _REPLAYED_IN_FULL
-    return Amendments(values, deferred)

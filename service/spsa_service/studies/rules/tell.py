@@ -5,9 +5,10 @@ import json
 from collections import Counter
 from collections.abc import Sequence
 
-from spsa_service.errors import ConflictError
+from spsa_service.errors import ConflictError, Location, path_of
 from spsa_service.optimizer.protocol import Vector
 from spsa_service.studies.rules import events as e
+from spsa_service.studies.rules import ids
 from spsa_service.studies.rules.measurements import measurement, same, setting
 from spsa_service.studies.rules.records import TrialRecord, mean_value
 from spsa_service.studies.rules.transaction import Transaction
@@ -20,14 +21,18 @@ FAILURES_TO_PAUSE = 20
 
 def accept(tx: Transaction, results: Sequence[Result]) -> list[tuple[int, Outcome]]:
     """The trial number and outcome of each result."""
-    numbers = iter(tx.look_up([result.trial for result in results if result.trial is not None]))
+    found = iter(tx.find([result.trial for result in results if result.trial is not None]))
+    numbers = [None if result.trial is None else next(found) for result in results]
+    results = [
+        r if number or r.trial is None else _as_earlier(tx, r)
+        for r, number in zip(results, numbers, strict=True)
+    ]
     keys = _keys(results)
-    known = {record.key: record.number for record in tx.archive.by_key(keys.values())} if keys else {}
+    known = {record.key: record.number for record in tx.archive.by_key(set(keys.values()))} if keys else {}
     outcomes: list[tuple[int, Outcome]] = []
-    for index, result in enumerate(results):
-        where = f"results[{index}]"
-        if result.trial is not None:
-            number = next(numbers)
+    for index, (result, number) in enumerate(zip(results, numbers, strict=True)):
+        where = ("results", index)
+        if number is not None:
             outcomes.append((number, _tell_trial(tx, tx.record(number), result, where)))
         elif (key := keys[index]) in known:
             outcomes.append((known[key], _tell_trial(tx, tx.record(known[key]), result, where)))
@@ -35,6 +40,14 @@ def accept(tx: Transaction, results: Sequence[Result]) -> list[tuple[int, Outcom
             known[key] = _add_earlier(tx, result, key, where)
             outcomes.append((known[key], "accepted"))
     return outcomes
+
+
+def _as_earlier(tx: Transaction, result: Result) -> Result:
+    """The reading of a trial that a restore has lost is still a measurement, if its setting is known."""
+    trial = result.trial or ""
+    if result.failed is not None or not (result.params or {}).keys() >= set(tx.plan.space.names):
+        raise ids.lost_trial(trial)
+    return result.model_copy(update={"trial": None, "key": trial.strip().lower()})
 
 
 def _keys(results: Sequence[Result]) -> dict[int, str]:
@@ -57,14 +70,25 @@ def _remarks(result: Result) -> e.Remarks:
     return e.Remarks(result.note, None if result.metadata is None else metadata_text(result.metadata))
 
 
-def _add_earlier(tx: Transaction, result: Result, key: str, where: str) -> int:
+def _add_earlier(tx: Transaction, result: Result, key: str, where: Location) -> int:
     number, point = tx.ledger.trials + 1, setting(tx.plan, result.params or {}, None, where)
     told = measurement(tx.study, result, point, where)
-    tx.write(e.Measured(tx.now, number, told, _remarks(result), worker=result.worker, planned=point, key=key))
+    tx.write(
+        e.Measured(
+            tx.now,
+            number,
+            told,
+            _remarks(result),
+            worker=result.worker,
+            planned=point,
+            key=key,
+            tag=ids.tag_of(number, point),
+        )
+    )
     return number
 
 
-def _tell_trial(tx: Transaction, record: TrialRecord, result: Result, where: str) -> Outcome:
+def _tell_trial(tx: Transaction, record: TrialRecord, result: Result, where: Location) -> Outcome:
     if record.original is not None:
         _require_repeat(tx, record, result, where)
         return "duplicate"
@@ -80,7 +104,7 @@ def _tell_trial(tx: Transaction, record: TrialRecord, result: Result, where: str
     return "accepted"
 
 
-def _require_repeat(tx: Transaction, record: TrialRecord, result: Result, where: str) -> None:
+def _require_repeat(tx: Transaction, record: TrialRecord, result: Result, where: Location) -> None:
     """A slow retry of the first value is still a repeat after that value has been corrected."""
     if result.failed is None:
         for version in record.versions:
@@ -89,8 +113,8 @@ def _require_repeat(tx: Transaction, record: TrialRecord, result: Result, where:
     value = mean_value(record.versions[-1])
     has = "another result" if value is None else f"another result (value {value!r})"
     raise ConflictError(
-        f"{where}: trial {tx.id_of(record.number)} already has {has}; to change it, send a correction "
-        "(POST /v1/studies/{name}/corrections, or `spsa correct`)",
+        f"{path_of(where)}: trial {tx.id_of(record.number)} already has {has}; to change it, send a "
+        "correction (POST /v1/studies/{name}/corrections, or `spsa correct`)",
         code="conflicting_result",
     )
 
@@ -103,5 +127,6 @@ def _fail(tx: Transaction, record: TrialRecord, reason: str, remarks: e.Remarks)
         if hopeless:
             tx.write(e.Dropped(tx.now, record.group, f"a point failed {FAILURES_TO_DROP} times"))
     if ledger.failures_in_a_row >= FAILURES_TO_PAUSE and ledger.paused is None:
-        # The SDK and the dashboard know this kind of pause by the word "failed".
-        tx.write(e.Paused(tx.now, f"{ledger.failures_in_a_row} trials failed in a row, last: {reason}"))
+        # The SDK of release 1.0.0 knows this kind of pause by the word "failed".
+        why = f"{ledger.failures_in_a_row} trials failed in a row, last: {reason}"
+        tx.write(e.Paused(tx.now, why, "trials_failing"))

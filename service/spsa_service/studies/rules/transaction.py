@@ -1,12 +1,20 @@
 """One request's work on a study: all of it is kept, or none."""
 
 from collections.abc import Collection, Iterable, Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from spsa_service.studies.rules import events as e
 from spsa_service.studies.rules import ids, records
 from spsa_service.studies.rules.records import HistoryPoint, TrialRecord
-from spsa_service.studies.rules.state import Amendments, Study
+from spsa_service.studies.rules.replay import Replay
+from spsa_service.studies.rules.state import Study
+
+
+class RequestKey(NamedTuple):
+    """An idempotency key, and a digest of the request that came with it. Format 1 kept no digest."""
+
+    key: str
+    digest: str | None
 
 
 class Archive(Protocol):
@@ -18,8 +26,11 @@ class Archive(Protocol):
 
     def by_worker(self, worker: str) -> Iterable[TrialRecord]: ...
 
-    def lent_under(self, request_key: str) -> Sequence[int]:
-        """The trials that an earlier ask with this idempotency key was given."""
+    def lent_under(self, key: str) -> tuple[RequestKey, Sequence[int]] | None:
+        """The earlier ask with this idempotency key, and the trials that it was given."""
+
+    def renewed(self, numbers: Collection[int], now: float) -> Collection[int]:
+        """Those whose leases run past `now` by a heartbeat that is still on its way into the log."""
 
 
 class Transaction:
@@ -29,43 +40,40 @@ class Transaction:
         self.events: list[e.Event] = []
         self.changed: dict[int, TrialRecord] = {}
         self.history: list[HistoryPoint] = []
-        self.request_key: str | None = None  # set when the transaction lent trials under an idempotency key
-        self._read: dict[int, TrialRecord] = {}
+        self.request_key: RequestKey | None = None  # set when trials were lent under one
+        self._read: dict[int, TrialRecord | None] = {}
 
-    @property
-    def amends(self) -> bool:
-        """Whether the method's state must be replayed once this transaction is kept."""
-        return any(isinstance(event, e.Amended) for event in self.events)
-
-    def write(self, event: e.Event, amendments: Amendments | None = None) -> None:
+    def write(self, event: e.Event, replay: Replay | None = None) -> None:
         iteration = self.ledger.iteration
         if (record := records.started(event, self.study)) is not None:
             self.changed[record.number] = record
         elif isinstance(event, records.TrialEvent):
             self.changed[event.trial] = records.updated(self.record(event.trial), event)
-        self.study.apply(event, amendments)
+        self.study.apply(event, replay)
         self.events.append(event)
         if self.ledger.iteration > iteration and self.ledger.iteration % self.plan.history_stride == 0:
             self.history.append(records.history_point(self.study))
 
     def prefetch(self, numbers: Iterable[int]) -> None:
         """Read many records in one go, ahead of `record`."""
-        if missing := {number for number in numbers if number not in self._read}:
+        if missing := {n for n in numbers if n not in self._read and n not in self.changed}:
+            self._read.update(dict.fromkeys(missing))
             self._read.update((record.number, record) for record in self.archive.by_number(missing))
 
-    def record(self, number: int) -> TrialRecord:
-        if number in self.changed:
-            return self.changed[number]
+    def _get(self, number: int) -> TrialRecord | None:
         self.prefetch([number])
-        if number not in self._read:
-            raise ids.unknown_trial(self.id_of(number))
-        return self._read[number]
+        return self.changed.get(number) or self._read[number]
 
-    def look_up(self, trial_ids: Sequence[str]) -> list[int]:
-        """The numbers of these trials, all of which must exist."""
-        numbers = [ids.trial_number(self.plan.salt, text) for text in trial_ids]
-        self.prefetch(numbers)
-        return [self.record(number).number for number in numbers]
+    def record(self, number: int) -> TrialRecord:
+        if (record := self._get(number)) is None:
+            raise LookupError(f"there is no trial {number}")
+        return record
+
+    def find(self, trial_ids: Sequence[str]) -> list[int | None]:
+        """The number of each trial, or None for one that a restore has lost. Refuses a foreign id."""
+        parsed = [ids.parse(self.plan.salt, text) for text in trial_ids]
+        self.prefetch(number for number, _ in parsed)
+        return [n if (record := self._get(n)) and record.tag == tag else None for n, tag in parsed]
 
     def id_of(self, number: int) -> str:
-        return ids.trial_id(self.plan.salt, number)
+        return ids.trial_id(self.plan.salt, number, self.record(number).tag)

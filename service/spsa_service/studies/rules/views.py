@@ -1,12 +1,13 @@
 """Studies and trials as users see them: by name, in their own units and their own direction."""
 
+import copy
 import json
 import math
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 
-from spsa_service.optimizer.protocol import Report
+from spsa_service.optimizer.protocol import Notice, Report
 from spsa_service.studies.rules import events as e
 from spsa_service.studies.rules.ids import trial_id
 from spsa_service.studies.rules.plan import Plan
@@ -16,6 +17,7 @@ from spsa_service.studies.schema import replies as d
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _RETRY_AFTER = {"wait": 0.5, "paused": 5.0}
+_ALL_LENT = Notice("all_lent", "every trial that can be lent is out; tell or release one, or wait")
 
 
 def moment(seconds: float | None) -> str | None:
@@ -30,7 +32,7 @@ def finite(value: float | None) -> float | None:
 
 def lent_trial(plan: Plan, record: TrialRecord) -> d.LentTrial:
     return {
-        "id": trial_id(plan.salt, record.number),
+        "id": trial_id(plan.salt, record.number, record.tag),
         "params": plan.params(record.planned),
         "group": record.group,
         "role": record.role,
@@ -40,21 +42,32 @@ def lent_trial(plan: Plan, record: TrialRecord) -> d.LentTrial:
 
 
 def ask_reply(study: Study, lent: Sequence[TrialRecord], lease_seconds: float) -> d.AskReply:
-    standing, reason = study.status()
+    status, reason = study.status()
     reply: d.AskReply = {
         "status": "ok",
         "trials": [lent_trial(study.plan, record) for record in lent],
         "retry_after": None,
         "reason": None,
+        "reason_code": None,
         "measurements": study.ledger.measurements,
         "budget": study.ledger.budget,
         "lease_seconds": lease_seconds,
     }
     if not lent:
-        reply["status"] = "wait" if standing == "running" else standing
-        reply["reason"] = reason or "every trial that can be lent is out; tell or release one, or wait"
+        reply["status"] = "wait" if status == "running" else status
+        reason = reason or _ALL_LENT
+        reply["reason"], reply["reason_code"] = reason.message, reason.code
         reply["retry_after"] = _RETRY_AFTER.get(reply["status"])
     return reply
+
+
+def heartbeat_reply(salt: str, asked: Sequence[str], held: Sequence[TrialRecord]) -> d.HeartbeatReply:
+    ids = dict.fromkeys(trial_id(salt, record.number, record.tag) for record in held)
+    return {
+        "held": list(ids),
+        "lost": [tidy for text in asked if (tidy := text.strip().lower()) not in ids],
+        "lease_expires_at": moment(min((record.expires_at or 0.0 for record in held), default=None)),
+    }
 
 
 def trial(plan: Plan, record: TrialRecord, now: float) -> d.TrialDocument:
@@ -104,7 +117,8 @@ def summary(study: Study, created_at: float | None, *, with_estimate: bool = Tru
     return {
         "name": plan.spec.name,
         "status": status,
-        "reason": reason,
+        "reason": reason.message if reason else None,
+        "reason_code": reason.code if reason else None,
         "method": plan.spec.method,
         "direction": plan.spec.direction,
         "budget": ledger.budget,
@@ -117,20 +131,46 @@ def summary(study: Study, created_at: float | None, *, with_estimate: bool = Tru
 
 
 def describe(study: Study, created_at: float | None, now: float) -> d.StudyDocument:
-    plan, ledger = study.plan, study.ledger
-    report, names = plan.method.report(study.shown), plan.space.names
-    shares = None if report.importance is None else report.importance.tolist()
-    gains: dict[str, float | dict[str, float]] = {
-        name: dict(gain) if isinstance(gain, Mapping) else float(gain)
-        for name, gain in (report.gains or {}).items()
-    }
+    plan, ledger, shown = study.plan, study.ledger, result(study)
+    intervals: dict[str, d.Range] | None = None
+    if shown.low is not None and shown.high is not None:
+        ranges = zip(plan.names, shown.low.tolist(), shown.high.tolist(), strict=True)
+        intervals = {name: {"low": finite(low), "high": finite(high)} for name, low, high in ranges}
     return {
         **summary(study, created_at),
         "earlier_measurements": ledger.earlier_measurements,
         "failures": ledger.failures,
         "open_trials": sum(lease.expires_at > now for lease in ledger.leases.values()),
+        "intervals": intervals,
+        **shown.findings,
+        "parameters": _parameters(plan),
+        "spec": plan.written_spec(),
+    }
+
+
+def result(study: Study) -> e.Result:
+    method, ledger, point = study.plan.method, study.ledger, history_point(study)
+    found = findings(study.plan, method.report(study.shown))
+    if published := ledger.published:
+        found |= copy.deepcopy(published.findings)
+        if what := published.recomputed:
+            message = (
+                f"The release that ran this study did not store {what}. This one has worked that out anew."
+            )
+            found["warnings"].append({"code": "recomputed", "message": message})
+    return e.Result(
+        point.estimate, point.low, point.high, found, ledger.stopped or method.stopped(study.state)
+    )
+
+
+def findings(plan: Plan, report: Report) -> d.Findings:
+    names, shares = plan.space.names, None if report.importance is None else report.importance.tolist()
+    gains: dict[str, float | dict[str, float]] = {
+        name: dict(gain) if isinstance(gain, Mapping) else float(gain)
+        for name, gain in (report.gains or {}).items()
+    }
+    return {
         "noise": finite(report.noise),
-        "intervals": _intervals(study),
         "no_intervals": report.no_intervals,
         "improvement": _improvement(report),
         "importance": None if shares is None else dict(zip(names, shares, strict=True)),
@@ -140,17 +180,7 @@ def describe(study: Study, created_at: float | None, now: float) -> d.StudyDocum
         ],
         "warnings": [{"code": notice.code, "message": notice.message} for notice in report.warnings],
         "gains": gains or None,
-        "parameters": _parameters(plan),
-        "spec": plan.written_spec(),
     }
-
-
-def _intervals(study: Study) -> dict[str, d.Range] | None:
-    reached = history_point(study)
-    if reached.low is None or reached.high is None:
-        return None
-    ranges = zip(study.plan.names, reached.low.tolist(), reached.high.tolist(), strict=True)
-    return {name: {"low": finite(low), "high": finite(high)} for name, low, high in ranges}
 
 
 def _improvement(report: Report) -> d.Improvement | None:

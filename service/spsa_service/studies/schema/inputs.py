@@ -1,14 +1,14 @@
 """What all input models share: strict field types, and errors in plain words."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from spsa_service import limits
-from spsa_service.errors import InvalidError, LimitError
+from spsa_service.errors import InvalidError, LimitError, Location
 
 _SHOWN_PROBLEMS = 5
 
@@ -65,12 +65,12 @@ def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def refusal(problems: Sequence[Mapping[str, Any]]) -> InvalidError:
     """Pydantic's list of problems as one error that names each field."""
-    lines = [_describe(problem) for problem in problems[:_SHOWN_PROBLEMS]]
+    kind = LimitError if any(map(_is_limit, problems)) else InvalidError
+    first, *others = (kind.at(*_describe(problem)) for problem in problems[:_SHOWN_PROBLEMS])
+    lines = [first.problem, *map(str, others)]
     if len(problems) > _SHOWN_PROBLEMS:
         lines.append(f"and {len(problems) - _SHOWN_PROBLEMS} more")
-    # A lone surrogate in an echoed key would make the message itself impossible to send.
-    detail = "; ".join(lines).encode(errors="backslashreplace").decode()
-    return LimitError(detail) if any(map(_is_limit, problems)) else InvalidError(detail)
+    return kind.at(first.location, "; ".join(lines))
 
 
 def _is_limit(problem: Mapping[str, Any]) -> bool:
@@ -78,7 +78,7 @@ def _is_limit(problem: Mapping[str, Any]) -> bool:
     return problem["type"] in ("too_long", "string_too_long") or isinstance(cause, LimitError)
 
 
-def _describe(problem: Mapping[str, Any]) -> str:
+def _describe(problem: Mapping[str, Any]) -> tuple[Location, str]:
     context, location = problem.get("ctx", {}), problem["loc"]
     match problem["type"]:
         case "extra_forbidden":
@@ -93,9 +93,10 @@ def _describe(problem: Mapping[str, Any]) -> str:
             message = str(context["error"])
         case _:
             message = problem["msg"][:1].lower() + problem["msg"][1:]
-    return f"{path}: {message}" if (path := _path(location)) else message
+    parts = (part if isinstance(part, int) else _sendable(part[: limits.NAME_LENGTH]) for part in location)
+    return tuple(parts), _sendable(message)
 
 
-def _path(location: Iterable[str | int]) -> str:
-    parts = (f"[{part}]" if isinstance(part, int) else f".{part[: limits.NAME_LENGTH]}" for part in location)
-    return "".join(parts).removeprefix(".")
+def _sendable(text: str) -> str:
+    """A lone surrogate in an echoed key would make the message itself impossible to send."""
+    return text.encode(errors="backslashreplace").decode()

@@ -26,6 +26,7 @@ class AskReply(TypedDict):
     trials: list[LentTrial]
     retry_after: float | None
     reason: str | None
+    reason_code: str | None
     measurements: int
     budget: int | None
     lease_seconds: float
@@ -85,6 +86,7 @@ class StudySummary(TypedDict):
     name: str
     status: Status
     reason: str | None
+    reason_code: str | None
     method: str
     direction: str
     budget: int | None
@@ -130,18 +132,23 @@ class ParameterDocument(TypedDict):
     unit: str | None
 
 
-class StudyDocument(StudySummary):
-    earlier_measurements: int
-    failures: int
-    open_trials: int
+class Findings(TypedDict, total=False):
+    """What a method says beyond the estimate and its intervals."""
+
     noise: float | None
-    intervals: dict[str, Range] | None
     no_intervals: str | None
     improvement: Improvement | None
     importance: dict[str, float] | None
     interactions: list[Interaction]
     warnings: list[StudyWarning]
     gains: dict[str, float | dict[str, float]] | None
+
+
+class StudyDocument(StudySummary, Findings):
+    earlier_measurements: int
+    failures: int
+    open_trials: int
+    intervals: dict[str, Range] | None
     parameters: list[ParameterDocument]
     spec: dict[str, Any]
 

@@ -1,16 +1,21 @@
 """What workers and their owners send. Checks that need the study itself are in `measurements`."""
 
 import json
+import re
+from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from spsa_service import limits
 from spsa_service.errors import LimitError
 from spsa_service.studies.schema.inputs import Count, Flag, Input, Name, Number, Positive, Text
 
 DEFAULT_LEASE_SECONDS = 3600.0
+_NUMBER, _COMPACT = re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?"), re.compile(r"\d{8}T")
+# Not ten digits: those are as likely to be Unix seconds.
+_DATE_AS_DIGITS = re.compile(r"((?:19|2[01])\d\d)(\d\d)(\d\d)(?:(\d\d)(\d\d)(\d\d)?)?(?:\.0)?")
 
 
 def _at_most(limit: int, what: str) -> AfterValidator:
@@ -20,6 +25,18 @@ def _at_most(limit: int, what: str) -> AfterValidator:
         return value
 
     return AfterValidator(check)
+
+
+def _unmistaken(given: object) -> object:
+    """Digits alone are read as Unix time, so 20260301 would be a day in 1970."""
+    if not isinstance(given, str | int | float) or not _NUMBER.fullmatch(digits := str(given).strip()):
+        return datetime.fromisoformat(given) if isinstance(given, str) and _COMPACT.match(given) else given
+    with suppress(ValueError):
+        if match := _DATE_AS_DIGITS.fullmatch(digits):
+            return datetime(*(int(part or 0) for part in match.groups()))  # type: ignore[arg-type]
+    if isinstance(given, str) and not 5e8 <= float(digits) < 5e12:
+        raise ValueError(f"{digits[:40]} is not a time; write it like 2026-03-01 or 2026-03-01T08:00:00Z")
+    return given
 
 
 def _zoned(moment: datetime) -> datetime:
@@ -71,7 +88,7 @@ class Observed(Input):
     gradient: Gradient | None = Field(None, description="In the order of the parameters, or by name.")
     params: dict[Name, Number] | None = Field(None, description="What was really set, where it differs.")
     covariates: dict[Name, Number] | None = Field(None, max_length=limits.COVARIATES)
-    measured_at: Annotated[datetime, AfterValidator(_zoned)] | None = None
+    measured_at: Annotated[datetime, BeforeValidator(_unmistaken), AfterValidator(_zoned)] | None = None
 
     @property
     def has_reading(self) -> bool:

@@ -8,7 +8,7 @@ const warned = (study, code) => study.warnings.some((warning) => warning.code ==
 const FEWEST_FOR_A_TREND = 20;
 
 export const hasData = (study) => study.measurements + study.earlier_measurements > 0;
-export const pausedByFailures = (study) => study.status === "paused" && /\bfailed\b/.test(study.reason);
+export const pausedByFailures = (study) => study.reason_code === "trials_failing";
 
 function trendOf(series) {
   if (!series || series.trend.length < FEWEST_FOR_A_TREND) return null;

@@ -1,0 +1,54 @@
+"""What a spec left out, as it was filled in when the study began. A later release may have other defaults."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from msgspec import Struct
+
+from spsa_service.optimizer.protocol import Vector
+from spsa_service.optimizer.space import Axis, Space
+from spsa_service.studies.rules.methods import complete_options
+from spsa_service.studies.schema.inputs import parse
+from spsa_service.studies.schema.spec import Spec
+
+_FIELDS = {"direction", "method", "seed"}
+_OF_AN_AXIS = ("start", "step", "largest_step")
+
+
+class Defaults(Struct, frozen=True):
+    """Stored with the study."""
+
+    fields: dict[str, Any]  # of the spec, its options among them
+    axes: Vector  # (all parameters, 3)
+
+    @classmethod
+    def of(cls, spec: Spec, space: Space) -> "Defaults":
+        options = complete_options(spec, space).model_dump(mode="json", exclude_none=True)
+        axes = np.array([[getattr(axis, name) for name in _OF_AN_AXIS] for axis in space.axes])
+        return cls(spec.model_dump(include=_FIELDS) | {"options": options}, axes)
+
+    def fit(self, spec: Spec) -> bool:
+        """Whether these could be the defaults of `spec`."""
+        if self.axes.shape != (len(spec.parameters), 3) or not self.fields.keys() <= {*_FIELDS, "options"}:
+            return False
+        written = spec.model_dump(include=_FIELDS, exclude_unset=True)
+        return written.items() <= self.fields.items() and all(
+            np.isfinite([axis.start, axis.step]).all()
+            and axis.low <= axis.start <= axis.high
+            and (axis.step > 0 or axis.low == axis.high)
+            and (axis.start > 0 or not axis.log)
+            for axis in self._axes(spec)
+        )
+
+    def complete(self, spec: Spec) -> Spec:
+        fields = parse(Spec, {"name": "-", "parameters": [{"name": "-", "start": 0}], **self.fields})
+        return spec.model_copy(update={name: getattr(fields, name) for name in self.fields})
+
+    def space(self, spec: Spec) -> Space:
+        return Space(list(self._axes(spec)), [constraint.linear() for constraint in spec.constraints])
+
+    def _axes(self, spec: Spec) -> Iterator[Axis]:
+        for parameter, (start, step, largest_step) in zip(spec.parameters, self.axes.tolist(), strict=True):
+            yield replace(parameter.axis(), start=start, step=step, largest_step=largest_step)
