@@ -9,11 +9,13 @@ from pathlib import Path
 from benchmarks.speed import throughput
 from benchmarks.speed.ageing import ageing
 from benchmarks.speed.crowd import crowd
+from benchmarks.speed.kills import kills
 from spsa_client import Client
 from tests.support.postgres import Cluster
 from tests.support.servers import Server
 
 METHODS = ("2spsa", "auto")
+JOURNAL = "Optuna, journal file instead"
 
 
 class Databases:
@@ -42,19 +44,18 @@ def heading(*cells: str) -> None:
 
 
 def one_client(databases: Databases, _: argparse.Namespace) -> None:
-    heading("database", "contender", "measurements a second", "times Optuna")
+    heading("database", "contender", "measurements a second", "times Optuna's journal")
     for kind in ("SQLite", "PostgreSQL"):
         with databases.served(kind) as (_server, client):
             contenders = {"Optuna": throughput.theirs(databases.new(kind), 30)}
-            if kind == "SQLite":
-                journal = throughput.journal(str(databases.folder / "journal"))
-                contenders["Optuna, journal file instead"] = throughput.theirs(journal, 150)
+            journal = throughput.journal(str(databases.folder / f"journal beside {kind}"))
+            contenders[JOURNAL] = throughput.theirs(journal, 150)
             for method in METHODS:
                 contenders[f"`{method}`, one at a time"] = throughput.ours(client, method, 1)
                 contenders[f"`{method}`, batches of 32"] = throughput.ours(client, method, 32)
             rates = throughput.race(contenders)
         for name, rate in rates.items():
-            row(kind, name, f"{rate:,.0f}", f"{rate / rates['Optuna']:.1f}")
+            row(kind, name, f"{rate:,.0f}", f"{rate / rates[JOURNAL]:.1f}")
 
 
 def old_studies(databases: Databases, options: argparse.Namespace) -> None:
@@ -69,6 +70,8 @@ def many_workers(databases: Databases, _: argparse.Namespace) -> None:
     heading("database", "method", *counts)
     for kind in ("SQLite", "PostgreSQL"):
         with databases.served(kind) as (server, _client):
+            for workers in (1, 64):
+                row(kind, *crowd([server.url], "2spsa", workers, studies=1, budget=3_000))
             for method in METHODS:
                 row(kind, *crowd([server.url], method, workers=256, studies=1, budget=3_000))
             row(kind, *crowd([server.url], "2spsa", workers=256, studies=1_000, budget=4))
@@ -77,13 +80,22 @@ def many_workers(databases: Databases, _: argparse.Namespace) -> None:
                     row(kind, *crowd([server.url, second.url], "2spsa", workers=256, studies=1, budget=3_000))
 
 
-PARTS = {"throughput": one_client, "ageing": old_studies, "crowd": many_workers}
+def killed_servers(databases: Databases, options: argparse.Namespace) -> None:
+    heading(
+        "database", "kills", "results acknowledged", "of them on a retry, as duplicates", "lost", "doubled"
+    )
+    for kind in ("SQLite", "PostgreSQL"):
+        row(kind, *kills(databases.new(kind), options.kills))
+
+
+PARTS = {"throughput": one_client, "ageing": old_studies, "crowd": many_workers, "kills": killed_servers}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=PARTS, action="append", help="Default: all parts.")
     parser.add_argument("--trials", type=int, default=100_000, help="The age of the old study.")
+    parser.add_argument("--kills", type=int, default=1_000, help="Of the server, on each database.")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, Cluster(durable=True) as cluster:
         for part in options.only or PARTS:

@@ -46,7 +46,7 @@ class Tally:
 def crowd(urls: list[str], method: str, workers: int, studies: int, budget: int) -> list[str]:
     """A table row. Workers are spread over the servers, and over the studies if there are more of those."""
     client, tally = Client(urls[0], spool=False), Tally()
-    names = [f"crowd-{method}-{len(urls)}-{studies}-{index}" for index in range(studies)]
+    names = [f"crowd-{method}-{len(urls)}-{workers}-{studies}-{index}" for index in range(studies)]
     for name in names:
         client.create_study(spec(name, method, budget))
     shares = [names[worker::workers] or names for worker in range(workers)]

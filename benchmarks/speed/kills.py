@@ -17,14 +17,13 @@ import httpx
 
 from benchmarks.speed.common import loss, spec
 from spsa_client import Client
+from spsa_service.api.server import serve
 
 _WORKERS = 8
 _LONGEST_LIFE = 0.05  # seconds after its first acknowledgement
 
 
 def _serve(location: str, port: int) -> None:
-    from spsa_service.api.server import serve
-
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     serve(location, "127.0.0.1", port, "error")
 
@@ -60,7 +59,7 @@ class Workers:
 def kills(location: str, count: int) -> list[str]:
     """A table row. Servers are forked from a process that has done the imports, so each starts quickly."""
     context = get_context("forkserver")
-    context.set_forkserver_preload(["spsa_service.api.server", __name__])
+    context.set_forkserver_preload(["__main__", __name__])
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
 
