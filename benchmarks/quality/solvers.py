@@ -45,9 +45,9 @@ def _vector(params: dict[str, float]) -> np.ndarray:
     return np.fromiter(params.values(), float)
 
 
-def auto(task: Task, in_flight: int = 1) -> None:
+def auto(task: Task, in_flight: int = 1, method: str = "auto") -> None:
     """With several trials out, a random one of them finishes next and is replaced at once."""
-    optimizer, rng = Optimizer(task.spec()), np.random.default_rng([task.seed, 1])
+    optimizer, rng = Optimizer(task.spec() | {"method": method}), np.random.default_rng([task.seed, 1])
     out = optimizer.ask(in_flight)
     while out:
         trial = out.pop(rng.integers(len(out)))

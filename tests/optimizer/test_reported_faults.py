@@ -127,4 +127,4 @@ def test_sixteen_workers_with_random_delays_converge_about_as_well_as_one(method
         ends = [solve_in_parallel(study, noisy(skewed_quartic, 0.01), count) for study in studies]
         return np.median([skewed_quartic(end) for end in ends]) / skewed_quartic(np.ones(10))
 
-    assert gap(16) < min(6 * gap(1), 0.001)
+    assert gap(16) < 2 * gap(1)

@@ -145,5 +145,4 @@ class Calibration:
             # Newton's full gain matches a first-order gain of 1/ΔᵀHΔ, so a steep slope holds it back too.
             return replace(self.fixed, c=c, pace=min(max(3 * first_step * bending, 0.1), 1.0))
         spare = 1 / max(bending * first_step, 1e-6)
-        reserve = min(max(spare * min(self.headroom, 1), 1), 10)
-        return Tuning(first_step, c, self.headroom * spare * first_step, reserve=reserve)
+        return Tuning(first_step, c, self.headroom * spare * first_step)

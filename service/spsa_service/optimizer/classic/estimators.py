@@ -55,6 +55,11 @@ class Sample:
     gradient: Vector
     level: float  # how high the group stood: its mean value, or the length of its gradient
     bend: Bend | None = None
+    pair: tuple[Vector, Vector] | None = None  # θ₊ − θ₋ and its inverse, where one direction was measured
+
+    def as_measured(self, gradient: Vector) -> Vector:
+        """What this group would have made of a true `gradient`."""
+        return gradient if self.pair is None else tame(self.pair[1] * (self.pair[0] @ gradient))
 
     @property
     def slope(self) -> float:
@@ -87,7 +92,9 @@ class TwoSided:
     def sample(self, stencil: Stencil, seen: Sequence[Seen], level: float | None) -> Sample:
         plus, minus = seen[:2]
         inverse = stencil.inverse(plus.z - minus.z, 2 * stencil.width(stencil.c))
-        return Sample(tame((plus.y - minus.y) * inverse), (plus.y + minus.y) / 2)
+        return Sample(
+            tame((plus.y - minus.y) * inverse), (plus.y + minus.y) / 2, pair=(plus.z - minus.z, inverse)
+        )
 
 
 @dataclass(frozen=True)
@@ -109,7 +116,7 @@ class OneMeasurement:
             # Rounding at random leaves the mean of a shift alone, but not the mean of its inverse.
             linear = (shift - (down + up) / 2) / (width * (up - down) / 2)
             inverse = np.where(stencil.space.integer, linear, inverse)
-        return Sample(tame((y - baseline) * inverse), y)
+        return Sample(tame((y - baseline) * inverse), y, pair=(shift, inverse))
 
 
 def _solve_differences(differences: Matrix, changes: Vector, planned: Vector) -> Vector:
@@ -203,7 +210,12 @@ class FourPoint:
         bend = Bend(tame(change), along, inverse, (shifts[0], inverses[0]))
         skewed = np.linalg.norm(shifts[0] - shifts[1]) > 0.3 * np.linalg.norm(shifts[0] + shifts[1])
         usable = inverse.any() and shifts[0].any() and not skewed
-        return Sample(tame((plus.y - minus.y) * inverse), (plus.y + minus.y) / 2, bend if usable else None)
+        return Sample(
+            tame((plus.y - minus.y) * inverse),
+            (plus.y + minus.y) / 2,
+            bend if usable else None,
+            (along, inverse),
+        )
 
 
 @dataclass(frozen=True)

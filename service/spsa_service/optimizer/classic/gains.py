@@ -18,7 +18,6 @@ class Tuning:
     c: float = 1.0
     ceiling: float = 0.0  # the largest a_k that the curvature allows
     pace: float = 1.0  # what the guards start at
-    reserve: float = 1.0  # how many times a_1 is known to be stable
 
 
 @dataclass(frozen=True)

@@ -81,7 +81,7 @@ class Caps(NoGuards):
         misread = suspect and not watch.suspect
         outliers = watch.outliers + (misread and len(slopes) > 2 * _UNSCREENED)
         watch = replace(watch, slopes=slopes, bends=bends, suspect=suspect, outliers=outliers)
-        return watch, Screened(Sample(sample.gradient * share, sample.level, bend), misread, spoiled)
+        return watch, Screened(replace(sample, gradient=sample.gradient * share, bend=bend), misread, spoiled)
 
     def limit(self, watch: Watch, step: Vector) -> Vector:
         longest = float(np.abs(step).max())

@@ -8,6 +8,7 @@ import numpy as np
 
 from spsa_service.optimizer.classic.calibration import MOST_GROUPS, Calibration, Probe, noise_of, ordinary
 from spsa_service.optimizer.classic.curvature import Average, Curvature
+from spsa_service.optimizer.classic.delay import Late
 from spsa_service.optimizer.classic.estimators import Estimator, Sample, Seen, tame
 from spsa_service.optimizer.classic.gains import Tuning
 from spsa_service.optimizer.classic.reporting import Reporter
@@ -143,16 +144,34 @@ class Recursion:
             state = (
                 self._tuned(state, self.tuning, seed) if len(state.probes) > 1 else replace(state, probes=())
             )
-        if state.tuning is None:
+        if (tuning := state.tuning) is None:
             return state
-        pool, gradient = self.update.pooling.add(state.pool, believed)
+        late = int(state.closed - design.notes["closed"]) // self.update.pooling.groups
+        late, carried = min(max(late, 0), state.updates), None
+        if late:
+            state, carried = self._carried(state, design, seen, believed, late)
+        pool, gradient = self.update.pooling.add(
+            state.pool, believed.gradient if carried is None else carried
+        )
         if gradient is None:
             return replace(state, pool=pool)
-        late = max(state.closed - design.notes["closed"], 0) // self.update.pooling.groups
-        return self.update.apply(replace(state, pool=pool), state.tuning, gradient, late, seed)
+        return self.update.apply(replace(state, pool=pool), tuning, gradient, late * (carried is None), seed)
 
-    def _learn(self, state: State, sample: Sample) -> tuple[State, Vector]:
-        """The state with its curvature and level brought up to date, and the gradient to believe."""
+    def _carried(
+        self, state: State, design: Design, seen: Sequence[Seen], sample: Sample, late: int
+    ) -> tuple[State, Vector | None]:
+        # The gap that a correction opens is the detour's business.
+        moved = state.iterate - design.center + (0 if state.detour.gap is None else state.detour.gap)
+        delay, gradient = state.delay.corrected(
+            Late(seen, sample, design.center, moved, late, is_trusted=not state.watch.suspect),
+            state.gain,
+            state.curvature.mean if self.second_order and self.needs_gradient else None,
+            published=self.update.gains.a is not None,
+        )
+        return replace(state, delay=delay), gradient
+
+    def _learn(self, state: State, sample: Sample) -> tuple[State, Sample]:
+        """The state with its curvature and level brought up to date, and the sample to believe."""
         watch, screened = self.update.guards.screen(state.watch, sample)
         curvature, level, sample = state.curvature, state.level, screened.sample
         if self.second_order and screened.spoiled:
@@ -161,7 +180,7 @@ class Recursion:
             curvature = self.second_order.average.add(curvature, sample.bend)
         if not screened.misread:
             level = sample.level if level is None else level + _LEVEL_WEIGHT * (sample.level - level)
-        return replace(state, watch=watch, curvature=curvature, level=level), sample.gradient
+        return replace(state, watch=watch, curvature=curvature, level=level), sample
 
     def _surveyed(self, state: State, calibration: Calibration, probe: Probe, seed: float) -> State:
         state = replace(state, probes=(*state.probes, probe)[-MOST_GROUPS:])

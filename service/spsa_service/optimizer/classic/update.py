@@ -31,15 +31,17 @@ class Update:
     def planned(self, budget: float) -> float:
         return float(budget // self.cost)
 
-    def apply(self, state: State, tuning: Tuning, gradient: Vector, late: float, seed: float) -> State:
-        """`late` counts the updates made since the gradient's group was opened."""
+    def apply(self, state: State, tuning: Tuning, gradient: Vector, late: int, seed: float) -> State:
+        """A gradient that is `late` by so many updates gets the gain of its own time, as in Fishtest."""
         z, k, planned = state.iterate, state.updates + 1, self.planned(state.budget)
-        decay = self.gains.decay(k, planned)
+        decay = self.gains.decay(k - late, planned)
         a_k = self.gains.first_step(tuning, planned) * decay
         direction = self.step.direction(gradient, state.curvature, z, k)
         factor = self.guards.factor(state.watch, direction.slack)
-        damping = state.crowd.damping(decay * self.guards.factor(state.watch, 1.0) / tuning.reserve, late)
-        step = self.guards.limit(state.watch, tame(-a_k * (factor * damping) * direction.vector))
+        step = self.guards.limit(state.watch, tame(-a_k * factor * direction.vector))
+        gain = abs(float(factor * a_k * direction.vector @ gradient)) / max(
+            float(gradient @ gradient), 1e-300
+        )
         if self.injected_noise:
             step = step + self.injected_noise * injected_noise(len(z), seed, decay, k / max(planned, 1))
         detour, step = state.detour.absorb(step)
@@ -51,7 +53,7 @@ class Update:
             updates=k,
             detour=detour,
             checks=checks,
-            crowd=state.crowd.after(target, float(np.abs(gradient).max()), late, damping),
+            gain=gain if 1e-100 < gain < 1e100 else state.gain,
             watch=self.guards.after(state.watch, z, now, k, float(a_k.max()), tuning.ceiling),
         )
         return self.arrive(state, now)
