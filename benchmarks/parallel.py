@@ -1,4 +1,4 @@
-"""What parallel workers cost `spsa` and `2spsa` for the same budget. Rewrites its tables in docs/methods.md."""
+"""What parallel workers cost `spsa` and `2spsa` for one budget. Rewrites its tables in docs/methods.md."""
 
 from multiprocessing import Pool
 from statistics import geometric_mean, median

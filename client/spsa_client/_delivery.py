@@ -36,9 +36,12 @@ class Batch:
     def with_settings(self) -> list[Document]:
         """A server that has lost a trial to a restore takes its reading only with the whole setting."""
         return [
-            result | {"params": setting | params}
-            if setting and "failed" not in result and isinstance(params := result.get("params", {}), dict)
-            else result
+            result
+            | {
+                side: lent | told
+                for side, lent in (setting or {}).items()
+                if "failed" not in result and isinstance(told := result.get(side, {}), dict)
+            }
             for result, setting in zip(self.results, self._settings, strict=True)
         ]
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from spsa_client._errors import InvalidError
-from spsa_client._results import describe, plain, result
+from spsa_client._results import describe, plain, result, warn_of_a_pair
 from spsa_client._types import Document, Fields, Point
 
 _FIELDS = {"value", *Fields.__annotations__}
@@ -22,7 +22,8 @@ class Job:
     ) -> None:
         self._measure = measure
         self._trial, self._names = point.id, set(point.params)
-        self._arguments = (point.params, point) if pass_trial else (point.params,)
+        sides = (point.params,) if point.against is None else (point.params, point.against)
+        self._arguments = (*sides, point) if pass_trial else sides
         self._wants_gradient = wants_gradient
         self._returned: list[object] = []
         # Dask takes equal calls for one call, and would hand back an old reading.
@@ -58,6 +59,7 @@ class Job:
         if inspect.iscoroutine(returned):
             returned.close()
             raise InvalidError("measure returned a coroutine; write it with `async def`, for an AsyncClient")
+        warn_of_a_pair(returned if not self._wants_gradient else None)
         return result({**self._fields(plain(returned)), "trial": self._trial})
 
     def _fields(self, returned: object) -> Document:

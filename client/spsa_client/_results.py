@@ -2,7 +2,9 @@
 
 import math
 import os
+import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from datetime import date, datetime
 from typing import Any
 
@@ -42,6 +44,10 @@ def result(fields: Mapping[str, Any]) -> Document:
     told = fields_of(fields)
     if "metadata" in told:
         told["metadata"] = _spell_out(told["metadata"])
+    if isinstance(told.get("outcomes"), dict):  # any may be missing
+        told["outcomes"] = {name: x for name, x in told["outcomes"].items() if x is not None and _finite(x)}
+    if not _finite(told.get("standard_error")):  # as of a single sample
+        del told["standard_error"]
     if "trial" in told and (broken := [name for name in _READINGS if not _finite(told.get(name))]):
         reason = told.get("failed") or f"{broken[0]} is not finite: {told[broken[0]]}"
         told = {name: item for name, item in told.items() if name not in _READINGS} | {"failed": reason}
@@ -50,8 +56,20 @@ def result(fields: Mapping[str, Any]) -> Document:
     return told
 
 
+def warn_of_a_pair(value: object) -> None:
+    """Other optimizers take `(mean, standard_error)`."""
+    if isinstance(value, tuple) and len(value) == 2:
+        message = (
+            "a pair of numbers is told as two repeats, and their mean counts. If the second is an error bar, "
+            'return {"value": mean, "standard_error": error}; if both are repeats, make them a list'
+        )
+        with suppress(UserWarning):  # a filter that makes it an error must not cost the reading
+            warnings.warn(message, stacklevel=1)
+
+
 def fields_of(fields: Mapping[str, Any]) -> Document:
     """The fields that were given, with several readings as `values`."""
+    warn_of_a_pair(fields.get("value"))
     given: Document = {name: plain(item) for name, item in fields.items() if item is not None}
     if isinstance(given.get("value"), list) and "values" not in given:
         given["values"] = given.pop("value")

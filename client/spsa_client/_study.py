@@ -86,6 +86,7 @@ class BaseStudy(Generic[TrialT]):
     ) -> Steps[Document]:
         """Call `measure(params)`, `workers` at a time, until the study finishes or `limit` trials are done.
 
+        In a comparison study it is `measure(params, against)`.
         With `pass_trial` the call is `measure(params, trial)`, for the trial's `seed`, `id` and `role`.
         An exception or NaN is reported as a failed trial. Returns the study's `status()`.
         """
@@ -121,6 +122,21 @@ class BaseStudy(Generic[TrialT]):
     def set_budget(self, budget: int) -> Steps[Document]:
         """Change the number of measurements. Raising it reopens a finished study."""
         return self._fetch("PATCH", "", {"budget": budget})
+
+    @operation
+    def revise(
+        self,
+        *,
+        parameters: Iterable[Mapping[str, Any]] | None = None,
+        constraints: Iterable[Mapping[str, Any]] | None = None,
+        outcomes: Iterable[Mapping[str, Any]] | None = None,
+        budget: int | None = None,
+    ) -> Steps[Document]:
+        """Change a study that has begun. Parameters are merged by name; the two lists are replaced."""
+        body = fields_of(
+            {"parameters": parameters, "constraints": constraints, "outcomes": outcomes, "budget": budget}
+        )
+        return self._connection.fetch(Call("PATCH", self.path, body, timeout=TRANSFER_SECONDS))
 
     @operation
     def correct(

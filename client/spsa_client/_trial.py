@@ -5,7 +5,7 @@ from typing import Unpack
 
 from spsa_client._results import describe
 from spsa_client._steps import Awaiting, Blocking, Driver, Steps, operation
-from spsa_client._types import Document, Fields, Outcome, Point, Reading, point_fields
+from spsa_client._types import Document, Fields, Outcome, Point, Reading, point_fields, settings_of
 
 
 class BaseTrial(Point):
@@ -17,12 +17,12 @@ class BaseTrial(Point):
         release: Callable[[str], Steps[None]],
     ) -> None:
         super().__init__(**point_fields(trial))
-        self._lent = dict(self.params)  # as it came: the user may change `params` in place
+        self._lent = settings_of(trial)
         self._driver, self._tell, self._release = driver, tell, release
 
     def __reduce__(self) -> tuple[type[Point], tuple[object, ...]]:
         # A connection cannot go to another process, but what to measure can.
-        return Point, (self.id, self.params, self.group, self.role, self.seed)
+        return Point, (self.id, self.params, self.group, self.role, self.seed, self.against)
 
     @operation
     def tell(self, value: Reading | None = None, **fields: Unpack[Fields]) -> Steps[Outcome]:

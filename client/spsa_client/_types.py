@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any, Literal, SupportsFloat, TypeAlias, TypedDict
 
 Document: TypeAlias = dict[str, Any]
-Settings: TypeAlias = Mapping[str, Document]  # the `params` of each trial, by its id
+Settings: TypeAlias = Mapping[str, Document]  # the `params` and `against` of each trial, by its id
 Outcome: TypeAlias = Literal["accepted", "duplicate", "kept"]
 Reading: TypeAlias = SupportsFloat | Iterable[SupportsFloat]
 
@@ -18,6 +18,9 @@ class Fields(TypedDict, total=False):
     gradient: Iterable[SupportsFloat] | Mapping[str, SupportsFloat]
     failed: str
     params: Mapping[str, SupportsFloat]
+    against: Mapping[str, SupportsFloat]
+    standard_error: SupportsFloat
+    outcomes: Mapping[str, SupportsFloat]
     measured_at: datetime | str
     note: str
     metadata: Mapping[str, Any]
@@ -33,10 +36,18 @@ class Point:
     group: int
     role: str
     seed: int
+    against: dict[str, Any] | None = None  # in a comparison study, the value is `params` less this
 
     def __hash__(self) -> int:
         return hash(self.id)
 
 
 def point_fields(trial: Document) -> Document:
-    return {name: trial[name] for name in ("id", "params", "group", "role", "seed")}
+    return {name: trial[name] for name in ("id", "params", "group", "role", "seed")} | {
+        "against": trial.get("against")
+    }
+
+
+def settings_of(trial: Document) -> Document:
+    """A copy, since the user may change `params` in place."""
+    return {side: dict(trial[side]) for side in ("params", "against") if trial.get(side)}

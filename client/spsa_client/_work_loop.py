@@ -14,7 +14,7 @@ from spsa_client._delivery import Batch, Delivery, study_path
 from spsa_client._errors import PausedError, SpsaError, is_refusal
 from spsa_client._progress import Progress
 from spsa_client._steps import Sleep, Spawn, Steps
-from spsa_client._types import Document
+from spsa_client._types import Document, settings_of
 
 LEASE_SECONDS = 60.0
 _POLL_SECONDS, _LONGEST_POLL = 0.05, 5.0
@@ -83,7 +83,7 @@ class WorkLoop:
     def _take(self, offer: Document) -> Steps[list[Document]]:
         trials: list[Document] = offer["trials"]
         self._held.update(trial["id"] for trial in trials)
-        self._settings.update({trial["id"]: dict(trial["params"]) for trial in trials})
+        self._settings.update({trial["id"]: settings_of(trial) for trial in trials})
         self._reason_code = offer.get("reason_code") or ""
         before, self.status, self._reason = self.status, offer["status"], offer.get("reason") or ""
         if self.status == "paused" != before and not self._is_to_blame():

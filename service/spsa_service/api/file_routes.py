@@ -74,9 +74,12 @@ def read_spec(
     budget: Annotated[int | None, Query(ge=1, le=limits.BUDGET)] = None,
     method: MethodName | None = None,
     direction: Literal["minimize", "maximize"] | None = None,
+    comparison: bool = False,
 ) -> Json:
     """Turn a spec file, a parameter table or chess tuning lines into a checked spec. Creates nothing."""
-    spec = specs.read_spec(file, name=name or None, budget=budget, method=method, direction=direction)
+    spec = specs.read_spec(
+        file, name=name or None, budget=budget, method=method, direction=direction, comparison=comparison
+    )
     return Json(spec, headers={"X-Notices": json.dumps(file.notices)})
 
 

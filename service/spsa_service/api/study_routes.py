@@ -9,7 +9,8 @@ from spsa_service import limits
 from spsa_service.api.routing import Json, StudyPath, caller, needs, raw_body, router, studies
 from spsa_service.studies.persistence import transfer
 from spsa_service.studies.schema import replies as d
-from spsa_service.studies.schema.requests import BudgetChange, Corrections
+from spsa_service.studies.schema.requests import Corrections
+from spsa_service.studies.schema.revision import Revision
 from spsa_service.studies.schema.spec import Spec
 
 routes = router("studies")
@@ -47,10 +48,10 @@ def get_study(request: Request, name: StudyPath) -> Json:
     return Json(studies(request).read.study(name))
 
 
-@routes.patch(_STUDY, response_model=d.StudyDocument, openapi_extra=needs("admin"))
-def set_budget(request: Request, name: StudyPath, change: BudgetChange) -> Json:
-    """Set the total budget. Raising it restarts a study that had spent its own."""
-    studies(request).set_budget(name, change.budget)
+@routes.patch(_STUDY, name="set_budget", response_model=d.StudyDocument, openapi_extra=needs("admin"))
+def revise(request: Request, name: StudyPath, change: Revision) -> Json:
+    """Change the budget, parameters, constraints or outcomes. No measurement is lost."""
+    studies(request).revise(name, change)
     return get_study(request, name)
 
 

@@ -89,6 +89,7 @@ def create(
     budget: Annotated[int | None, typer.Option(min=1, help="The number of measurements.")] = None,
     method: Annotated[str | None, typer.Option(help="auto, 2spsa, spsa, spsa1, fdsa, 2sg or sg.")] = None,
     direction: Annotated[Literal["minimize", "maximize"] | None, typer.Option(help="Of the value.")] = None,
+    comparison: Annotated[bool, typer.Option("--comparison", help="Each trial is a match.")] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the spec; create nothing.")] = False,
     encoding: EncodingOption = None,
     decimal: DecimalOption = None,
@@ -102,7 +103,13 @@ def create(
     The file is a spec (JSON, TOML, YAML), a table (CSV, xlsx), or Fishtest or OpenBench lines.
     """
     client = connect(url, token)
-    query = {"name": name, "budget": budget, "method": method, "direction": direction}
+    query = {
+        "name": name,
+        "budget": budget,
+        "method": method,
+        "direction": direction,
+        "comparison": comparison or None,
+    }
     query |= vars(Hints(encoding, decimal, None, percent, worksheet))
     query["filename"] = None if str(file) == "-" else plain(file.name)
     reply = client.request("POST", "/v1/specs", content=_read(file), params=query)

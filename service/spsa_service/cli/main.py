@@ -8,7 +8,7 @@ import typer
 
 from spsa_client import SpsaError
 from spsa_service import __version__
-from spsa_service.cli import demo, files, run, server, studies, tokens, trials
+from spsa_service.cli import demo, files, revise, run, server, studies, tokens, trials
 from spsa_service.cli.common import plain
 from spsa_service.errors import ServiceError
 
@@ -46,6 +46,7 @@ app.command()(files.export)
 app.command()(studies.pause)
 app.command()(studies.resume)
 app.command()(studies.budget)
+app.command()(revise.revise)
 app.command()(studies.delete)
 app.command()(server.backup)
 app.command()(server.restore)

@@ -24,6 +24,15 @@ class _Slot:
     name: str
 
 
+def against(name: str) -> str:
+    """The placeholder for a parameter on the other side of a match."""
+    return f"against.{name}"
+
+
+def _settings(trial: Point) -> dict[str, float]:
+    return {against(name): value for name, value in (trial.against or {}).items()} | trial.params
+
+
 class Template:
     """Arguments with `{name}` in them. Other braces, as in JSON or awk, are left as they are."""
 
@@ -32,7 +41,7 @@ class Template:
         self._arguments = [list(self._parse(argument)) for argument in arguments]
 
     def fill(self, trial: Point) -> list[str]:
-        values = {"seed": trial.seed, "trial": trial.id, **trial.params}
+        values = {"seed": trial.seed, "trial": trial.id, **_settings(trial)}
         return [
             "".join(str(values[part.name]) if isinstance(part, _Slot) else part for part in parts)
             for parts in self._arguments
@@ -104,13 +113,17 @@ def environment(study: str, trial: Point) -> dict[str, str]:
         "SPSA_ROLE": trial.role,
         "SPSA_SEED": str(trial.seed),
     }
-    if len(everything := json.dumps(trial.params)) <= _LONGEST_VARIABLE:
-        variables["SPSA_PARAMS"] = everything
-    if len(trial.params) <= _MOST_VARIABLES:
-        keys = {name: "_".join(re.findall("[A-Z0-9]+", name.upper())) for name in trial.params}
+    variables |= _variables(trial.params, "SPSA_PARAMS", "SPSA_PARAM")
+    return (
+        variables | _variables(trial.against, "SPSA_AGAINST", "SPSA_AGAINST") if trial.against else variables
+    )
+
+
+def _variables(params: dict[str, float], whole: str, prefix: str) -> dict[str, str]:
+    variables = {whole: text} if len(text := json.dumps(params)) <= _LONGEST_VARIABLE else {}
+    if len(params) <= _MOST_VARIABLES:
+        keys = {name: "_".join(re.findall("[A-Z0-9]+", name.upper())) for name in params}
         # A variable that is missing gets noticed. One with another parameter's value does not.
         uses = Counter(keys.values())
-        variables |= {
-            f"SPSA_PARAM_{key}": str(trial.params[n]) for n, key in keys.items() if key and uses[key] == 1
-        }
+        variables |= {f"{prefix}_{key}": str(params[n]) for n, key in keys.items() if key and uses[key] == 1}
     return variables

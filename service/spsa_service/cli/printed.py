@@ -1,9 +1,11 @@
 """Reading the last numbers that a program printed."""
 
+import json
 import re
 from collections.abc import Iterator
 from enum import StrEnum
 from itertools import islice
+from typing import Any
 
 from spsa_service.errors import InvalidError
 
@@ -14,6 +16,8 @@ class DecimalMark(StrEnum):
     comma = "comma"
 
 
+_READINGS = {"value", "values", "gradient", "failed"}
+_EXTRAS = {"standard_error", "outcomes", "params", "against", "covariates", "measured_at", "note", "metadata"}
 _TERMINAL_CODES = re.compile(r"\x1b(?:\[[0-?]*[ -/]*[@-~]|\][^\x07\x1b]*(?:\x07|\x1b\\)|[ -/]*[0-~])")
 # All that has digits but is no reading comes first, so that no part of it is taken for one.
 _TOKEN = re.compile(
@@ -38,6 +42,18 @@ def text_of(output: bytes) -> str:
     """Output as a terminal would show it. Without its zero bytes, UTF-16 reads as ASCII."""
     text = output.replace(b"\xff\xfe", b"").replace(b"\0", b"").decode(errors="replace")
     return _TERMINAL_CODES.sub("", text)
+
+
+def result_fields(text: str) -> dict[str, Any] | None:
+    """The last line, if it is a JSON object with a result's reading and no field that a result lacks."""
+    try:
+        fields = json.loads(text.strip().rpartition("\n")[2])
+    except (ValueError, RecursionError):
+        return None
+    is_result = (
+        isinstance(fields, dict) and fields.keys() & _READINGS and fields.keys() <= _READINGS | _EXTRAS
+    )
+    return dict(fields) if is_result else None
 
 
 def last_numbers(text: str, count: int, mark: DecimalMark) -> list[float]:

@@ -16,6 +16,8 @@ from spsa_service.errors import InvalidError
 
 _TAIL_LINES, _TAIL_LENGTH = 20, 2000
 
+Reading = float | list[float] | dict[str, Any]
+
 
 class CannotStart(BaseException):
     """No point is to blame for this, so it must pass the handler that turns exceptions into failed trials."""
@@ -31,7 +33,8 @@ class Program:
     ) -> None:
         names = list(study["estimate"])
         self._executable = _find(command[0])
-        self._template = placeholders.Template(command[1:], names)
+        others = map(placeholders.against, names) if study.get("spec", {}).get("comparison") else ()
+        self._template = placeholders.Template(command[1:], [*names, *others])
         self._study, self._timeout, self._mark = study["name"], timeout, mark
         self._wants_gradient = study["method"] in ("sg", "2sg")
         self._count = len(names) if self._wants_gradient else 1
@@ -39,11 +42,13 @@ class Program:
         self._env = {name: value for name, value in os.environ.items() if name != "SPSA_TOKEN"}
         self._processes = Processes()
 
-    def __call__(self, params: Mapping[str, float], trial: Point) -> float | list[float] | dict[str, str]:
+    def __call__(self, params: Mapping[str, float], *others: Any) -> Reading:
+        trial: Point = others[-1]
+        given = params if trial.against is None else {"params": params, "against": trial.against}
         command = [self._executable, *self._template.fill(trial)]
         env = self._env | placeholders.environment(self._study, trial)
         try:
-            ending = self._processes.run(command, env, f"{json.dumps(params)}\n".encode(), self._timeout)
+            ending = self._processes.run(command, env, f"{json.dumps(given)}\n".encode(), self._timeout)
         except OSError as error:
             raise CannotStart(
                 f"cannot start {self._executable}: {error.strerror}; a script needs a first line "
@@ -54,13 +59,16 @@ class Program:
     def close(self) -> None:
         self._processes.stop()
 
-    def _read(self, ending: Ending) -> float | list[float] | dict[str, str]:
+    def _read(self, ending: Ending) -> Reading:
         if ending.code is None:
             return _failure(f"timed out after {self._timeout:g} s" if self._timeout else "stopped", ending)
         if ending.code != 0:
             return _failure(_exit(ending.code), ending)
+        text = printed.text_of(ending.stdout)
+        if (fields := printed.result_fields(text)) is not None:
+            return fields
         try:
-            numbers = printed.last_numbers(printed.text_of(ending.stdout), self._count, self._mark)
+            numbers = printed.last_numbers(text, self._count, self._mark)
         except InvalidError as error:
             return _failure(str(error), ending)
         if not all(map(math.isfinite, numbers)):

@@ -58,7 +58,7 @@ def _row(parameter: Document, value: float, intervals: Document, shares: Documen
         fine = min(fine * 10, (high - low) / 20)
     return {
         "parameter": name,
-        "estimate": _rounded(value, fine),
+        "estimate": _rounded(value, 0 if "resolution" in parameter else fine),
         "unit": parameter["unit"] or "",
         "90% interval": f"{_rounded(low, fine)} to {_rounded(high, fine)}" if known else "",
         "start": f"{parameter['start']:.15g}",
@@ -72,12 +72,28 @@ def _rounded(value: float, resolution: float) -> str:
     return f"{value:.12g}"
 
 
+def _figure(figure: Document, unit: str | None = None) -> str:
+    known = figure["low"] is not None and figure["high"] is not None
+    interval = f" (90% interval {figure['low']:.4g} to {figure['high']:.4g})" if known else ""
+    return f"{figure['value']:.4g}{f' {unit}' if unit else ''}{interval}"
+
+
+def _expectations(study: Document) -> list[str]:
+    lines, objective = [], study["spec"].get("objective") or {"name": "reading"}
+    if expected := study.get("expected"):
+        lines.append(f"Expected {objective['name']}: {_figure(expected, objective.get('unit'))}")
+    for outcome in study["spec"].get("outcomes", ()):
+        found = study["outcomes"][outcome["name"]]
+        parts = ["not known yet" if found["value"] is None else _figure(found, outcome.get("unit"))]
+        parts += [f"{key} {outcome[key]:.15g}" for key in ("min", "max") if outcome.get(key) is not None]
+        lines.append(f"Expected {outcome['name']}: {', '.join(parts)}{', which binds' * found['binds']}")
+    return lines
+
+
 def _findings(study: Document) -> list[str]:
-    lines = []
+    lines = _expectations(study)
     if gain := study["improvement"]:
-        known = gain["low"] is not None and gain["high"] is not None
-        interval = f" (90% interval {gain['low']:.4g} to {gain['high']:.4g})" if known else ""
-        lines.append(f"Improvement over the start: {gain['value']:.4g}{interval}")
+        lines.append(f"Improvement over the start: {_figure(gain)}")
     if study["noise"] is not None:
         lines.append(f"Noise of one measurement: {study['noise']:.3g} (standard deviation)")
     if pairs := study["interactions"][:_SHOWN_INTERACTIONS]:
@@ -90,4 +106,8 @@ def _findings(study: Document) -> list[str]:
             f"{key} {'per parameter' if isinstance(g, dict) else f'{g:.4g}'}" for key, g in gains.items()
         )
         lines.append(f"Gains: {', '.join(shown)}")
+    for revision in study.get("revisions", ()):
+        lines.append(
+            f"Revised after {revision['measurements']} measurements: {'; '.join(revision['changes'])}"
+        )
     return lines

@@ -31,6 +31,8 @@ CovariateOption = Annotated[
     list[str] | None, typer.Option(metavar="NAME=NUMBER", help="A condition, such as the day's load.")
 ]
 GradientOption = Annotated[bool, typer.Option("--gradient", help="The values are a gradient (sg, 2sg).")]
+OutcomeOption = Annotated[list[str] | None, typer.Option(metavar="NAME=NUMBER", help="Another outcome.")]
+ErrorOption = Annotated[float | None, typer.Option(min=0, help="Of the reading.")]
 ReasonOption = Annotated[str | None, typer.Option(help="Kept in the log.")]
 
 
@@ -81,7 +83,9 @@ def ask(
         print_json(reply)
         return
     for trial in reply["trials"]:
-        say("  ".join([trial["id"], *(f"{key}={value:.15g}" for key, value in trial["params"].items())]))
+        sides = [trial[side] for side in ("params", "against") if side in trial]
+        settings = ("  ".join(f"{key}={value:.15g}" for key, value in side.items()) for side in sides)
+        say(f"{trial['id']}  {'  against  '.join(settings)}")
     if not reply["trials"]:
         say(f"No trial ({reply['status']}): {reply['reason']}")
 
@@ -94,6 +98,8 @@ def tell(
     gradient: GradientOption = False,
     settings: SetOption = None,
     covariate: CovariateOption = None,
+    outcome: OutcomeOption = None,
+    standard_error: ErrorOption = None,
     measured_at: Annotated[
         str | None, typer.Option(metavar="TIME", help="Such as 2026-03-01T08:00Z.")
     ] = None,
@@ -105,6 +111,7 @@ def tell(
     if bool(values) == (failed is not None):
         raise typer.BadParameter("give either the reading or --failed WHY")
     result = _observed(values, gradient, settings, covariate)
+    result |= {"outcomes": _named(outcome), "standard_error": standard_error}
     result |= {"trial": trial, "failed": failed, "measured_at": measured_at, "note": note}
     client = connect(url, token)
     reply = client.request("POST", f"{client.study(name).path}/tell", json={"results": [result]}).json()
@@ -124,12 +131,15 @@ def correct(
     gradient: GradientOption = False,
     settings: SetOption = None,
     covariate: CovariateOption = None,
+    outcome: OutcomeOption = None,
+    standard_error: ErrorOption = None,
     reason: ReasonOption = None,
     url: UrlOption = DEFAULT_URL,
     token: TokenOption = None,
 ) -> None:
     """Replace a result that was told wrongly."""
-    _mend(url, token, name, {"trial": trial, **_observed(values, gradient, settings, covariate)}, reason)
+    correction = {"trial": trial, "outcomes": _named(outcome), "standard_error": standard_error}
+    _mend(url, token, name, correction | _observed(values, gradient, settings, covariate), reason)
 
 
 def retract(

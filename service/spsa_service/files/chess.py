@@ -51,23 +51,29 @@ def _format(row: Row) -> list[str] | None:
     return _FISHTEST if len(cells) == len(_FISHTEST) else None
 
 
-def study(lines: ParameterTable, budget: int | None, method: str | None) -> Fields:
+def study(lines: ParameterTable, budget: int | None, method: str | None, comparison: bool) -> Fields:
     """A spec without its name. Only `spsa` can use the gains; another method takes c_end as the step."""
     rows = each_row(lines.table.rows, lambda row: _line(lines, row))
     spec: Fields = {"direction": "maximize", "method": method or "spsa"}
     if spec["method"] != "spsa":
         lines.table.upload.notice(f"method {method} takes c_end as each parameter's step, and ignores r_end")
         return spec | {"parameters": [parameter | {"step": c_end} for parameter, c_end, _ in rows]}
+    per_match = 1 if comparison else 2
     if budget is None:
-        budget = 2 * DEFAULT_ITERATIONS
+        budget = per_match * DEFAULT_ITERATIONS
         lines.table.upload.notice(
             f"the gains are set for {DEFAULT_ITERATIONS} matches, a budget of {budget}; for another length "
-            "give --budget, twice the number of matches"
+            f"give --budget, {'' if comparison else 'twice '}the number of matches"
         )
-    if (n := budget // 2) < 1:
+    if (n := budget // per_match) < 1:
         raise InvalidError("budget: a match takes two measurements, so give at least 2")
+    # Both tools step by result / c. SPSA divides by 2c, which telling a result to both sides makes up for.
+    scale = 2 // per_match
     gains = {
-        "a": {each["name"]: r_end * (c_end * c_end) * (n / 10 + n) ** _ALPHA for each, c_end, r_end in rows},
+        "a": {
+            each["name"]: scale * r_end * (c_end * c_end) * (n / 10 + n) ** _ALPHA
+            for each, c_end, r_end in rows
+        },
         "c": {each["name"]: c_end * n**_GAMMA for each, c_end, _ in rows},
         "A": n / 10,
         "alpha": _ALPHA,

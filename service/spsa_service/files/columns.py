@@ -15,16 +15,18 @@ from spsa_service.files.upload import listed, shown
 from spsa_service.studies.rules import ids
 from spsa_service.studies.rules.plan import Plan
 
-_READ = ("trial", "value", "failed", "note", "measured_at", "worker")
+_READ = ("trial", "value", "failed", "note", "measured_at", "worker", "standard_error")
 _ONLY_WRITTEN = ("state", "group", "role", "seed", "repeats", "issued_at", "told_at", "metadata")
 _OWN = {keyword(name): name for name in (*_READ, *_ONLY_WRITTEN)} | {"trialid": "trial", "notes": "note"}
-_PREFIXED = re.compile(r"(param|gradient|covariate|value)\s*:\s*(.+)", re.IGNORECASE | re.DOTALL)
+_PREFIXED = re.compile(
+    r"(param|gradient|covariate|value|against|outcome)\s*:\s*(.+)", re.IGNORECASE | re.DOTALL
+)
 # A spreadsheet makes a date of MAR1 and translates TRUE.
 _CONVERTED = re.compile(r"true|false|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/. ]*\d+")
 
 
 class Meaning(NamedTuple):
-    kind: str  # own, param, gradient, covariate, or value for a repeat
+    kind: str  # own, param, against, gradient, covariate, outcome, or value for a repeat
     name: str
 
 
@@ -74,7 +76,11 @@ class Headings:
 
     def __init__(self, plan: Plan, covariates: tuple[str, ...]) -> None:
         self._plan = plan
-        self._names = {"param": set(plan.names), "covariate": set(covariates)}
+        self._names = {
+            "param": set(plan.names),
+            "covariate": set(covariates),
+            "outcome": {each.name for each in plan.spec.outcomes},
+        }
         self._folded: dict[tuple[str, str], list[str]] = defaultdict(list)
         for kind, names in self._names.items():
             for name in sorted(names):
@@ -98,9 +104,7 @@ class Headings:
             meaning = self._meaning(name, has_ids) if column not in taken else None
             if unit and meaning and meaning not in columns.found:
                 with_units.add(table, meaning, column)
-                if meaning.kind == "param":
-                    known = self._plan.spec.parameters[self._plan.index[meaning.name]].unit
-                    check_unit(f"column {shown(table.headings[column])}", unit, known)
+                check_unit(f"column {shown(table.headings[column])}", unit, self.unit(meaning))
         columns.found |= with_units.found
         if _TRIAL not in columns.found and (renamed := _id_column(table)) is not None:
             columns.found = {meaning: at for meaning, at in columns.found.items() if at != renamed}
@@ -112,6 +116,14 @@ class Headings:
             raise InvalidError(f"no column holds the readings; head it {heading}. The columns are {seen}")
         return columns
 
+    def unit(self, meaning: Meaning) -> str | None:
+        spec = self._plan.spec
+        if meaning.kind in ("param", "against"):
+            return spec.parameters[self._plan.index[meaning.name]].unit
+        if meaning.kind == "outcome":
+            return next(each.unit for each in spec.outcomes if each.name == meaning.name)
+        return spec.objective.unit if spec.objective and meaning == ("own", "value") else None
+
     def _meaning(self, heading: str, has_ids: bool) -> Meaning | None:
         meanings = self._meanings(heading, has_ids)
         if len(meanings) > 1:
@@ -119,7 +131,7 @@ class Headings:
             raise InvalidError(f"column {shown(heading)}: could be {names}; spell it exactly like one")
         if not meanings and _PREFIXED.fullmatch(heading):
             raise InvalidError(
-                f"column {shown(heading)}: the study has no such parameter; check its spelling"
+                f"column {shown(heading)}: the study has no such parameter or outcome; check its spelling"
             )
         return meanings[0] if meanings else None
 
@@ -130,15 +142,16 @@ class Headings:
                 return [Meaning(kind, name)]
             if kind == "covariate":
                 return [Meaning(kind, each) for each in self._named(kind, name) or [name]]
-            return [Meaning(kind, each) for each in self._named("param", name)]
+            return [Meaning(kind, each) for each in self._named(kind if kind == "outcome" else "param", name)]
         # A file made by hand knows nothing of our columns, so its `seed` is the parameter of that name.
         own = _own(heading)
         if own and (has_ids or heading == "value" or heading not in self._names["param"]):
             return [Meaning("own", own)]
-        for kind in ("param", "covariate"):
+        for kind in ("param", "outcome", "covariate"):
             if names := self._named(kind, heading):
                 return [Meaning(kind, name) for name in names]
-        return []
+        objective = self._plan.spec.objective
+        return [Meaning("own", "value")] if objective and folded(heading) == folded(objective.name) else []
 
     def _named(self, kind: str, name: str) -> list[str]:
         if name in self._names[kind]:

@@ -26,6 +26,9 @@ class Entry:
     gradient: dict[str, float] = field(default_factory=dict)
     params: dict[str, float] = field(default_factory=dict)
     covariates: dict[str, float] = field(default_factory=dict)
+    against: dict[str, float] = field(default_factory=dict)
+    outcomes: dict[str, float] = field(default_factory=dict)
+    standard_error: float | None = None
 
 
 class Sheet:
@@ -41,12 +44,18 @@ class Sheet:
         self.table, columns = table, headings.columns(table)
         self.own, self.params = columns.of("own"), columns.of("param")
         self.gradient, self.covariates = columns.of("gradient"), columns.of("covariate")
+        self.against, self.outcomes = columns.of("against"), columns.of("outcome")
         self.values = [*([self.own["value"]] if "value" in self.own else []), *columns.of("value").values()]
         self.ignored_columns = table.unused(columns.found.values())
         self._remarks = set(range(len(table.headings))) - set(columns.found.values()) | {self.own.get("note")}
         self._units = {parameter.name: parameter.unit for parameter in plan.spec.parameters}
+        self._units |= {outcome.name: outcome.unit for outcome in plan.spec.outcomes}
+        self._unit = plan.spec.objective.unit if plan.spec.objective else None
         self._readings = [*self.values, *self.gradient.values()]
-        self._numbers = Numbers(table, [*self._readings, *self.params.values(), *self.covariates.values()])
+        self._numbers = Numbers(
+            table,
+            [*self._readings, *self.params.values(), *self.covariates.values(), *self.outcomes.values()],
+        )
         self._dates = Dates(table, self.own["measured_at"]) if "measured_at" in self.own else None
         if table.rows:
             self._drop_units_row()
@@ -79,7 +88,9 @@ class Sheet:
             if entry.trial is None:
                 self.table.upload.notice("rows that failed and have no trial id are counted as blank")
             return entry if entry.trial else None
-        entry.values = [self._numbers.read(row, column) for column in self.values if column in readings]
+        entry.values, entry.standard_error = self._values(row, [at for at in self.values if at in readings])
+        entry.against = self._by_name(row, self.against, self._units)
+        entry.outcomes = self._by_name(row, self.outcomes, self._units)
         entry.gradient = self._by_name(row, self.gradient, {})
         entry.params = self._by_name(row, self.params, self._units)
         entry.covariates = self._by_name(row, self.covariates, {})
@@ -87,6 +98,17 @@ class Sheet:
             entry.measured_at = self._dates.read(row)
         self._check_split(entry)
         return entry
+
+    def _values(self, row: Row, columns: list[int]) -> tuple[list[float], float | None]:
+        read = [self._numbers.read_with_error(row, column, self._unit) for column in columns]
+        errors = [error for _, error in read if error is not None]
+        if errors and len(read) > 1:
+            raise InvalidError(f"{self.table.where(row)}: give repeats or one value with its error, not both")
+        if not is_nothing(row.at(column := self.own.get("standard_error"))):
+            errors.append(self._numbers.read(row, column or 0, self._unit))
+        if len(set(errors)) > 1:
+            raise InvalidError(f"{self.table.where(row, column)}: differs from the error beside the value")
+        return [value for value, _ in read], errors[0] if errors else None
 
     def _check_split(self, entry: Entry) -> None:
         """An unquoted 1,25 at the end of a short row looks like the value 1 and the note 25."""

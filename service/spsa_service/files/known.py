@@ -57,6 +57,21 @@ class Comparison:
         for name, number in entry.covariates.items():
             if name not in told.covariates or not is_resaved(told.covariates[name], number):
                 yield sheet.covariates[name], f"the covariate {told.covariates.get(name, 'left out')}"
+        for name, number in entry.outcomes.items():
+            if name not in told.outcomes or not is_resaved(told.outcomes[name], number):
+                yield sheet.outcomes[name], f"the outcome {told.outcomes.get(name, 'left out')}"
+        if entry.standard_error is not None and not is_resaved(
+            told.standard_error or 0.0, entry.standard_error
+        ):
+            yield sheet.own.get("standard_error"), f"the standard error {told.standard_error or 'left out'}"
+        yield from self._other_settings(entry, record, told)
+
+    def _other_settings(self, entry: Entry, record: TrialRecord, told: Measurement) -> Iterator[Difference]:
+        sheet, index = self._sheet, self._plan.index
+        against = record.against if told.against is None else told.against
+        for name, number in entry.against.items():
+            if against is None or not is_resaved(float(against[index[name]]), number):
+                yield sheet.against[name], "another setting to compare with"
         point = _point(record, told)
         for name, number in entry.params.items():
             stored = float(point[index[name]])
@@ -124,7 +139,8 @@ def _earlier(tx: Transaction) -> Iterator[TrialRecord]:
     for first in range(1, last + 1, _SCANNED_AT_ONCE):
         if left <= 0:
             return
-        records = tx.archive.by_number(range(first, min(first + _SCANNED_AT_ONCE, last + 1)))
+        stored = tx.archive.by_number(range(first, min(first + _SCANNED_AT_ONCE, last + 1)))
+        records = (record.under(tx.plan) for record in stored)
         found = sorted((record for record in records if record.group is None), key=lambda each: each.number)
         left -= len(found)
         yield from found

@@ -7,6 +7,7 @@ from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
 
+from spsa_service.errors import InvalidError
 from spsa_service.files.cells import Cell, CellError, Percent, Row, Unreadable
 from spsa_service.files.table import Table
 from spsa_service.files.upload import shown
@@ -18,6 +19,7 @@ _UNGROUPED = re.compile(rf"[-+]?(?:\d+(?:(?P<mark>[.,])\d*)?|(?P<lead>[.,])\d+){
 _GROUPED = re.compile(
     r"[-+]?[1-9]\d{0,2}(?P<group>[., '])\d{3}(?:(?P=group)\d{3})*(?:(?!(?P=group))(?P<mark>[.,])\d+)?"
 )
+_PLUS_MINUS = re.compile(r" ?(?:±|\+/?-) ?")
 _OTHER = {".": ",", ",": "."}
 
 
@@ -54,6 +56,21 @@ class Numbers:
     def read(self, row: Row, column: int, unit: str | None = None) -> float:
         """The number in a cell, which may be followed by the `unit` that it is known to have."""
         return self._table.read(row, column, lambda cell: self._finite(cell, column, unit))
+
+    def read_with_error(self, row: Row, column: int, unit: str | None) -> tuple[float, float | None]:
+        """The same for a cell that may hold an error bar, as in `11.5 ± 0.3`."""
+        cell = row.at(column)
+        if not isinstance(cell, str) or len(parts := _PLUS_MINUS.split(cell)) != 2:
+            return self.read(row, column, unit), None
+        if parts[1].endswith("%") and not (parts[0].endswith("%") or unit == "%"):
+            raise InvalidError(
+                f"{self._table.where(row, column)}: give the error in the value's own unit, not in %"
+            )
+        value, error = (self._read_part(row, column, text, unit) for text in parts)
+        return value, error
+
+    def _read_part(self, row: Row, column: int, text: str, unit: str | None) -> float:
+        return self._table.read(row, column, lambda _: self._finite(text, column, unit))
 
     def _finite(self, cell: Cell, column: int, unit: str | None) -> float:
         if not math.isfinite(number := self._number(cell, column, unit)):
@@ -122,7 +139,8 @@ class Numbers:
         if column not in self._proofs:
             columns = self._columns if column is None else [column]
             cells = {row.at(each) for row in self._table.rows for each in columns}
-            texts = (re.sub(r"\s?[^\d\s.,]\D{0,20}$", "", cell) for cell in cells if isinstance(cell, str))
+            parts = (part for cell in cells if isinstance(cell, str) for part in _PLUS_MINUS.split(cell, 1))
+            texts = (re.sub(r"\s?[^\d\s.,]\D{0,20}$", "", cell) for cell in parts)
             spellings = list(filter(None, map(_spelling, texts)))
             marks = {spelling.mark for spelling in spellings if spelling.mark}
             self._proofs[column] = marks, {spelling.group for spelling in spellings if spelling.group}

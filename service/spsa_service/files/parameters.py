@@ -27,11 +27,12 @@ _SPELLINGS = {
     "unit": "unit units",
     "max_perturbation": "maxperturbation",
     "max_move": "maxmove",
+    "resolution": "resolution",
     "c_end": "cend",
     "r_end": "rend",
 }
 _FIELDS = {spelling: field for field, spellings in _SPELLINGS.items() for spelling in spellings.split()}
-_NUMBERS = ("start", "min", "max", "step", "max_perturbation", "max_move", "c_end", "r_end")
+_NUMBERS = ("start", "min", "max", "step", "max_perturbation", "max_move", "resolution", "c_end", "r_end")
 _TYPES = dict.fromkeys(["int", "integer", "whole"], "int") | dict.fromkeys(
     ["float", "real", "double", "continuous", "decimal"], "float"
 )

@@ -176,6 +176,9 @@ class _Import:
             "values": entry.values or None,
             "gradient": entry.gradient or None,
             "covariates": entry.covariates or None,
+            "against": entry.against or None,
+            "outcomes": entry.outcomes or None,
+            "standard_error": entry.standard_error,
             "measured_at": entry.measured_at,
             "failed": entry.failed,
             "note": entry.note,
@@ -189,6 +192,7 @@ class _Import:
         """An error about a field of a result, as one about a row and a column."""
         columns: dict[Location, int] = {(name,): column for name, column in self._sheet.own.items()}
         columns |= {("params", name): column for name, column in self._sheet.params.items()}
+        columns |= {("against", name): column for name, column in self._sheet.against.items()}
         problem = error.problem if field in columns or not field else f"{path_of(field)}: {error.problem}"
         return type(error)(f"{self._where(entry.row, columns.get(field))}: {problem}")
 

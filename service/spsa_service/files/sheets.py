@@ -4,7 +4,6 @@ import codecs
 import csv
 import io
 import json
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal
 
@@ -36,19 +35,24 @@ def run_sheet(
     """Lend trials as a file, and count them. Whatever could stop the file is checked before any is lent."""
     study = studies.repository.load(name).study
     plan = study.plan
-    settings = [parameter_heading(each) for each in plan.names]
+    settings = _settings(plan)
     conditions = _covariates(dict.fromkeys([*study.ledger.covariates, *covariates]))
-    blanks = ["value", *_gradients(plan), "failed", "note", "measured_at", *conditions]
+    blanks = ["value", *_gradients(plan), *_outcomes(plan), "failed", "note", "measured_at", *conditions]
+    blanks += ["standard_error"] * (plan.spec.method == "auto")
     header = ["trial", *settings, *blanks, "group", "role", "seed"]
     if form == "xlsx" and len(header) > _WORKBOOK_COLUMNS:
         raise LimitError(f"format: a workbook holds {_WORKBOOK_COLUMNS} columns, not {len(header)}; use csv")
-    reply = studies.ask(name, ask, key)
+    reply = studies.ask(name, ask, key, by_hand=True)
     if not reply["trials"]:
         raise ConflictError(f"no trial to lend ({reply['status']}): {reply['reason']}", code="no_trials")
     lines: list[Line] = [
         [
             trial["id"],
-            *(_setting(plan, index, number) for index, number in enumerate(trial["params"].values())),
+            *(
+                _setting(plan, index, number)
+                for side in (trial["params"], trial.get("against", {}))
+                for index, number in enumerate(side.values())
+            ),
             *[None] * len(blanks),
             trial["group"],
             trial["role"],
@@ -71,22 +75,34 @@ def trials_csv(studies: Studies, name: str) -> Iterator[bytes]:
             trial["id"],
             trial["state"],
             *trial["params"].values(),
+            *trial.get("against", {}).values(),
             trial["value"],
             *(trial["gradient"].values() if trial["gradient"] else [None] * len(gradients)),
+            *(trial["outcomes"].get(outcome.name) for outcome in plan.spec.outcomes),
             *(trial["failed"], trial["note"], trial["measured_at"]),
             *map(trial["covariates"].get, covariates),
             *(trial["group"], trial["role"], trial["seed"], trial["worker"]),
             *(trial["issued_at"], trial["told_at"]),
             json.dumps(repeats) if len(repeats) > 1 else None,
             json.dumps(metadata, ensure_ascii=False) if metadata else None,
+            trial["standard_error"],
         ]
 
     header = [
-        *("trial", "state", *map(parameter_heading, plan.names), "value", *gradients),
+        *("trial", "state", *_settings(plan), "value", *gradients, *_outcomes(plan)),
         *("failed", "note", "measured_at", *_covariates(covariates)),
-        *("group", "role", "seed", "worker", "issued_at", "told_at", "repeats", "metadata"),
+        *("group", "role", "seed", "worker", "issued_at", "told_at", "repeats", "metadata", "standard_error"),
     ]
     return _csv(header, map(line, studies.read.all_trials(name)))
+
+
+def _settings(plan: Plan) -> list[str]:
+    against = [prefixed("against", name) for name in plan.names] if plan.spec.comparison else []
+    return [*map(parameter_heading, plan.names), *against]
+
+
+def _outcomes(plan: Plan) -> list[str]:
+    return [prefixed("outcome", outcome.name) for outcome in plan.spec.outcomes]
 
 
 def _gradients(plan: Plan) -> list[str]:
@@ -137,7 +153,12 @@ def _xlsx(plan: Plan, header: list[str], lines: list[Line]) -> bytes:
     for cell in headings:
         cell.font = Font(bold=True)
     sheet.append(headings)
-    formats = dict(enumerate((_number_format(plan, index) for index in range(len(plan.names))), 1))
+    formats = dict(
+        enumerate(
+            (_number_format(plan, index) for index in [*range(len(plan.names))] * (1 + plan.spec.comparison)),
+            1,
+        )
+    )
     to_fill, tint = range(len(formats) + 1, header.index("failed")), PatternFill("solid", fgColor="FFF2CC")
     for line in lines:
         cells = [WriteOnlyCell(sheet, value) for value in line]
@@ -151,10 +172,7 @@ def _xlsx(plan: Plan, header: list[str], lines: list[Line]) -> bytes:
 
 
 def _number_format(plan: Plan, index: int) -> str:
-    """Shows a setting to a hundredth of its step, with its unit. The cell keeps every digit."""
-    axis, unit = plan.space.axes[index], plan.spec.parameters[index].unit or ""
-    decimals = max(0, 2 - math.floor(math.log10(axis.step))) if axis.step > 0 else 0
-    decimals += decimals == 3  # saved as CSV, 175,000 would be ambiguous
-    digits = "0." + "0" * decimals if 0 < decimals <= 8 and not (axis.integer or axis.log) else "General"
+    """Shows a setting with its unit."""
+    unit = plan.spec.parameters[index].unit or ""
     showable = unit.isprintable() and 0 < len(unit) <= 20 and set(unit).isdisjoint('";\\')
-    return f'{digits}" {unit}"' if showable else digits
+    return f'General" {unit}"' if showable else "General"

@@ -13,8 +13,8 @@ from spsa_service.studies.schema.spec import Spec
 
 
 def read_spec(upload: Upload, **overrides: Any) -> dict[str, Any]:
-    """The checked spec, as JSON. `overrides` that are not None replace its top-level fields."""
-    overrides = {key: value for key, value in overrides.items() if value is not None}
+    """The checked spec, as JSON. `overrides` that are given replace its top-level fields."""
+    overrides = {key: value for key, value in overrides.items() if value is not None and value is not False}
     # A Windows path takes either slash.
     path = PureWindowsPath(upload.filename)
     written = _document(upload, path.suffix.lower())
@@ -46,5 +46,7 @@ def _table(upload: Upload, overrides: dict[str, Any]) -> dict[str, Any]:
         )
     listed = parameters.ParameterTable(table)
     if {"c_end", "r_end"} & listed.columns.keys():
-        return chess.study(listed, overrides.get("budget"), overrides.get("method"))
+        return chess.study(
+            listed, overrides.get("budget"), overrides.get("method"), bool(overrides.get("comparison"))
+        )
     return {"parameters": listed.parameters()}

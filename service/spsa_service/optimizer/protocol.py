@@ -17,7 +17,7 @@ earlier states to fall back on when it loses a race.
 """
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, Protocol, TypeVar
 
 import numpy as np
@@ -40,6 +40,10 @@ class Design:
     points: Matrix  # (trials, all parameters) in the user's units, each feasible
     roles: tuple[Role, ...]
     notes: dict[str, float] = field(default_factory=dict)  # finite numbers the method wants back
+    against: Matrix | None = None  # in a comparison study, what each point is compared with
+
+    def sides(self, slot: int) -> tuple[Vector, Vector | None]:
+        return self.points[slot], None if self.against is None else self.against[slot]
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,9 @@ class Reading:
     measured_at: float | None = None  # the user's own timestamp, in seconds
     covariates: dict[str, float] = field(default_factory=dict)
     deferred: bool = False  # replayed after a correction, with many more to follow: costly work may wait
+    against: Vector | None = None  # (p,) in a comparison study: the values are the loss at z less that here
+    error: float | None = None  # the standard error of the values' mean, if told
+    outcomes: tuple[float, ...] = ()  # by the study's outcomes; NaN where not told
 
 
 @dataclass(frozen=True)
@@ -63,6 +70,30 @@ class Interval:
     value: float
     low: float | None = None
     high: float | None = None
+
+    def times(self, sign: float) -> "Interval":
+        if sign > 0 or self.low is None or self.high is None:
+            return replace(self, value=sign * self.value)
+        return Interval(-self.value, -self.high, -self.low)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Something else that each trial measures. The estimate must keep its mean within the limits."""
+
+    name: str
+    low: float = -np.inf
+    high: float = np.inf
+
+    @property
+    def is_limited(self) -> bool:
+        return bool(np.isfinite([self.low, self.high]).any())
+
+
+@dataclass(frozen=True)
+class OutcomeReport:
+    expected: Interval | None = None  # its mean at the estimate
+    binds: bool = False  # whether one of its limits holds the estimate back
 
 
 @dataclass(frozen=True)
@@ -84,6 +115,8 @@ class Report:
     interactions: tuple[tuple[int, int, float], ...] = ()  # (i, j, strength in [-1, 1]), strongest first
     warnings: tuple[Notice, ...] = ()
     gains: Mapping[str, float | Mapping[str, float]] | None = None  # reusable as `options.gains`
+    expected: Interval | None = None  # the mean loss at the estimate
+    outcomes: tuple[OutcomeReport, ...] = ()
 
 
 class Method(Protocol[State]):

@@ -19,9 +19,10 @@ def _keyed(key: str | None, request: Ask | Tell) -> RequestKey | None:
     return RequestKey(key, hashlib.sha256(text.encode()).hexdigest()[:32])
 
 
-def ask(request: Ask, key: str | None = None) -> Command[d.AskReply]:
+def ask(request: Ask, key: str | None = None, *, by_hand: bool = False) -> Command[d.AskReply]:
     def run(tx: Transaction) -> d.AskReply:
-        return views.ask_reply(tx.study, lend_alone(tx, request, _keyed(key, request)), request.lease_seconds)
+        lent = lend_alone(tx, request, _keyed(key, request), by_hand=by_hand)
+        return views.ask_reply(tx.study, lent, request.lease_seconds)
 
     return Command(run, key)
 

@@ -12,11 +12,13 @@ from spsa_service.studies.rules.events import Event
 from spsa_service.studies.rules.plan import Plan
 from spsa_service.studies.rules.records import TrialRecord
 from spsa_service.studies.rules.replay import Replay, needs_replay
+from spsa_service.studies.rules.revise import revise
 from spsa_service.studies.rules.state import Study
 from spsa_service.studies.rules.transaction import RequestKey, Transaction
 from spsa_service.studies.schema.inputs import parse
 from spsa_service.studies.schema.replies import HessianDocument, Outcome, Status, StudyDocument
-from spsa_service.studies.schema.requests import Ask, BudgetChange, Corrections, Release, Result
+from spsa_service.studies.schema.requests import Ask, Corrections, Release, Result
+from spsa_service.studies.schema.revision import Revision
 from spsa_service.studies.schema.spec import Spec
 
 T = TypeVar("T")
@@ -34,6 +36,7 @@ class Trial:
     group: int
     role: Role
     seed: int
+    against: dict[str, float] | None = None  # in a comparison study
 
 
 class MemoryArchive:
@@ -129,7 +132,11 @@ class Optimizer:
 
     def set_budget(self, budget: int) -> None:
         """Set the total number of measurements, those already made included."""
-        self._run(lambda tx: control.set_budget(tx, parse(BudgetChange, {"budget": budget}).budget))
+        self.revise(budget=budget)
+
+    def revise(self, **changes: Any) -> None:
+        """Change `parameters` (merged by name), `constraints`, `outcomes` or the `budget`."""
+        self._run(lambda tx: revise(tx, parse(Revision, changes)))
 
     @property
     def estimate(self) -> dict[str, float]:
@@ -175,5 +182,10 @@ class Optimizer:
 def _trial(tx: Transaction, record: TrialRecord) -> Trial:
     assert record.group is not None and record.role is not None and record.seed is not None
     return Trial(
-        tx.id_of(record.number), tx.plan.params(record.planned), record.group, record.role, record.seed
+        tx.id_of(record.number),
+        tx.plan.params(record.planned),
+        record.group,
+        record.role,
+        record.seed,
+        None if record.against is None else tx.plan.params(record.against),
     )

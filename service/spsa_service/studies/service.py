@@ -15,9 +15,11 @@ from spsa_service.studies.persistence.repository import Repository, no_such_stud
 from spsa_service.studies.persistence.rows import records_of
 from spsa_service.studies.rules import control, ids, views
 from spsa_service.studies.rules.plan import Plan
+from spsa_service.studies.rules.revise import revise
 from spsa_service.studies.rules.state import Study
 from spsa_service.studies.schema import replies as d
 from spsa_service.studies.schema.requests import Ask, Corrections, Heartbeat, Release, Tell
+from spsa_service.studies.schema.revision import Revision
 from spsa_service.studies.schema.spec import Spec
 
 
@@ -32,7 +34,12 @@ class Studies:
         is_free = self.catalog.head(spec.name) is None
         if is_free and self.repository.create(Study.new(Plan(spec)), self.clock()):
             return True
-        ours, theirs = spec.model_dump(), self.repository.load(spec.name).study.plan.written.model_dump()
+        loaded = self.repository.load(spec.name)
+        ours, theirs = spec.model_dump(), loaded.study.plan.written.model_dump()
+        # A worker's script still has the spec from before any revision.
+        first = self.catalog.definition(loaded.id) if loaded.study.ledger.revisions else None
+        if first and ours == Spec.model_validate_json(first.spec).model_dump():
+            return False
         if differing := [field for field in ours if ours[field] != theirs[field]]:
             raise ConflictError(
                 f"name: a study named {spec.name!r} exists and differs in {', '.join(differing)}; "
@@ -46,8 +53,8 @@ class Studies:
         if not self.catalog.delete(name):
             raise no_such_study(name)
 
-    def ask(self, name: str, request: Ask, key: str | None = None) -> d.AskReply:
-        return self.repository.transact(name, commands.ask(request, key))
+    def ask(self, name: str, request: Ask, key: str | None = None, *, by_hand: bool = False) -> d.AskReply:
+        return self.repository.transact(name, commands.ask(request, key, by_hand=by_hand))
 
     def tell(self, name: str, request: Tell, key: str | None = None) -> d.TellReply:
         return self.repository.transact(name, commands.tell(request, key))
@@ -79,5 +86,5 @@ class Studies:
     def resume(self, name: str) -> None:
         self.repository.transact(name, Command(control.resume))
 
-    def set_budget(self, name: str, budget: int) -> None:
-        self.repository.transact(name, Command(lambda tx: control.set_budget(tx, budget)))
+    def revise(self, name: str, request: Revision) -> None:
+        self.repository.transact(name, Command(lambda tx: revise(tx, request)))

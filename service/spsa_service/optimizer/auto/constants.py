@@ -18,6 +18,8 @@ CENTER_EVERY = 3  # groups between readings at the estimate, which anchor the le
 TILT = 1.5  # at most, of the inner pair toward the recent travel, along which the slope changes most
 USUAL_SIZE = 5.0  # steps: the widest root mean square probe, since a step is right to an order of magnitude
 WIDEST = 1.6  # times that: the limit on any one trial
+# Noisy matches are played more often as they grow in number, so that the rows kept stand for most of them.
+MATCHES_PER_REPEAT, MOST_REPEATS, NOISY_MATCH = 300, 64, 0.1
 
 # Data
 
@@ -58,6 +60,10 @@ PRIORS = {
     "process": Prior(1.0),
     "noise": Prior(-3.5, 2.5),
     "setup_noise": Prior(-5.0),
+    "told_error": Prior(
+        0.0, 0.3, dimension=0, low=-1.4, high=3.0, stride=0.5
+    ),  # a factor on the variances told
+    "match": Prior(9.0, dimension=0, low=9.0, high=9.0),  # the level of a comparison: as good as flat
     "untold_covariate": Prior(-1.0),
     "group": Prior(-7.0),
     "drift": Prior(-10.0),
@@ -122,6 +128,14 @@ FENCE_RIDGE = 0.1  # keeps the logistic regression finite where a plane separate
 MOSTLY_LOST = 0.75  # share of the new points, from which the search retreats
 NARROWEST_RETREAT = 0.05  # steps: failures even this close are more likely an outage
 
+# Limits on outcomes
+
+VIOLATION = 100.0  # units of loss for one of excess: meeting the limits comes first
+OVERSHOOT = 1.1  # of a Newton step onto a limit, so that it ends inside
+TRESPASS = 0.5  # deviations of an outcome's noise by which a probe may be expected to pass its limit
+DRAWINGS_IN = 4  # at most, of a probe that does
+BINDING = 0.1  # distance to a limit, within which it is said to bind
+
 # Report
 
 CLEAR = 2.0  # deviations at which a curvature, a slope or a bound's pressure counts as shown
@@ -135,4 +149,5 @@ UNRESOLVED_SHARE = 0.3  # of a parameter's variance along flat directions, past 
 SETTLED = 0.1  # deviations of the noise left to gain: a hundred readings would be needed to show it
 DRIFTING = 5.0  # deviations of the noise
 LOST_WORTH_A_WARNING = 0.1  # share of the latest points
+PAIRED_GROUPS = 6  # in a row whose readings have the same sum, from which they look like told differences
 LEAST_INTERACTION, MOST_INTERACTIONS = 0.15, 10

@@ -28,6 +28,9 @@ class Rows:
     time: Vector  # NaN where not told
     covariates: Matrix  # by Data.covariates; NaN where not told
     lost: Mask  # it failed, or its value is a penalty
+    error: Vector  # the standard error of `value`; NaN where not told
+    outcomes: Matrix  # NaN where not told
+    match: Indices  # shared by the two sides of a comparison, and else −1
 
     def __len__(self) -> int:
         return len(self.value)
@@ -38,6 +41,10 @@ class Rows:
     @property
     def planned(self) -> Mask:
         return self.group >= 0
+
+    @property
+    def are_matches(self) -> bool:
+        return bool(len(self) and self.match[0] >= 0)
 
     def group_means(self, column: Matrix) -> Matrix:
         """For each row, the mean of `column` over its group."""
@@ -54,8 +61,8 @@ class Data:
     covariates: tuple[str, ...] = ()
 
     @classmethod
-    def empty(cls, size: int) -> "Data":
-        return cls(_tabulated([], size, (), ()))
+    def empty(cls, size: int, outcomes: int = 0) -> "Data":
+        return cls(_tabulated([], (size, outcomes), (), ()))
 
     @property
     def capacity(self) -> int:
@@ -79,7 +86,7 @@ class Data:
             worker=np.where(self.rows.worker >= 0, np.searchsorted(present, self.rows.worker), -1),
             covariates=np.hstack([self.rows.covariates, untold]),
         )
-        new = _tabulated(readings, old.z.shape[1], workers, covariates)
+        new = _tabulated(readings, (old.z.shape[1], old.outcomes.shape[1]), workers, covariates)
         both = (np.concatenate([getattr(old, each.name), getattr(new, each.name)]) for each in fields(old))
         return Data(Rows(*both), workers, covariates)
 
@@ -105,9 +112,25 @@ def _summary(values: Sequence[float]) -> tuple[float, float]:
     return middle + unit * float(scaled.mean()), unit * float(scaled.std(ddof=1))
 
 
+def _sides(reading: Reading) -> list[Reading]:
+    """A match as two rows. Each has half of its value, and half of its variance."""
+    if reading.against is None:
+        return [reading]
+    values = np.clip(reading.values, -LARGEST, LARGEST) / 2
+    values += (np.sqrt(2) - 1) * (values - _summary(values.tolist())[0])
+    error = None if reading.error is None else reading.error / np.sqrt(2)
+    sides = ((reading.z, values), (reading.against, -values))
+    return [replace(reading, z=z, values=tuple(each.tolist()), error=error) for z, each in sides]
+
+
 def _tabulated(
-    readings: Sequence[Reading], size: int, workers: tuple[str, ...], covariates: tuple[str, ...]
+    readings: Sequence[Reading],
+    widths: tuple[int, int],
+    workers: tuple[str, ...],
+    covariates: tuple[str, ...],
 ) -> Rows:
+    size, outcomes = widths
+    readings = [side for reading in readings for side in _sides(reading)]
     n, number = len(readings), {name: index for index, name in enumerate(workers)}
     value, spread = np.array([_summary(r.values) for r in readings]).reshape(n, 2).T.copy()
     told = [[r.covariates.get(name, np.nan) for name in covariates] for r in readings]
@@ -121,4 +144,11 @@ def _tabulated(
         time=np.array([np.nan if r.measured_at is None else r.measured_at for r in readings], dtype=float),
         covariates=np.clip(np.array(told, dtype=float).reshape(n, len(covariates)), -LARGEST, LARGEST),
         lost=np.isnan(value),
+        error=np.array([r.error for r in readings], dtype=float),
+        outcomes=np.clip(
+            np.array([r.outcomes or (np.nan,) * outcomes for r in readings]).reshape(n, outcomes),
+            -LARGEST,
+            LARGEST,
+        ),
+        match=np.array([-1 if r.against is None else r.trial for r in readings], dtype=np.int64),
     )

@@ -1,5 +1,6 @@
 """The points of a group: two mirrored pairs around the estimate, and now and then the estimate itself."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from spsa_service.optimizer.auto import constants as c
 from spsa_service.optimizer.auto.frame import Frame
+from spsa_service.optimizer.auto.outcomes import Wall, within
 from spsa_service.optimizer.auto.probes import usual_size
 from spsa_service.optimizer.protocol import Design, Matrix, Role, Vector
 from spsa_service.optimizer.space import Space
@@ -20,9 +22,11 @@ class Schedule:
     opened: int = 0
     seed: int = 0  # of the current cycle of directions
     check: bool = False  # whether the next inner pair is a close one, to check the noise
+    matches: int = 0  # handed out so far
 
     def after(self, design: Design) -> "Schedule":
-        return Schedule(self.opened + 1, int(design.notes.get("seed", 0)))
+        matches = self.matches + (0 if design.against is None else len(design.roles))
+        return Schedule(self.opened + 1, int(design.notes.get("seed", 0)), matches=matches)
 
 
 @lru_cache(maxsize=8)
@@ -41,6 +45,7 @@ def next_group(
     z: Vector,
     frame: Frame,
     travel: Vector,
+    walls: Sequence[Wall],
     remaining: int | None,
     rng: np.random.Generator,
 ) -> Design:
@@ -57,7 +62,7 @@ def next_group(
         else:  # a cycle would be far longer than the model's memory
             u = rng.choice([-1.0, 1.0], (2, space.size))
         pairs = frame.offsets(_tilted(u, frame.local(travel)) * _lengths(schedule, rng)[:, None])
-        points[:probes] = space.probes(z, _mirrored(pairs, space, z, frame)[:probes], rng)
+        points[:probes] = space.probes(z, _mirrored(pairs, space, z, frame, walls)[:probes], rng)
     return Design("probe", z, points, _PAIRS[:probes] + _CENTER * centers, {"seed": float(seed)})
 
 
@@ -84,11 +89,11 @@ def _lengths(schedule: Schedule, rng: np.random.Generator) -> Vector:
     return np.array([c.CHECK_LENGTH if schedule.check else inner, outer])
 
 
-def _mirrored(pairs: Matrix, space: Space, z: Vector, frame: Frame) -> Matrix:
+def _mirrored(pairs: Matrix, space: Space, z: Vector, frame: Frame, walls: Sequence[Wall]) -> Matrix:
     """Both sides of each pair. One past the limit on a trial is shortened whole, to keep its aim."""
-    excess = np.abs(pairs) / (c.WIDEST * np.maximum(usual_size(z), frame.sizes))
-    inner, outer = pairs / np.maximum(excess.max(axis=1, keepdims=True), 1)
-    offsets = np.array([inner, -inner, outer, -outer])
+    offsets = within(walls, np.array([pairs[0], -pairs[0], pairs[1], -pairs[1]]), frame)
+    excess = np.abs(offsets) / (c.WIDEST * np.maximum(usual_size(z), frame.sizes))
+    offsets = offsets / np.maximum(excess.max(axis=1, keepdims=True), 1)
     inside = np.clip(offsets, c.TOWARD_BOUND * (space.low - z), c.TOWARD_BOUND * (space.high - z))
     # A whole number may have nothing between itself and its bound, and constraints have their own projection.
     return np.where(space.integer | space.coupled, offsets, inside)

@@ -15,6 +15,8 @@ _SIGNIFICANCE = 0.01
 
 def penalties(rows: Rows, fresh: int, unit: float) -> Mask:
     """The rows known to be lost, and recent ones far above the others and their usual spread, `unit`."""
+    if rows.are_matches:
+        return rows.lost
     lost, recent = rows.lost.copy(), rows[-max(fresh, c.RECENT) :]
     lowest = _lowest_penalty(recent, unit)
     lost[-len(recent) :] |= (recent.value >= lowest) | np.isin(recent.value, rows.value[rows.lost])

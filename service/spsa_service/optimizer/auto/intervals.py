@@ -16,15 +16,27 @@ from spsa_service.optimizer.space import Space
 from spsa_service.optimizer.space.newton import limits_along
 
 
+def widening(model: LocalModel) -> float:
+    return c.WIDER + c.WIDER_WHEN_FEW / len(model.rows)
+
+
 def _deviations(model: LocalModel) -> float:
-    return float(ndtri((1 + CONFIDENCE) / 2)) * (c.WIDER + c.WIDER_WHEN_FEW / len(model.rows))
+    return float(ndtri((1 + CONFIDENCE) / 2)) * widening(model)
+
+
+def expected(model: LocalModel, z: Vector) -> Interval | None:
+    """The mean reading at `z`, in the readings' own unit."""
+    (level,), (deviation,) = model.predict(z[None])
+    ends = [model.expected_reading(level + side * _deviations(model) * deviation) for side in (0, -1, 1)]
+    value, low, high = (model.warp.origin + model.warp.unit * float(end) for end in ends + _optimism(model))
+    return Interval(value, low, high) if math.isfinite(high - low) else None
 
 
 def improvement(model: LocalModel, rows: Rows, z: Vector) -> Interval | None:
     """The mean reading at the start less that at `z`, in the readings' own unit."""
     if not z.any():
         return Interval(0.0, 0.0, 0.0)
-    first = model.warp.standard(rows.value[~rows.z.any(axis=1) & ~rows.lost])
+    first = model.warp.standard(rows.value[~rows.z.any(axis=1) & ~rows.lost & (rows.match < 0)])
     if model.explains_start(z):
         gains = _modelled_gains(model, z, first)
     elif len(first) > 1:
@@ -44,7 +56,9 @@ def _modelled_gains(model: LocalModel, z: Vector, first: Vector) -> Vector:
     deviation = float(model.predict(ends, np.array([[1, -slopes[0] / slopes[1]]]))[1][0])
     # The start may be noisier than the places that the model has seen most of.
     excess = max(float(warp.of_standard(first).var(ddof=1)) - model.noise**2, 0) if len(first) > 1 else 0
-    unmodelled = c.UNMODELLED * model.noise**2 + 4 * excess / max(len(first), 1)
+    unmodelled = c.UNMODELLED * model.noise**2 * (not model.rows.are_matches) + 4 * excess / max(
+        len(first), 1
+    )
     margin = _deviations(model) * math.sqrt(deviation**2 + unmodelled)
     here = [model.expected_reading(levels[0] + side * margin) for side in (0, -1, 1)]
     return np.asarray(np.array(here) - model.expected_reading(levels[1]))

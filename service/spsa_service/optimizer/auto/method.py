@@ -11,7 +11,7 @@ from spsa_service.optimizer.auto.data import Data
 from spsa_service.optimizer.auto.design import next_group
 from spsa_service.optimizer.auto.frame import Frame
 from spsa_service.optimizer.auto.update import State, absorbed, updated
-from spsa_service.optimizer.protocol import Design, Matrix, Notice, Reading, Report, Vector
+from spsa_service.optimizer.protocol import Design, Matrix, Notice, Outcome, Reading, Report, Vector
 from spsa_service.optimizer.space import Space
 
 _LARGEST_GROUP = 7
@@ -23,17 +23,33 @@ class Auto:
     needs_gradient = False
     state_type = State
 
-    def __init__(self, space: Space) -> None:
-        self._space = space
+    def __init__(self, space: Space, outcomes: Sequence[Outcome] = ()) -> None:
+        self._space, self._outcomes = space, outcomes
 
     def initial(self) -> State:
         z = np.zeros(self._space.size)
-        return State(z, probes.limited(Frame(np.ones(len(z))), self._space, z), Data.empty(len(z)), travel=z)
+        return State(
+            z,
+            probes.limited(Frame(np.ones(len(z))), self._space, z),
+            Data.empty(len(z), len(self._outcomes)),
+            travel=z,
+        )
 
     def propose(self, state: State, remaining: int | None, rng: np.random.Generator) -> Design:
-        return next_group(
-            self._space, state.schedule, state.estimate, state.frame, state.travel, remaining, rng
+        design = next_group(
+            self._space,
+            state.schedule,
+            state.estimate,
+            state.frame,
+            state.travel,
+            state.walls,
+            remaining,
+            rng,
         )
+        if not (state.schedule.matches and state.hyper and state.hyper["noise"] > c.NOISY_MATCH):
+            return design
+        repeats = min(1 + state.schedule.matches // c.MATCHES_PER_REPEAT, c.MOST_REPEATS)
+        return replace(design, notes=design.notes | {"repeats": float(repeats)})
 
     def opened(self, state: State, group: int, design: Design) -> State:
         # While fits are put off, the log says where the search stood.
@@ -41,11 +57,12 @@ class Auto:
         return replace(state, schedule=state.schedule.after(design), estimate=estimate)
 
     def observe(self, state: State, reading: Reading) -> State:
-        if _is_deferring(state) and len(state.pending) >= state.data.capacity:
+        if _is_deferring(state) and state.pending_rows >= state.data.capacity:
             state = absorbed(state, self._space)
-        state = replace(state, pending=(*state.pending, replace(reading, gradient=None)))
+        state = replace(state, pending=_with(state.pending, replace(reading, gradient=None)))
         # A planned reading waits for its group, so that the order of one group's results does not matter.
-        return self._updated_if_due(state, 0 if reading.group is None else _LARGEST_GROUP)
+        patience = _LARGEST_GROUP * (1 + (reading.against is not None))
+        return self._updated_if_due(state, 0 if reading.group is None else patience)
 
     def closed(
         self,
@@ -67,12 +84,12 @@ class Auto:
         interval = min(operations / c.OPERATIONS_PER_READING, n / c.FITS_PER_WINDOW)
         if state.frame.is_full:
             interval = max(interval, self._space.size // c.PARAMETERS_PER_READING)
-        if _is_deferring(state) or len(state.pending) < interval + patience:
+        if _is_deferring(state) or state.pending_rows < interval + patience:
             return state
-        return updated(state, self._space)
+        return updated(state, self._space, self._outcomes)
 
     def caught_up(self, state: State, *, stay: bool = False) -> State:
-        return updated(state, self._space, stay=stay) if state.pending else state
+        return updated(state, self._space, self._outcomes, stay=stay) if state.pending else state
 
     def placed_at(self, state: State, z: Vector) -> State:
         return replace(state, estimate=z, step=None)
@@ -87,10 +104,20 @@ class Auto:
         return None
 
     def report(self, state: State) -> Report:
-        return report.report(state.findings, state.data.rows, self._space.names)
+        return report.report(state.findings, state.data.rows, self._space.names, self._outcomes)
 
     def hessian(self, state: State) -> Matrix | None:
         return state.findings.hessian
+
+
+def _with(pending: tuple[Reading, ...], new: Reading) -> tuple[Reading, ...]:
+    """A match that its group has played before joins that one as a repeat."""
+    if new.against is not None and new.error is None and new.group is not None:
+        for i, old in enumerate(pending):
+            same = old.group == new.group and old.error is None and old.deferred == new.deferred
+            if same and np.array_equal(old.z, new.z) and np.array_equal(old.against, new.against):  # type: ignore[arg-type]
+                return (*pending[:i], replace(old, values=old.values + new.values), *pending[i + 1 :])
+    return (*pending, new)
 
 
 def _is_deferring(state: State) -> bool:

@@ -7,16 +7,17 @@ import numpy as np
 
 from spsa_service.optimizer.auto import constants as c
 from spsa_service.optimizer.auto.data import Rows
-from spsa_service.optimizer.auto.intervals import Optimum, improvement
+from spsa_service.optimizer.auto.intervals import Optimum, expected, improvement
 from spsa_service.optimizer.auto.model import LocalModel
 from spsa_service.optimizer.auto.model.repeats import copies
 from spsa_service.optimizer.auto.probes import Curvature
 from spsa_service.optimizer.auto.trust_region import Step
-from spsa_service.optimizer.protocol import Interval, Matrix, Notice, Report, Vector
+from spsa_service.optimizer.protocol import Interval, Matrix, Notice, Outcome, OutcomeReport, Report, Vector
 from spsa_service.optimizer.space import Space
 
 TOO_FEW = "There are too few measurements so far."
 FENCED = "The estimate is held back by points that fail, and nothing is known of the loss beyond them."
+LIMITED = "A limit on an outcome holds the estimate back, so it does not lie at the optimum."
 FLAT = "Every reading has been the same."
 _TRAVELLING = "The estimate is still travelling, so the optimum lies beyond what has been measured."
 _NO_RISE = "The measurements do not yet show the loss rising on both sides of the estimate."
@@ -38,16 +39,27 @@ class Findings:
     drowned: bool = False
     settled: bool = False
     drifting: bool = False
+    differences: bool = False  # the readings look like told differences
+    expected: Interval | None = None
+    outcomes: tuple[OutcomeReport, ...] = ()
 
 
 def findings_of(
-    model: LocalModel, rows: Rows, space: Space, z: Vector, step: Step, curvature: Curvature, *, fenced: bool
+    model: LocalModel,
+    rows: Rows,
+    space: Space,
+    z: Vector,
+    step: Step,
+    curvature: Curvature,
+    *,
+    held: str | None,
 ) -> Findings:
+    """`held` says what keeps the estimate from the optimum, if anything but a bound does."""
     level = float(model.mean(z[None])[0])
     # From the warped scale to the readings' own, near the estimate.
     unit = model.warp.unit / float(model.warp.slope(model.warp.value(np.array([level])))[0])
-    noise = model.scatter
-    found = Findings(noise=0.0 if noise < c.SETTLED and _repeats_agree(rows) else noise * unit)
+    noise = model.scatter * (np.sqrt(2) if rows.are_matches else 1)
+    found = Findings(noise=0.0 if noise < c.SETTLED and _repeats_agree(rows) else float(noise * unit))
     if model.frame.is_full:
         hessian = model.hessian(z, np.eye(space.size))
         with np.errstate(over="ignore", invalid="ignore"):
@@ -55,12 +67,15 @@ def findings_of(
     if len(model.rows) < c.FEWEST_TO_REPORT:
         return found
 
-    gain = improvement(model, rows, space.coordinates(space.realize(z)))
+    shown = space.coordinates(space.realize(z))
+    gain = improvement(model, rows, shown)
     certain = gain is not None and gain.low is not None and gain.low > 0
     faint = np.abs(curvature.rise).mean() + step.gain < c.CLEAR * model.noise
     found = replace(
         found,
         improvement=gain,
+        expected=None if rows.are_matches else expected(model, shown),
+        differences=_look_like_differences(rows),
         no_intervals=_TOO_WIDE,
         drowned=bool(faint and not certain and found.noise),
         drifting=bool(
@@ -76,10 +91,13 @@ def findings_of(
     optimum = Optimum.near(model, space, z, curvature)
     travelling = step.held_back and step.gain > c.SETTLED * model.noise
     flat = not np.isfinite(optimum.margins).any()
-    reason = FENCED if fenced else _TRAVELLING if travelling else _NO_RISE if flat else None
+    reason = held or (_TRAVELLING if travelling else _NO_RISE if flat else None)
     if len(model.rows) < 2 * space.freedom + c.FEWEST_TO_REPORT:
         reason = TOO_FEW
-    negligible = max(c.SETTLED * model.noise, 1e-6 * (gain.value / model.warp.unit if gain else 0))
+    negligible = max(
+        c.SETTLED * model.noise / (len(rows) if rows.are_matches else 1) ** 0.5,
+        1e-6 * (gain.value / model.warp.unit if gain else 0),
+    )
     effect = np.abs(model.gradient(z)) + np.abs(hessian.diagonal()) / 2
     return replace(
         found,
@@ -90,6 +108,17 @@ def findings_of(
         pressed=optimum.pressed,
         settled=reason is None and not found.drowned and optimum.loss_left < negligible,
     )
+
+
+def _look_like_differences(rows: Rows) -> bool:
+    """Whether the latest pairs sum to one number wherever they lie, as the two sides of a match do."""
+    latest = rows[rows.planned][-4 * c.RECENT :]
+    groups, sizes = np.unique(latest.group, return_counts=True)
+    latest = latest[np.isin(latest.group, groups[sizes == 4][-c.PAIRED_GROUPS :])]
+    if rows.are_matches or len(latest) < 4 * c.PAIRED_GROUPS or not np.ptp(latest.value) > 0:
+        return False
+    same_sums = np.ptp(latest.group_means(latest.value)) < 1e-9 * np.ptp(latest.value)
+    return bool(same_sums and np.ptp(latest.group_means(latest.z), axis=0).max() > 1e-3)
 
 
 def _repeats_agree(rows: Rows) -> bool:
@@ -117,15 +146,37 @@ def _interactions(model: LocalModel, z: Vector, hessian: Matrix) -> tuple[tuple[
     return tuple((int(i[k]), int(j[k]), float(strength[k])) for k in clear)
 
 
-def report(findings: Findings, rows: Rows, names: Sequence[str]) -> Report:
+def report(findings: Findings, rows: Rows, names: Sequence[str], outcomes: Sequence[Outcome] = ()) -> Report:
     return Report(
         noise=findings.noise,
         improvement=findings.improvement,
         no_intervals=findings.no_intervals,
         importance=findings.importance,
         interactions=findings.interactions,
-        warnings=tuple(_notices(findings, rows, names)),
+        warnings=(*_limit_notices(findings, outcomes), *_notices(findings, rows, names)),
+        expected=findings.expected,
+        outcomes=findings.outcomes,
     )
+
+
+def _limit_notices(findings: Findings, outcomes: Sequence[Outcome]) -> Iterator[Notice]:
+    broken, unknown = [], []
+    for outcome, found in zip(outcomes, findings.outcomes, strict=False):
+        if found.expected is None:
+            unknown += [outcome.name] * outcome.is_limited
+        elif not outcome.low <= found.expected.value <= outcome.high:
+            broken.append(outcome.name)
+    if broken:
+        yield Notice(
+            "limits_not_met",
+            f"No setting found so far seems to meet the limit on {', '.join(broken)}. The estimate is the "
+            "nearest to it, so do not rely on it. If this lasts, loosen the limit or widen the bounds.",
+        )
+    if unknown:
+        yield Notice(
+            "limits_unknown",
+            f"Too few readings of {', '.join(unknown)} to tell whether the estimate meets the limit.",
+        )
 
 
 def _notices(findings: Findings, rows: Rows, names: Sequence[str]) -> Iterator[Notice]:
@@ -134,6 +185,12 @@ def _notices(findings: Findings, rows: Rows, names: Sequence[str]) -> Iterator[N
             "flat",
             "Every reading has been the same. Check that the parameters are applied and that the right "
             "number is read, or give them larger steps.",
+        )
+    if findings.differences:
+        yield Notice(
+            "looks_like_differences",
+            "The readings of each pair sum to the same number, as the two sides of a match do. Such readings "
+            'say nothing of the level, and mislead this study. Make a new one with "comparison": true.',
         )
     if findings.drowned:
         yield Notice(

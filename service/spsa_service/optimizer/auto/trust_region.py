@@ -7,6 +7,7 @@ import numpy as np
 from spsa_service.optimizer.auto import constants as c
 from spsa_service.optimizer.auto.hazards import Fence
 from spsa_service.optimizer.auto.model import LocalModel
+from spsa_service.optimizer.auto.outcomes import Outcomes
 from spsa_service.optimizer.protocol import Matrix, Vector
 from spsa_service.optimizer.space import Space
 from spsa_service.optimizer.space.newton import constrained_step, limits_along
@@ -38,14 +39,19 @@ class Step:
     held_back: bool = False  # by the trust region
 
 
-def _scores(model: LocalModel, points: Matrix) -> Vector:
+def _scores(model: LocalModel, points: Matrix, outcomes: Outcomes | None) -> Vector:
     """The loss with a margin for doubt, both relative to the settings read lately.
 
     Distance from the start costs a little: too little to matter where a parameter has an effect.
     """
     change, deviation = model.compare(points, model.rows.z[-c.RECENT :])
     homing = _homing_weight(model) * np.log1p(np.square(points / c.USUAL_SIZE)).sum(axis=1)
-    return np.asarray(change + c.CAUTION * deviation + homing)
+    return np.asarray(
+        change
+        + c.CAUTION * deviation
+        + homing
+        + (c.VIOLATION * outcomes.violation(points) if outcomes else 0)
+    )
 
 
 def _homing_weight(model: LocalModel) -> float:
@@ -79,7 +85,9 @@ def judged(model: LocalModel, space: Space, last: Step) -> Trust:
     )
 
 
-def incumbent(model: LocalModel, space: Space, z: Vector, fence: Fence | None) -> Vector:
+def incumbent(
+    model: LocalModel, space: Space, z: Vector, fence: Fence | None, outcomes: Outcomes | None = None
+) -> Vector:
     """The best of the estimate, the start, earlier estimates and the best readings' settings."""
     rows = model.rows
     latest = rows[-4 * c.CANDIDATES :]
@@ -94,13 +102,22 @@ def incumbent(model: LocalModel, space: Space, z: Vector, fence: Fence | None) -
     )
     if fence is not None:
         candidates = fence.inside(candidates)
-    best = candidates[np.argmin(_scores(model, candidates))]
+    if outcomes:
+        candidates = np.vstack([candidates, outcomes.inside(z[None], space)])
+    best = candidates[np.argmin(_scores(model, candidates, outcomes))]
     # An earlier measurement may break the constraints, and the nearest point that keeps them may be poor.
     feasible = np.array([space.project(best), space.project(candidates[0])])
-    return np.asarray(feasible[np.argmin(_scores(model, feasible))])
+    return np.asarray(feasible[np.argmin(_scores(model, feasible, outcomes))])
 
 
-def step_from(model: LocalModel, space: Space, origin: Vector, trust: Trust, fence: Fence | None) -> Step:
+def step_from(
+    model: LocalModel,
+    space: Space,
+    origin: Vector,
+    trust: Trust,
+    fence: Fence | None,
+    outcomes: Outcomes | None = None,
+) -> Step:
     """Each round tries Newton's step under several dampings, and keeps the one with the surest gain."""
     target, gain, radius = origin, 0.0, trust.radius
     for _ in range(c.NEWTON_ROUNDS):
@@ -109,7 +126,9 @@ def step_from(model: LocalModel, space: Space, origin: Vector, trust: Trust, fen
         candidates = np.clip(origin + offsets * (radius / np.maximum(lengths, radius)), space.low, space.high)
         if space.constrained and not model.frame.is_full:
             candidates = np.array([space.project(candidate) for candidate in candidates])
-        scores = _scores(model, np.vstack([origin, candidates]))
+        if outcomes:
+            candidates = outcomes.inside(candidates, space)
+        scores = _scores(model, np.vstack([origin, candidates]), outcomes)
         gains, before = scores[0] - scores[1:], gain
         if trust.overconfidence:
             gains -= trust.overconfidence * model.compare(candidates, origin[None])[1]
@@ -119,6 +138,9 @@ def step_from(model: LocalModel, space: Space, origin: Vector, trust: Trust, fen
             break
     for bound in (space.low, space.high):  # that rounding has missed
         target = np.where(np.abs(target - bound) < 1e-9 * model.frame.sizes, bound, target)
+    if outcomes:  # what a step gains on the limits is no promise about the loss
+        relief = -np.diff(outcomes.violation(np.array([origin, target])))[0]
+        gain = max(gain - c.VIOLATION * float(relief), 0.0)
     deviation = model.compare(target[None], origin[None])[1][0]
     values = model.warp.value(model.mean(origin[None]) - [0, gain, gain + deviation])
     held_back = model.frame.length(target - origin) > 0.9 * radius

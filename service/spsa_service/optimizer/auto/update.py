@@ -1,5 +1,6 @@
 """One update: take in the pending readings, fit the model, step, and reshape the probes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,10 +12,11 @@ from spsa_service.optimizer.auto.design import Schedule
 from spsa_service.optimizer.auto.frame import Frame
 from spsa_service.optimizer.auto.hazards import Fence
 from spsa_service.optimizer.auto.model import Hyperparameters, LocalModel, fit
+from spsa_service.optimizer.auto.outcomes import Outcomes, Wall
 from spsa_service.optimizer.auto.probes import Curvature
 from spsa_service.optimizer.auto.report import Findings
 from spsa_service.optimizer.auto.trust_region import Step, Trust
-from spsa_service.optimizer.protocol import Reading, Vector
+from spsa_service.optimizer.protocol import Outcome, Reading, Vector
 from spsa_service.optimizer.space import Space
 
 
@@ -30,6 +32,12 @@ class State:
     step: Step | None = None
     settled_for: int = 0  # readings, since a step last gained anything noticeable
     findings: Findings = field(default_factory=Findings)
+    outcome_hypers: tuple[Hyperparameters | None, ...] = ()
+    walls: tuple[Wall, ...] = ()
+
+    @property
+    def pending_rows(self) -> int:
+        return len(self.pending) * (1 + any(reading.against is not None for reading in self.pending[:1]))
 
 
 def absorbed(state: State, space: Space) -> State:
@@ -42,10 +50,10 @@ def absorbed(state: State, space: Space) -> State:
     return replace(state, data=data.trimmed(state.estimate, frame), frame=frame, pending=())
 
 
-def updated(state: State, space: Space, *, stay: bool = False) -> State:
+def updated(state: State, space: Space, wanted: Sequence[Outcome], *, stay: bool = False) -> State:
     if not (state.pending and space.freedom):
         return replace(state, pending=())
-    count, state = len(state.pending), absorbed(state, space)
+    count, state = state.pending_rows, absorbed(state, space)
     rows = state.data.rows
     fresh, usable = rows[-count:], rows[~rows.lost]
     probed = fresh[fresh.planned & (not stay)]
@@ -60,10 +68,30 @@ def updated(state: State, space: Space, *, stay: bool = False) -> State:
         return replace(state, frame=frame, findings=Findings(no_intervals=report.FLAT, flat=True))
     try:
         model = fit(usable, state.estimate, state.frame, state.hyper)
-        return _described(state, space, model) if stay else _advanced(state, space, model, count, probed)
+        outcomes = Outcomes.fitted(wanted, usable, state.estimate, state.frame, state.outcome_hypers)
+        limited = outcomes if outcomes.all_limits else None
+        state = (
+            _described(state, space, model)
+            if stay
+            else _advanced(state, space, model, limited, count, probed)
+        )
+        return _with_outcomes(state, space, outcomes) if wanted else state
     except np.linalg.LinAlgError:
         # Replay would meet the same error for ever. Stay here, and learn the hyperparameters afresh.
         return replace(state, hyper=None)
+
+
+def _with_outcomes(state: State, space: Space, outcomes: Outcomes) -> State:
+    z, findings = state.estimate, state.findings
+    findings = replace(findings, outcomes=outcomes.reports(space.coordinates(space.realize(z))))
+    if any(each.binds for each in findings.outcomes):
+        findings = replace(findings, margins=None, no_intervals=report.LIMITED, settled=False)
+    return replace(
+        state,
+        findings=findings,
+        outcome_hypers=tuple(model.hyper if model else None for model in outcomes.models),
+        walls=tuple(limit.wall(z) for limit in outcomes.all_limits),
+    )
 
 
 def _evidence(readings: int, space: Space) -> float:
@@ -89,21 +117,28 @@ def _retreated(state: State, space: Space, usable: Rows) -> State:
 def _described(state: State, space: Space, model: LocalModel) -> State:
     z = state.estimate
     curvature, step = Curvature.at(model, space, z), Step(z, z, Trust())
-    findings = report.findings_of(model, state.data.rows, space, z, step, curvature, fenced=False)
+    findings = report.findings_of(model, state.data.rows, space, z, step, curvature, held=None)
     return replace(state, hyper=model.hyper, findings=findings)
 
 
-def _advanced(state: State, space: Space, model: LocalModel, count: int, probed: Rows) -> State:
+def _advanced(
+    state: State, space: Space, model: LocalModel, outcomes: Outcomes | None, count: int, probed: Rows
+) -> State:
     z, rows = state.estimate, state.data.rows
     fence = hazards.find_fence(rows, z, state.frame)
     trust = trust_region.judged(model, space, state.step) if state.step and len(probed) else Trust()
-    step = trust_region.step_from(model, space, trust_region.incumbent(model, space, z, fence), trust, fence)
+    origin = trust_region.incumbent(model, space, z, fence, outcomes)
+    step = trust_region.step_from(model, space, origin, trust, fence, outcomes)
     # Once readings leave as fast as they come, averaging the fits keeps the precision growing.
     share = count / max(state.settled_for - state.data.capacity, count)
     moved = space.move(z, step.target if share == 1 else z + share * (step.target - z))
+    if outcomes and space.has_integer:
+        moved = _whole_and_inside(space, z, moved, outcomes)
     curvature = Curvature.at(model, space, moved)
     fenced = fence is not None and fence.holds(step.target)
-    findings = report.findings_of(model, rows, space, moved, step, curvature, fenced=fenced)
+    findings = report.findings_of(
+        model, rows, space, moved, step, curvature, held=report.FENCED if fenced else None
+    )
 
     # The memory of the travel is about half a cycle of directions.
     kept = np.exp(-count / max(space.freedom, 4))
@@ -130,6 +165,17 @@ def _advanced(state: State, space: Space, model: LocalModel, count: int, probed:
     return replace(
         state, frame=_reframed(state, space, model, curvature, factor, fence if fenced else None, len(probed))
     )
+
+
+def _whole_and_inside(space: Space, z: Vector, moved: Vector, outcomes: Outcomes) -> Vector:
+    """What is recommended is rounded, and rounding must not carry it over a limit."""
+    shown = space.coordinates(space.realize(moved))
+    inward = outcomes.inside(shown[None], space)[0] - shown
+    if not (units := np.abs(inward[space.integer] / space.unit(moved)[space.integer]).max()):
+        return moved
+    candidates = [space.move(z, moved + share / units * inward) for share in (0, 0.25, 0.5, 1, 2)]
+    rounded = np.array([space.coordinates(space.realize(each)) for each in candidates])
+    return candidates[int(np.argmin(outcomes.violation(rounded)))]
 
 
 def _reframed(

@@ -65,7 +65,8 @@ class ValueSurvey:
         plus, minus, center = seen[0], seen[1], seen[-1]
         square = max(float(np.mean((plus.z - minus.z) ** 2)) / 4, 1e-100)
         bending = min(abs(plus.y + minus.y - 2 * center.y) / square, LARGEST)
-        return Probe(sample.gradient, sample.slope, bending, (center.z, center.y))
+        is_match = sample.level == 0  # then the centre is known only against the pair
+        return Probe(sample.gradient, sample.slope, bending, None if is_match else (center.z, center.y))
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 
 import numpy as np
 
@@ -27,6 +28,20 @@ class Axis:
     max_move: float = np.inf
     start_is_default: bool = False  # so it may be moved to meet the constraints
     largest_step: float = 0.0  # that it may need, where `step` was only guessed from a small start
+    resolution: float = 0.0  # that its values are multiples of
+    pinned: bool = False  # fixed now, but still a coordinate, since earlier readings had other values of it
+
+    def nearest(self, x: float) -> float:
+        """Within the bounds, and a multiple of the resolution if there is one."""
+        x = min(max(x, self.low), self.high)
+        if not self.resolution or self.low == self.high:
+            return x
+        unit = Decimal(repr(self.resolution))
+        count = round(Decimal(repr(x)) / unit)
+        multiples = (float((count + shift) * unit) for shift in (0, 1, -1))
+        return next(
+            (each for each in multiples if self.low <= each <= self.high and (each > 0 or not self.log)), x
+        )
 
 
 @dataclass(frozen=True)
@@ -86,11 +101,15 @@ def with_feasible_start(axes: Sequence[Axis], constraints: Sequence[Linear]) -> 
         index = _first_impossible(anywhere, start)
         others = " together with the constraints before it" if index else ""
         raise InvalidError(
-            f"constraints[{index}]: no setting within the parameters' bounds and types meets "
+            f"constraints[{index}]: no setting within the parameters' bounds, types and resolutions meets "
             f"{constraints[index].label}{others}; loosen it or widen the bounds"
         )
     index = _first_impossible(from_given, start)
-    changes = [f"{axis.name} = {x:.15g}" for axis, x in zip(axes, example, strict=True) if x != axis.start]
+    changes = [
+        f"{axis.name} = {x * (axis.resolution or 1):.15g}"
+        for axis, x in zip(axes, example, strict=True)
+        if x != axis.start
+    ]
     raise InvalidError(
         f"constraints[{index}]: the start breaks {constraints[index].label}, where the left side is "
         f"{region.totals(start)[index]:.15g}; give a start that meets it"

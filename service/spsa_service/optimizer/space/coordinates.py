@@ -6,6 +6,7 @@ user's units, so they are met there, with distance measured in the coordinates' 
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,7 @@ import scipy
 
 from spsa_service.optimizer.protocol import Matrix, Vector
 from spsa_service.optimizer.space.axes import Axis, Linear, column, region_of, with_feasible_start
+from spsa_service.optimizer.space.grid import Grid
 from spsa_service.optimizer.space.lattice import Lattice
 from spsa_service.optimizer.space.region import Box, dense
 
@@ -25,17 +27,31 @@ def _held(z: Vector) -> Vector:
     return np.minimum(np.maximum(z, -_FARTHEST), _FARTHEST)
 
 
+def _released(axis: Axis) -> Axis:
+    """An equality holds a pinned parameter, so that its coordinate has room for the earlier readings."""
+    return replace(axis, low=-np.inf, high=np.inf, integer=False) if axis.pinned else axis
+
+
 class Space:
     def __init__(self, axes: Sequence[Axis], constraints: Sequence[Linear] = ()) -> None:
         self.constraints = tuple(constraints)
-        self.axes = with_feasible_start(axes, constraints) if constraints else tuple(axes)
-        self.start: Vector = column(self.axes, "start")
-        self.free = np.flatnonzero([axis.low < axis.high for axis in self.axes])
-        moving = [self.axes[i] for i in self.free]
+        self._grid = Grid(axes)
+        counted = tuple(map(self._grid.counted, axes))
+        constraints = [self._grid.constraint(each) for each in constraints]
+        counted = with_feasible_start(counted, constraints) if constraints else counted
+        self._start = column(counted, "start")
+        self.start: Vector = self._grid.points(self._start)
+        self.axes = tuple(
+            a if a.start == x else replace(a, start=x) for a, x in zip(axes, self.start.tolist(), strict=True)
+        )
+        self._pinned = np.flatnonzero([axis.pinned for axis in axes])
+        self.free = np.flatnonzero([axis.low < axis.high or axis.pinned for axis in counted])
+        moving = [_released(counted[i]) for i in self.free]
+        constraints += [Linear(a.name, {a.name: 1.0}, a.start, a.start) for a in counted if a.pinned]
         self.size = len(moving)
         self.names = tuple(axis.name for axis in moving)
         self.integer, self.log = column(moving, "integer") > 0, column(moving, "log") > 0
-        self._origin, self._step = self.start[self.free], column(moving, "step")
+        self._origin, self._step = self._start[self.free], column(moving, "step")
         self.largest_step = column(moving, "largest_step") / self._step  # in coordinates
         self._has_log, self.has_integer = bool(self.log.any()), bool(self.integer.any())
 
@@ -50,7 +66,9 @@ class Space:
         self._max_move = self._limit(column(moving, "max_move"))
         self._has_max_move = bool(np.isfinite(self._max_move).any())
 
-        self._region = region_of(moving, constraints, [axis for axis in self.axes if axis.low == axis.high])
+        self._region = region_of(
+            moving, constraints, [a for a in counted if a.low == a.high and not a.pinned]
+        )
         self.coupled = np.isin(np.arange(self.size), self._region.columns)
         self.constrained = bool(self.coupled.any())
         self._last_whole = b"", self._origin
@@ -92,15 +110,16 @@ class Space:
         return np.where(z <= self.low, self._bounds.low, np.where(z >= self.high, self._bounds.high, x))
 
     def _with_fixed(self, x: Vector) -> Vector:
-        if self.size == len(self.start):
-            return x
-        points = np.tile(self.start, (*x.shape[:-1], 1))
-        points[..., self.free] = x
-        return points
+        if self.size == len(self.start) and not len(self._pinned):
+            return self._grid.points(x)
+        counts = np.tile(self._start, (*x.shape[:-1], 1))
+        counts[..., self.free] = x
+        counts[..., self._pinned] = self._start[self._pinned]
+        return self._grid.points(counts)
 
     def coordinates(self, points: Vector) -> Vector:
         """Points (..., all parameters) as coordinates (..., p)."""
-        return self._coordinates(points[..., self.free])
+        return self._coordinates(self._grid.counts(points)[..., self.free])
 
     def point(self, z: Vector) -> Vector:
         """Coordinates as a point inside the bounds, not rounded."""
@@ -108,32 +127,35 @@ class Space:
 
     def scale(self, z: Vector) -> Vector:
         """dx/dz at `z`: the length of one coordinate unit in the user's units."""
+        return self._scale(z) * self._grid.unit[self.free] if self._grid else self._scale(z)
+
+    def _scale(self, z: Vector) -> Vector:
         return self._step * (np.where(self.log, self._values(z), 1) if self._has_log else np.ones_like(z))
 
     def unit(self, z: Vector) -> Vector:
-        """The length in coordinates of one whole unit at `z`; 0 for a float."""
-        return self.integer / self.scale(z) if self.has_integer else np.zeros_like(z)
+        """The length in coordinates of a whole number or a resolution at `z`; else 0."""
+        return self.integer / self._scale(z) if self.has_integer else np.zeros_like(z)
 
     def reach(self, z: Vector) -> Vector:
         """How far `max_perturbation` lets a trial lie from `z`, in coordinates; infinite if unlimited."""
-        return self._max_perturbation / self.scale(z)
+        return self._max_perturbation / self._scale(z)
 
     @cached_property
     def freedom(self) -> int:
         """How many directions the equalities leave open."""
-        rows = self._region.scaled(self._origin, self.scale(np.zeros(self.size)))[0][self._region.equal]
+        rows = self._region.scaled(self._origin, self._scale(np.zeros(self.size)))[0][self._region.equal]
         return self.size - (int(np.linalg.matrix_rank(dense(rows @ rows.T))) if rows.shape[0] else 0)
 
     def tangent(self, z: Vector) -> Matrix:
         """(p, freedom): orthonormal directions at `z` that keep every equality."""
         if self.freedom == self.size:
             return np.eye(self.size)
-        rows = dense(self._region.scaled(self._values(z), self.scale(z))[0])[self._region.equal]
+        rows = dense(self._region.scaled(self._values(z), self._scale(z))[0])[self._region.equal]
         return np.asarray(scipy.linalg.svd(rows)[2][self.size - self.freedom :].T, dtype=float)
 
     def inequalities(self, z: Vector) -> tuple[Matrix, Vector]:
         """Unit rows G and room h such that G dz ≤ h to first order at `z`. Bounds are not among them."""
-        matrix, limits = self._region.scaled(self._values(z), self.scale(z))
+        matrix, limits = self._region.scaled(self._values(z), self._scale(z))
         rows, room = np.vstack([dense(matrix), -dense(matrix)]), np.concatenate([limits.high, -limits.low])
         kept = np.isfinite(room) & ~np.tile(self._region.equal, 2)
         return rows[kept], room[kept]
@@ -156,7 +178,7 @@ class Space:
         inside = self._extent.clip(z)
         if not self.constrained:
             return inside
-        x = self._nearest(z, self._bounds, self.scale(inside), self._origin)
+        x = self._nearest(z, self._bounds, self._scale(inside), self._origin)
         return np.where(self.coupled, self._coordinates(x), inside)
 
     def move(self, z: Vector, target: Vector, metric: Vector | None = None) -> Vector:
@@ -167,7 +189,7 @@ class Space:
         """
         if not (self.constrained or self._has_max_move):
             return self._extent.clip(target)
-        x, scale = self._bounded(z), self.scale(z)
+        x, scale = self._bounded(z), self._scale(z)
         if metric is not None:
             scale = scale * np.sqrt(np.maximum(metric.min() / metric, 1e-8))
         box = self._bounds.around(x, self._max_move)
@@ -192,7 +214,7 @@ class Space:
         # One estimate is asked for many times over, and may take an integer program each time.
         key, whole = self._last_whole
         if key != z.tobytes():
-            scale = self.scale(self._extent.clip(z))
+            scale = self._scale(self._extent.clip(z))
             x = self._nearest(z, self._bounds, scale, self._origin)
             whole = self._rounded(x, Lattice(self._region, self.integer, self._bounds, scale), self._origin)
             self._last_whole = z.tobytes(), whole
@@ -232,7 +254,7 @@ class Space:
                     x[pair] = self._untied(x[pair], exact[pair], offsets[pair], box)
             return self._with_fixed(x)
 
-        lattice = Lattice(self._region, self.integer, box, self.scale(z))
+        lattice = Lattice(self._region, self.integer, box, self._scale(z))
         x = np.array([self._nearest(z + offset, box, lattice.scale, here) for offset in offsets])
         for pair in pairs:
             x[pair] = self._spread(x[pair], z, offsets[pair], lattice, here, rng)
@@ -271,8 +293,17 @@ class Space:
             )
         return pair
 
+    def allows(self, point: Vector) -> bool:
+        """Whether it meets the bounds, resolutions and constraints."""
+        x = self._grid.counts(point)[self.free]
+        inside = np.all((column(self.axes, "low") <= point) & (point <= column(self.axes, "high")))
+        return bool(
+            inside and np.all(~self.integer | (x == np.round(x))) and not self._region.broken(x).any()
+        )
+
     def is_safe(self, point: Vector, estimate: Vector) -> bool:
         """Whether `point` is within `max_perturbation` of the point `estimate`."""
+        point, estimate = self._grid.counts(point), self._grid.counts(estimate)
         distance = np.abs(point - estimate)[self.free]
         return bool(
             np.all(distance <= self._max_perturbation * (1 + 1e-9) + np.spacing(np.abs(point[self.free])))

@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
+from msgspec.structs import replace
 from scipy.ndimage import median_filter
 
 from spsa_service import limits
@@ -88,11 +89,14 @@ class Queries:
         stored = self._catalog.rows(loaded.id).history(_spread(kept, points - 2))
         path = [HistoryPoint(0, 0, plan.space.start)] if present.iteration else []
         path += [*(codec.unpack(data, HistoryPoint) for data in stored), present]
+        path = [replace(at, estimate=plan.padded(at.estimate)) for at in path]
         names = list(dict.fromkeys(parameters)) or plan.names
         columns, blank = [plan.index[each] for each in names], np.full(len(plan.names), np.nan)
 
         def lines(rows: list[Vector | None]) -> list[list[float]]:
-            table = np.array([(blank if row is None else row)[columns] for row in rows])
+            table = np.array(
+                [(blank if row is None else np.append(row, blank[len(row) :]))[columns] for row in rows]
+            )
             by_parameter: list[list[float]] = np.where(np.isfinite(table), table, None).T.tolist()  # type: ignore[call-overload]
             return by_parameter
 
@@ -102,6 +106,7 @@ class Queries:
         return {
             "iteration": [at.iteration for at in path],
             "measurements": [at.measurements for at in path],
+            "revisions": views.revisions(loaded.study),
             "parameters": {
                 each: {"estimate": estimate[i], "low": list(low[i]), "high": list(high[i])}
                 for i, each in enumerate(names)

@@ -71,6 +71,8 @@ def restore(plan: Plan, snapshot: Snapshot) -> Study | None:
         return None
     try:
         ledger, state = codec.unpack(snapshot.state, tuple[bytes, bytes])
-        return Study(plan, codec.unpack(ledger, Ledger), codec.unpack(state, plan.method.state_type))
+        kept = codec.unpack(ledger, Ledger)
+        plan = plan if kept.definition is None else Plan.of(kept.definition, plan.salt)
+        return Study(plan, kept, codec.unpack(state, plan.method.state_type))
     except msgspec.DecodeError:
         return None

@@ -19,6 +19,7 @@ from spsa_service.studies.rules.plan import Plan
 from spsa_service.studies.rules.replay import Replay
 from spsa_service.studies.rules.state import Study
 from spsa_service.studies.rules.transaction import RequestKey, Transaction
+from spsa_service.studies.rules.translate import translated
 from spsa_service.studies.schema.inputs import parse
 from spsa_service.studies.schema.spec import Spec
 
@@ -90,6 +91,7 @@ def import_study(repository: Repository, data: bytes, name: str | None = None) -
     if repository.catalog.head(spec.name) is not None:
         raise taken
     plan = _plan(spec, export)
+    _rename_revisions(export, plan)
     if export.log and export.release != convert.RELEASE:
         log = (event for entry in export.log for event in entry.events)
         result = export.result or upgrades.logged_by_format_1(plan, log)
@@ -110,6 +112,21 @@ def import_study(repository: Repository, data: bytes, name: str | None = None) -
 def _log_row(entry: _Entry) -> LogRow:
     key = None if entry.request_key is None else RequestKey(entry.request_key, entry.request_digest)
     return convert.log_row_of(entry.events, key)
+
+
+def _rename_revisions(export: _Export, plan: Plan) -> None:
+    """Each revision holds a whole spec, with the name that the study had."""
+    revisions = [event for entry in export.log for event in entry.events if isinstance(event, e.Revised)]
+    for definition in (each for revision in revisions for each in (revision.before, revision.after)):
+        definition.spec["name"] = plan.spec.name
+        if not definition.defaults.fit(parse(Spec, definition.spec)):
+            raise InvalidError("log: a revision is damaged; import an export that has not been edited")
+    if revisions and codec.to_json(Plan.of(revisions[-1].after, plan.salt).definition()) != codec.to_json(
+        plan.definition()
+    ):
+        raise InvalidError(
+            "spec: is not that of the last revision; import an export that has not been edited"
+        )
 
 
 def _plan(spec: Spec, export: _Export) -> Plan:
@@ -138,11 +155,12 @@ def _read(data: bytes) -> _Export:
 def _replayed(plan: Plan, export: _Export) -> Transaction:
     replay = Replay.of(event for entry in export.log for event in entry.events)
     tx = Transaction(Study.new(plan), MemoryArchive(), 0.0)
-    for index, entry in enumerate(export.log):
+    indices = [index for index, entry in enumerate(export.log) for _ in entry.events]
+    log = translated((event for entry in export.log for event in entry.events), replay.first, plan)
+    for index in indices:
         try:
-            for event in entry.events:
-                _check(tx, event, replay)
-                tx.write(event, replay)
+            _check(tx, event := next(log), replay)
+            tx.write(event, replay)
         except (ValueError, LookupError, ArithmeticError) as error:
             detail = f"log[{index}]: does not follow from the spec and the entries before it ({error})"
             raise InvalidError(f"{detail}; import an export that has not been edited") from None
@@ -158,8 +176,12 @@ def _check(tx: Transaction, event: e.Event, replay: Replay) -> None:
         design, size = event.design, len(event.design.roles)
         sound = event.group == ledger.opened + 1 and sorted(event.order) == list(range(size))
         sound &= _fits(design.points, size, width) and _fits(design.center, tx.plan.space.size)
+        sound &= (
+            _fits(design.against, size, width) if design.against is not None else not tx.plan.spec.comparison
+        )
     elif isinstance(event, e.Issued) or (isinstance(event, e.Measured) and event.group is None):
         sound &= event.trial == ledger.trials + 1 and event.slot >= 0
+        sound &= all(_fits(v, width) for v in (getattr(event, "point", None), event.against) if v is not None)
     elif isinstance(event, e.Measured):
         record = tx.record(event.trial)
         sound &= record.original is None and (record.group, record.slot) == (event.group, event.slot)
@@ -168,8 +190,9 @@ def _check(tx: Transaction, event: e.Event, replay: Replay) -> None:
         sound = shown.estimate is None or _fits(shown.estimate, width)
         sound &= all(end is None or end.shape == (width,) for end in (shown.low, shown.high))
     if isinstance(event, e.Measured):
-        for told in filter(None, (event.measurement, replay.values.get(event.trial))):
-            vectors = (event.planned, told.point, told.gradient)
+        sound &= event.planned is None or (event.against is not None) == tx.plan.spec.comparison
+        for told in map(tx.plan.whole, filter(None, (event.measurement, replay.values.get(event.trial)))):
+            vectors = (event.planned, event.against, told.point, told.against, told.gradient)
             sound &= all(vector is None or _fits(vector, width) for vector in vectors)
             sound &= told.gradient is not None if tx.plan.method.needs_gradient else bool(told.values)
     if not sound:

@@ -10,12 +10,15 @@ from spsa_service.studies.rules import events as e
 from spsa_service.studies.rules import ids
 from spsa_service.studies.rules.ledger import OpenGroup
 from spsa_service.studies.rules.records import TrialRecord
+from spsa_service.studies.rules.rounding import rounded
 from spsa_service.studies.rules.transaction import RequestKey, Transaction
 from spsa_service.studies.schema.requests import Ask, Heartbeat, Release
 
 
-def lend(tx: Transaction, request: Ask, key: RequestKey | None = None) -> list[TrialRecord]:
-    """Lend up to `count` trials: what open groups lack first, then new groups."""
+def lend(
+    tx: Transaction, request: Ask, key: RequestKey | None = None, *, by_hand: bool = False
+) -> list[TrialRecord]:
+    """Lend up to `count` trials: what open groups lack first, then new groups. `by_hand` rounds them."""
     if key is not None and (earlier := tx.archive.lent_under(key.key)):
         first, numbers = earlier
         if first.digest not in (None, key.digest):
@@ -33,16 +36,25 @@ def lend(tx: Transaction, request: Ask, key: RequestKey | None = None) -> list[T
     lent = []
     for _, (group, slot) in zip(range(count), _offers(tx, request.worker), strict=False):
         number = tx.ledger.trials + 1
-        tag = ids.tag_of(number, tx.ledger.groups[group].design.points[slot])
-        tx.write(e.Issued(tx.now, number, group, slot, request.lease_seconds, request.worker, tag))
+        sides = [side for side in tx.ledger.groups[group].design.sides(slot) if side is not None]
+        if by_hand:
+            sides = [rounded(tx.plan.space, side, tx.study.estimate()) for side in sides]
+        tag = ids.tag_of(number, np.concatenate(sides))
+        tx.write(
+            e.Issued(
+                tx.now, number, group, slot, request.lease_seconds, request.worker, tag, *sides * by_hand
+            )
+        )
         lent.append(tx.record(number))
         tx.request_key = key
     return lent
 
 
-def lend_alone(tx: Transaction, request: Ask, key: RequestKey | None = None) -> list[TrialRecord]:
+def lend_alone(
+    tx: Transaction, request: Ask, key: RequestKey | None = None, *, by_hand: bool = False
+) -> list[TrialRecord]:
     """`lend`, but an error at the limit of open trials. An ask beside results must not refuse those."""
-    lent = lend(tx, request, key)
+    lent = lend(tx, request, key, by_hand=by_hand)
     if not lent and _room(tx) <= 0 and tx.study.status()[0] == "running":
         limit = len(tx.ledger.leases)
         raise LimitError(f"this study is at its limit of {limit} open trials; tell or release some first")
@@ -71,7 +83,7 @@ def _held(tx: Transaction, request: Release) -> list[int]:
 
 
 def _room(tx: Transaction) -> int:
-    width = len(tx.plan.names)
+    width = len(tx.plan.names) * (1 + tx.plan.spec.comparison)
     open_trials = min(limits.OPEN_TRIALS, limits.OPEN_VALUES // width)
     return min(open_trials - len(tx.ledger.leases), limits.VALUES_PER_REPLY // width)
 
@@ -109,7 +121,8 @@ def _out_of_reach(tx: Transaction, group: OpenGroup) -> bool:
     if not tx.plan.limits_perturbation:
         return False
     estimate = tx.study.estimate()
-    return not all(tx.plan.space.is_safe(group.design.points[slot], estimate) for slot in group.waiting)
+    points = [side for slot in group.waiting for side in group.design.sides(slot) if side is not None]
+    return not all(tx.plan.space.is_safe(point, estimate) for point in points)
 
 
 def _propose(tx: Transaction, remaining: int | None) -> e.Opened:

@@ -36,7 +36,7 @@ def _amend(
         raise ConflictError(detail, code="nothing_to_correct")
     old, new = record.measurement, None
     if not correction.retract:
-        new = measurement(tx.study, correction, record.planned, where, record.versions[-1])
+        new = measurement(tx.study, correction, record.sides, where, record.versions[-1])
     unchanged = old is new or (old and new and same(old, new) and old.measured_at == new.measured_at)
     if not unchanged:
         tx.write(e.Amended(tx.now, record.number, new, reason))

@@ -14,24 +14,37 @@ from spsa_service.studies.schema.inputs import parse
 from spsa_service.studies.schema.spec import Spec
 
 _FIELDS = {"direction", "method", "seed"}
-_OF_AN_AXIS = ("start", "step", "largest_step")
+_OF_AN_AXIS = ("start", "step", "largest_step", "pinned")
+
+
+def _table(space: Space) -> Vector:
+    return np.array([[getattr(axis, name) for name in _OF_AN_AXIS] for axis in space.axes], dtype=float)
 
 
 class Defaults(Struct, frozen=True):
     """Stored with the study."""
 
     fields: dict[str, Any]  # of the spec, its options among them
-    axes: Vector  # (all parameters, 3)
+    axes: Vector  # (all parameters, 4)
+    added: tuple[float, ...] = ()  # for each parameter that a revision added, the value that it had before
 
     @classmethod
     def of(cls, spec: Spec, space: Space) -> "Defaults":
         options = complete_options(spec, space).model_dump(mode="json", exclude_none=True)
-        axes = np.array([[getattr(axis, name) for name in _OF_AN_AXIS] for axis in space.axes])
-        return cls(spec.model_dump(include=_FIELDS) | {"options": options}, axes)
+        return cls(spec.model_dump(include=_FIELDS) | {"options": options}, _table(space))
+
+    @classmethod
+    def revised(cls, old: "Defaults", spec: Spec, axes: list[Axis], added: tuple[float, ...]) -> "Defaults":
+        space = Space(axes, [constraint.linear() for constraint in spec.constraints])
+        return cls(old.fields, _table(space), added)
 
     def fit(self, spec: Spec) -> bool:
         """Whether these could be the defaults of `spec`."""
-        if self.axes.shape != (len(spec.parameters), 3) or not self.fields.keys() <= {*_FIELDS, "options"}:
+        if (
+            self.axes.shape != (len(spec.parameters), 4)
+            or len(self.added) >= len(self.axes)
+            or not self.fields.keys() <= {*_FIELDS, "options"}
+        ):
             return False
         written = spec.model_dump(include=_FIELDS, exclude_unset=True)
         return written.items() <= self.fields.items() and all(
@@ -50,5 +63,7 @@ class Defaults(Struct, frozen=True):
         return Space(list(self._axes(spec)), [constraint.linear() for constraint in spec.constraints])
 
     def _axes(self, spec: Spec) -> Iterator[Axis]:
-        for parameter, (start, step, largest_step) in zip(spec.parameters, self.axes.tolist(), strict=True):
-            yield replace(parameter.axis(), start=start, step=step, largest_step=largest_step)
+        for parameter, (start, step, largest, pinned) in zip(
+            spec.parameters, self.axes.tolist(), strict=True
+        ):
+            yield replace(parameter.axis(), start=start, step=step, largest_step=largest, pinned=bool(pinned))

@@ -4,11 +4,12 @@ Databases and exports hold these as they are. A later release may add an entry, 
 but may never rename or remove one. Times are seconds since 1970; values are as the user told them.
 """
 
-from typing import Literal
+from typing import Any, Literal
 
 from msgspec import Struct, field
 
 from spsa_service.optimizer.protocol import Design, Notice, Role, Vector
+from spsa_service.studies.rules.defaults import Defaults
 from spsa_service.studies.schema.replies import Findings
 
 
@@ -18,6 +19,9 @@ class Measurement(Struct, frozen=True, omit_defaults=True):
     point: Vector | None = None  # what was really set, where that is not the trial's own point
     covariates: dict[str, float] = {}
     measured_at: float | None = None
+    against: Vector | None = None  # like `point`, for the other side of a match
+    standard_error: float | None = None
+    outcomes: dict[str, float] = {}
 
 
 class Remarks(Struct, frozen=True, omit_defaults=True):
@@ -65,6 +69,8 @@ class Issued(_Event, frozen=True):
     lease_seconds: float
     worker: str | None = None
     tag: str = ""  # of its id
+    point: Vector | None = None  # the group's own, rounded for a run sheet
+    against: Vector | None = None  # likewise
 
 
 class Extended(_Event, frozen=True):
@@ -76,7 +82,7 @@ class Returned(_Event, frozen=True):
     """A lease ended with nothing told."""
 
     trial: int
-    how: Literal["expired", "released"]
+    how: Literal["expired", "released", "withdrawn"]
 
 
 class Failed(_Event, frozen=True):
@@ -95,9 +101,10 @@ class Measured(_Event, frozen=True):
     slot: int = 0
     role: Role | None = None
     worker: str | None = None
-    planned: Vector | None = None  # the trial's point, when no open group holds it
+    planned: Vector | None = None  # the trial's point, when no open group holds it as it was lent
     key: str | None = None  # what recognizes an earlier measurement sent twice
     tag: str = ""  # of an earlier measurement's id
+    against: Vector | None = None  # goes with `planned`
 
 
 class Amended(_Event, frozen=True):
@@ -133,6 +140,20 @@ class Upgraded(_Event, frozen=True):
     result: Result
 
 
+class Definition(Struct, frozen=True):
+    spec: dict[str, Any]  # as written
+    defaults: Defaults
+
+
+class Revised(_Event, frozen=True):
+    """The study goes on from `estimate`. Points in earlier entries lack the parameters added since."""
+
+    before: Definition
+    after: Definition
+    changes: tuple[str, ...]  # in words
+    estimate: Vector
+
+
 Event = (
     Opened
     | Dropped
@@ -146,4 +167,5 @@ Event = (
     | Resumed
     | Rebudgeted
     | Upgraded
+    | Revised
 )

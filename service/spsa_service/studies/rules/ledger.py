@@ -6,7 +6,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from spsa_service.optimizer.protocol import Design, Notice, Reading
-from spsa_service.studies.rules.events import Result
+from spsa_service.studies.rules.events import Definition, Result
 
 
 class Lease(Struct, frozen=True):
@@ -47,6 +47,12 @@ class OpenGroup(Struct, frozen=True):
         return slots
 
 
+class PastRevision(Struct, frozen=True):
+    at: float
+    measurements: int
+    changes: tuple[str, ...]
+
+
 class Ledger(Struct):
     budget: int | None
     trials: int = 0
@@ -57,7 +63,9 @@ class Ledger(Struct):
     failures: int = 0
     failures_in_a_row: int = 0
     paused: Notice | None = None
-    upgrades: int = 0
+    restarts: int = 0  # upgrades and revisions
+    revisions: tuple[PastRevision, ...] = ()
+    definition: Definition | None = None  # by the last of those
     published: Result | None = None  # by an earlier release, and still standing
     stopped: Notice | None = None  # by a rule, under an earlier release
     covariates: tuple[str, ...] = ()

@@ -14,19 +14,19 @@ from spsa_service.studies.schema.requests import Observed
 
 _FARTHEST_STEPS = 1e15
 
+Sides = tuple[Vector, Vector | None]  # a trial's point, and in a match what it is compared with
+
 
 def measurement(
-    study: Study, observed: Observed, planned: Vector, where: Location, before: Measurement | None = None
+    study: Study, observed: Observed, planned: Sides, where: Location, before: Measurement | None = None
 ) -> Measurement:
-    """`observed` at a trial's `planned` point. What it leaves out is taken from `before`."""
+    """`observed` at a trial's `planned` points. What it leaves out is taken from `before`."""
     plan, before = study.plan, before or Measurement()
+    _refuse_foreign_fields(plan, observed, where)
     values = tuple(observed.values or ()) if observed.value is None else (observed.value,)
     gradient = before.gradient if observed.gradient is None else _gradient(plan, observed.gradient, where)
     if plan.method.needs_gradient and gradient is None:
         raise InvalidError.at(where, f"method {plan.spec.method} needs a gradient with each result")
-    point = before.point
-    if observed.params is not None:
-        point = setting(plan, observed.params, planned if point is None else point, where)
     covariates = before.covariates | (observed.covariates or {})
     if covariates and len({*study.ledger.covariates, *covariates}) > limits.COVARIATES:
         raise LimitError.at(
@@ -35,34 +35,61 @@ def measurement(
     return Measurement(
         values=values or before.values,
         gradient=gradient,
-        point=None if point is None or np.array_equal(point, planned) else point,
+        point=_really_set(plan, observed.params, planned[0], before.point, (*where, "params")),
         covariates=covariates,
         measured_at=observed.measured_at.timestamp() if observed.measured_at else before.measured_at,
+        against=_really_set(plan, observed.against, planned[1], before.against, (*where, "against")),
+        standard_error=before.standard_error if observed.standard_error is None else observed.standard_error,
+        outcomes=before.outcomes | (observed.outcomes or {}),
     )
 
 
+def _refuse_foreign_fields(plan: Plan, observed: Observed, where: Location) -> None:
+    spec = plan.spec
+    if observed.against is not None and not spec.comparison:
+        raise InvalidError.at((*where, "against"), "applies only to a comparison study")
+    if observed.standard_error is not None and spec.method != "auto":
+        problem = f"method {spec.method} cannot weigh a reading by it; leave it out, or use method auto"
+        raise InvalidError.at((*where, "standard_error"), problem)
+    for name in (observed.outcomes or {}).keys() - {each.name for each in spec.outcomes}:
+        raise InvalidError.at(
+            (*where, "outcomes", name), "the study has no such outcome; revise it to add one"
+        )
+
+
+def _really_set(
+    plan: Plan,
+    given: Mapping[str, float] | None,
+    planned: Vector | None,
+    before: Vector | None,
+    where: Location,
+) -> Vector | None:
+    """None if it is as planned."""
+    point = before if given is None else setting(plan, given, planned if before is None else before, where)
+    return None if point is None or planned is None or np.array_equal(point, planned) else point
+
+
 def same(one: Measurement, other: Measurement) -> bool:
-    arrays = ((one.gradient, other.gradient), (one.point, other.point))
-    return (one.values, one.covariates) == (other.values, other.covariates) and all(
+    arrays = ((one.gradient, other.gradient), (one.point, other.point), (one.against, other.against))
+    plain = ("values", "covariates", "standard_error", "outcomes")
+    return all(getattr(one, name) == getattr(other, name) for name in plain) and all(
         a is b or (a is not None and b is not None and np.array_equal(a, b)) for a, b in arrays
     )
 
 
 def setting(plan: Plan, params: Mapping[str, float], base: Vector | None, where: Location) -> Vector:
     """`params` as a point. It may be infeasible: what was really measured is kept as it was."""
-    point = _by_name(plan, params, base, plan.space.start, (*where, "params"))
+    point = _by_name(plan, params, base, plan.space.start, where)
     for name, value in params.items():
         if value <= 0 and plan.spec.parameters[plan.index[name]].log:
-            raise InvalidError.at((*where, "params", name), f"{value:g} must be above 0 for a log parameter")
+            raise InvalidError.at((*where, name), f"{value:g} must be above 0 for a log parameter")
     with np.errstate(over="ignore"):
         far = np.abs(plan.space.coordinates(point)) > _FARTHEST_STEPS
     if base is not None:
         far &= (point != base)[plan.space.free]
     if far.any():
         name = plan.space.names[int(far.argmax())]
-        raise InvalidError.at(
-            (*where, "params", name), f"is over {_FARTHEST_STEPS:g} steps from the start; check it"
-        )
+        raise InvalidError.at((*where, name), f"is over {_FARTHEST_STEPS:g} steps from the start; check it")
     return point
 
 
@@ -77,13 +104,19 @@ def _gradient(plan: Plan, given: list[float] | dict[str, float], where: Location
     return np.array(given, dtype=float)
 
 
+def _is_fixed(plan: Plan, name: str) -> bool:
+    return plan.space.axes[plan.index[name]].pinned
+
+
 def _by_name(
     plan: Plan, given: Mapping[str, float], base: Vector | None, fixed: Vector, where: Location
 ) -> Vector:
     """`given` laid over `base`. With no base, only the fixed parameters may be left out."""
     if unknown := [name for name in given if name not in plan.index]:
         raise InvalidError.at(where, f"no parameter is named {unknown[0]}")
-    if base is None and (missing := [name for name in plan.space.names if name not in given]):
+    if base is None and (
+        missing := [name for name in plan.space.names if name not in given and not _is_fixed(plan, name)]
+    ):
         raise InvalidError.at(where, f"{missing[0]} is missing; give every parameter")
     vector = (fixed if base is None else base).copy()
     vector[[plan.index[name] for name in given]] = list(given.values())

@@ -18,6 +18,7 @@ from spsa_service.optimizer.classic.refinements import Pooling
 from spsa_service.optimizer.classic.reporting import Reporter
 from spsa_service.optimizer.classic.steps import Descent
 from spsa_service.optimizer.classic.update import Update
+from spsa_service.optimizer.comparison import Compared
 from spsa_service.optimizer.protocol import Method, Notice
 from spsa_service.optimizer.space import Space
 from spsa_service.optimizer.stopping import Stopping
@@ -101,7 +102,10 @@ def _filled(model: Model, **defaults: object) -> Model:
 
 def build_method(spec: Spec, space: Space) -> Method[Any]:
     """From a spec with complete options."""
-    method: Method[Any] = Auto(space) if spec.method == "auto" else _recursion(spec, space)
+    _refuse_foreign_fields(spec)
+    outcomes = [each.outcome() for each in spec.outcomes]
+    method: Method[Any] = Auto(space, outcomes) if spec.method == "auto" else _recursion(spec, space)
+    method = Compared(method) if spec.comparison else method
     stop = spec.options.stop
     if stop is None or stop == StopOptions():
         return method
@@ -114,6 +118,16 @@ def build_method(spec: Spec, space: Space) -> Method[Any]:
         # Groups that are only pooled move nothing, so the wait spans at least one update.
         patience=max(stop.settled.iterations, spec.options.gradient_averaging or 1) if stop.settled else 1,
     )
+
+
+def _refuse_foreign_fields(spec: Spec) -> None:
+    if spec.outcomes and (spec.method != "auto" or spec.comparison):
+        what = "a comparison study" if spec.comparison else f"method {spec.method}"
+        raise InvalidError(f"outcomes: {what} cannot model them; use method auto, without comparison")
+    if spec.comparison and spec.method not in ("auto", "spsa", "2spsa"):
+        raise InvalidError(f"comparison: does not apply to method {spec.method}; use auto, spsa or 2spsa")
+    if spec.comparison and spec.options.stop and spec.options.stop.target is not None:
+        raise InvalidError("options.stop.target: a comparison study has no level to reach; remove it")
 
 
 def _takers(path: str) -> list[str]:
@@ -156,8 +170,8 @@ def _recursion(spec: Spec, space: Space) -> Recursion:
     check_memory(options.iterate_averaging, space, "iterate_averaging")
 
     warnings = convergence_warnings(gains, kind.noise_orders)
-    if spec.budget is not None and spec.budget < cost:
-        message = f"One update of {spec.method} takes {cost} measurements, which is more than the budget."
+    if spec.budget is not None and spec.budget < (trials := cost // (1 + spec.comparison)):
+        message = f"One update of {spec.method} takes {trials} measurements, which is more than the budget."
         warnings.append(Notice("budget_too_small", message))
     if kind.is_second_order:
         second_order, newton = second_order_parts(spec, space)
@@ -186,7 +200,14 @@ def _recursion(spec: Spec, space: Space) -> Recursion:
 
 def _planned_budget(spec: Spec, group_size: int, cost: int) -> int:
     iterations = spec.options.stop.iterations if spec.options.stop else None
-    ends = [end for end in (spec.budget, iterations and iterations * group_size) if end]
+    ends = [
+        end
+        for end in (
+            spec.budget and spec.budget * (1 + spec.comparison),
+            iterations and iterations * group_size,
+        )
+        if end
+    ]
     return min(ends, default=_UPDATES_WITHOUT_BUDGET * cost)
 
 

@@ -1,15 +1,20 @@
-"""What never changes about a study: its spec, and all that follows from it."""
+"""What only a revision changes about a study: its spec, and all that follows from it."""
 
 import secrets
-from typing import Any
+from functools import cached_property
+from typing import Any, TypeVar, cast
 
 import numpy as np
+from msgspec.structs import replace
 
 from spsa_service.optimizer.protocol import Reading, Vector
 from spsa_service.studies.rules.defaults import Defaults
-from spsa_service.studies.rules.events import Measured, Measurement
+from spsa_service.studies.rules.events import Definition, Measured, Measurement
 from spsa_service.studies.rules.methods import build_method
+from spsa_service.studies.schema.inputs import parse
 from spsa_service.studies.schema.spec import Spec
+
+Points = TypeVar("Points", bound=Vector | None)
 
 
 class Plan:
@@ -28,6 +33,28 @@ class Plan:
         self.history_stride = 1 + len(self.names) // 1_000
         self._whole = [parameter.name for parameter in spec.parameters if parameter.type == "int"]
 
+    @classmethod
+    def of(cls, definition: Definition, salt: str) -> "Plan":
+        return cls(parse(Spec, definition.spec), salt, definition.defaults)
+
+    def definition(self) -> Definition:
+        return Definition(self.written_spec(), self.defaults)
+
+    @cached_property
+    def definition_key(self) -> object:
+        """Equal for plans whose coordinates and feasible points are the same."""
+        return self.space.axes, self.space.constraints
+
+    def padded(self, points: Points) -> Points:
+        """Points from before a revision, with the values that the parameters added since then had."""
+        if points is None or (lacking := len(self.names) - points.shape[-1]) <= 0:
+            return points
+        added = np.broadcast_to(self.defaults.added[-lacking:], (*points.shape[:-1], lacking))
+        return cast(Points, np.concatenate([points, added], axis=-1))
+
+    def whole(self, told: Measurement) -> Measurement:
+        return replace(told, point=self.padded(told.point), against=self.padded(told.against))
+
     def written_spec(self) -> dict[str, Any]:
         return self.written.model_dump(mode="json", exclude_unset=True, by_alias=True)
 
@@ -40,10 +67,17 @@ class Plan:
         return params
 
     def reading(
-        self, event: Measured, measurement: Measurement, planned: Vector, *, deferred: bool
+        self,
+        event: Measured,
+        measurement: Measurement,
+        planned: Vector,
+        against: Vector | None,
+        *,
+        deferred: bool,
     ) -> Reading:
         """A measurement as a method sees it: in coordinates, and to be minimized."""
         z = self.space.coordinates(planned if measurement.point is None else measurement.point)
+        against = against if measurement.against is None else measurement.against
         gradient = None
         if measurement.gradient is not None:
             with np.errstate(over="ignore"):
@@ -60,4 +94,7 @@ class Plan:
             measured_at=measurement.measured_at,
             covariates=measurement.covariates,
             deferred=deferred,
+            against=None if against is None else self.space.coordinates(against),
+            error=measurement.standard_error,
+            outcomes=tuple(measurement.outcomes.get(each.name, np.nan) for each in self.spec.outcomes),
         )

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from spsa_service.optimizer.protocol import Role, Vector
 from spsa_service.optimizer.space import Space
 from spsa_service.studies.rules import events as e
+from spsa_service.studies.rules.plan import Plan
 from spsa_service.studies.rules.state import Study
 from spsa_service.studies.schema.replies import TrialState
 
@@ -31,6 +32,25 @@ class TrialRecord(Struct, frozen=True, omit_defaults=True):
     remarks: e.Remarks = e.Remarks()
     amendments: tuple[e.Amended, ...] = ()
     tag: str = ""  # of its id
+    against: Vector | None = None  # as planned
+
+    def under(self, plan: Plan) -> "TrialRecord":
+        """With the parameters that revisions have added since it was stored."""
+        if len(self.planned) == len(plan.names):
+            return self
+        return replace(
+            self,
+            planned=plan.padded(self.planned),
+            against=plan.padded(self.against),
+            original=self.original and plan.whole(self.original),
+            amendments=tuple(
+                replace(a, measurement=a.measurement and plan.whole(a.measurement)) for a in self.amendments
+            ),
+        )
+
+    @property
+    def sides(self) -> tuple[Vector, Vector | None]:
+        return self.planned, self.against
 
     @property
     def lease_seconds(self) -> float:
@@ -94,10 +114,14 @@ def started(event: e.Event, study: Study) -> TrialRecord | None:
     """The record of the trial that `event` begins, if it begins one."""
     if isinstance(event, e.Issued):
         group = study.ledger.groups[event.group]
+        planned, against = (
+            group.design.sides(event.slot) if event.point is None else (event.point, event.against)
+        )
         return TrialRecord(
             number=event.trial,
             state="open",
-            planned=group.design.points[event.slot],
+            planned=planned,
+            against=against,
             group=event.group,
             slot=event.slot,
             role=group.design.roles[event.slot],
@@ -109,7 +133,13 @@ def started(event: e.Event, study: Study) -> TrialRecord | None:
         )
     if isinstance(event, e.Measured) and event.group is None and event.planned is not None:
         record = TrialRecord(
-            event.trial, "open", event.planned, worker=event.worker, key=event.key, tag=event.tag
+            event.trial,
+            "open",
+            event.planned,
+            worker=event.worker,
+            key=event.key,
+            tag=event.tag,
+            against=event.against,
         )
         return updated(record, event)
     return None

@@ -1,4 +1,4 @@
-"""What a replay of the log must know in advance: the corrections and upgrades that lie ahead of it."""
+"""What a replay of the log must know in advance: the corrections, upgrades and revisions that lie ahead."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -13,13 +13,16 @@ _REPLAYED_IN_FULL = 100
 class Replay:
     values: Mapping[int, e.Measurement | None] = field(default_factory=dict)  # the last word on each trial
     deferred: int = 0  # measurements that a method may just gather, and then fit all at once
-    followed: int = 0  # groups that another release opened: the search is put where the log says it stood
-    upgrade: int = 0  # which of the upgrades, from 1, has a result that still stands
+    followed: int = 0  # groups before an upgrade or revision: the search is put where the log says it stood
+    restart: int = 0  # which of those, from 1, the search goes on from; none after a correction
+    first: e.Definition | None = None  # the study before its first revision, and
+    last: e.Definition | None = None  # after its last
 
     @classmethod
     def of(cls, log: Iterable[e.Event]) -> "Replay":
         values: dict[int, e.Measurement | None] = {}
-        measurements = groups = upgrades = deferred = followed = upgrade = 0
+        measurements = groups = restarts = deferred = followed = restart = 0
+        first = last = None
         for event in log:
             match event:
                 case e.Measured():
@@ -28,13 +31,15 @@ class Replay:
                     groups += 1
                 case e.Amended():
                     values[event.trial] = event.measurement
-                    deferred, followed, upgrade = measurements - _REPLAYED_IN_FULL, 0, 0
-                case e.Upgraded():
-                    upgrades += 1
-                    deferred, followed, upgrade = measurements, groups, upgrades
-        return cls(values, deferred, followed, upgrade)
+                    deferred, followed, restart = measurements - _REPLAYED_IN_FULL, 0, 0
+                case e.Upgraded() | e.Revised():
+                    restarts += 1
+                    deferred, followed, restart = measurements, groups, restarts
+            if isinstance(event, e.Revised):
+                first, last = first or event.before, event.after
+        return cls(values, deferred, followed, restart, first, last)
 
 
 def needs_replay(events: Iterable[e.Event]) -> bool:
     """Whether they reach the method's state only through a replay of the whole log."""
-    return any(isinstance(event, e.Amended | e.Upgraded) for event in events)
+    return any(isinstance(event, e.Amended | e.Upgraded | e.Revised) for event in events)

@@ -13,9 +13,10 @@ from msgspec.structs import replace
 
 from spsa_service.optimizer.protocol import Notice, Vector
 from spsa_service.studies.rules import events as e
-from spsa_service.studies.rules.ledger import Lease, Ledger, OpenGroup
+from spsa_service.studies.rules.ledger import Lease, Ledger, OpenGroup, PastRevision
 from spsa_service.studies.rules.plan import Plan
 from spsa_service.studies.rules.replay import Replay
+from spsa_service.studies.rules.translate import translated
 from spsa_service.studies.schema.replies import Status
 
 _LIVE = Replay()
@@ -35,8 +36,9 @@ class Study:
     @classmethod
     def replay(cls, plan: Plan, log: Iterable[e.Event], replay: Replay) -> Self:
         """The study that `log` describes, had the amended values been told in the first place."""
+        plan = plan if replay.last is None else Plan.of(replay.last, plan.salt)
         study = cls.new(plan)
-        for event in log:
+        for event in translated(log, replay.first, plan):
             study.apply(event, replay)
         return study
 
@@ -71,7 +73,7 @@ class Study:
         return ("running", None) if ledger.paused is None else ("paused", ledger.paused)
 
     def apply(self, event: e.Event, replay: Replay | None = None) -> None:
-        """Take in one entry. A correction or an upgrade reaches the method's state only in a `replay`."""
+        """Take in one entry. Corrections, upgrades and revisions reach the method only in a `replay`."""
         replay = replay or _LIVE
         match event:
             case e.Measured():
@@ -93,8 +95,8 @@ class Study:
                 self.ledger.paused = event.notice
             case e.Resumed() | e.Rebudgeted():
                 self._go_on(event, replay)
-            case e.Upgraded():
-                self._take_over(event.result, replay)
+            case e.Upgraded() | e.Revised():
+                self._restart(event, replay)
             case _:
                 assert_never(event)
 
@@ -103,35 +105,43 @@ class Study:
 
     def _go_on(self, event: e.Resumed | e.Rebudgeted, replay: Replay) -> None:
         """From the estimate that was shown."""
-        if not self._is_deferring(replay):
+        if not self._is_deferring(replay) and self.ledger.restarts >= replay.restart:
             self.state = self.shown
         if isinstance(event, e.Rebudgeted):
             self.ledger.budget = event.budget
         else:
             self.ledger.paused, self.ledger.failures_in_a_row = None, 0
 
-    def _take_over(self, result: e.Result, replay: Replay) -> None:
-        ledger, method, space = self.ledger, self.plan.method, self.plan.space
-        ledger.upgrades += 1
-        if ledger.upgrades != replay.upgrade:
+    def _restart(self, event: e.Upgraded | e.Revised, replay: Replay) -> None:
+        ledger = self.ledger
+        ledger.restarts += 1
+        if isinstance(event, e.Revised):
+            ledger.revisions += (PastRevision(event.at, ledger.measurements, event.changes),)
+            ledger.definition = event.after
+        if ledger.restarts != replay.restart:
             return
+        if isinstance(event, e.Revised):
+            self.state = self.plan.method.caught_up(self._placed_at(event.estimate))
+        else:
+            self._take_over(event.result)
+
+    def _placed_at(self, estimate: Vector) -> Any:
+        """Where the replay agrees it keeps its digits, and the fraction behind a whole number."""
+        method, space = self.plan.method, self.plan.space
+        z, given = method.estimate(self.state), space.coordinates(estimate)
+        agrees = np.abs(space.coordinates(space.realize(z)) - given) < 1e-9
+        return method.placed_at(self.state, z if agrees.all() else space.project(np.where(agrees, z, given)))
+
+    def _take_over(self, result: e.Result) -> None:
+        ledger, method = self.ledger, self.plan.method
         if result.estimate is None:
             self.state = method.caught_up(self.state)
             ledger.published = (
                 e.Result(self.estimate(), recomputed=result.recomputed) if result.recomputed else None
             )
             return
-        # Where the replay agrees it keeps its digits, and the fraction behind a whole number.
-        z, published = method.estimate(self.state), space.coordinates(result.estimate)
-        agrees = np.abs(space.coordinates(space.realize(z)) - published) < 1e-9
-        placed = method.placed_at(
-            self.state, space.project(np.where(agrees, z, published)) if not agrees.all() else z
-        )
-        self.state, ledger.published, ledger.stopped = (
-            method.caught_up(placed, stay=True),
-            result,
-            result.stopped,
-        )
+        self.state = method.caught_up(self._placed_at(result.estimate), stay=True)
+        ledger.published, ledger.stopped = result, result.stopped
 
     def _open(self, event: e.Opened, replay: Replay) -> None:
         if event.group <= replay.followed:
@@ -185,7 +195,7 @@ class Study:
         readings = {}
         if measurement is not None:
             readings[event.trial] = self.plan.reading(
-                event, measurement, self._planned(event), deferred=deferred
+                event, self.plan.whole(measurement), *self._planned(event), deferred=deferred
             )
             self.state = self.plan.method.observe(self.state, readings[event.trial])
         if event.group is None or (group := ledger.groups.get(event.group)) is None:
@@ -200,11 +210,10 @@ class Study:
             ledger.iteration += 1
             self._close(event.group)
 
-    def _planned(self, event: e.Measured) -> Vector:
+    def _planned(self, event: e.Measured) -> tuple[Vector, Vector | None]:
         if event.planned is not None:
-            return event.planned
-        point: Vector = self.ledger.groups[event.group or 0].design.points[event.slot]
-        return point
+            return event.planned, event.against
+        return self.ledger.groups[event.group or 0].design.sides(event.slot)
 
     def _amend(self, event: e.Amended) -> None:
         if event.measurement is not None:

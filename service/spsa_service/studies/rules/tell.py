@@ -5,8 +5,10 @@ import json
 from collections import Counter
 from collections.abc import Sequence
 
+import numpy as np
+from msgspec.structs import replace
+
 from spsa_service.errors import ConflictError, Location, path_of
-from spsa_service.optimizer.protocol import Vector
 from spsa_service.studies.rules import events as e
 from spsa_service.studies.rules import ids
 from spsa_service.studies.rules.measurements import measurement, same, setting
@@ -59,7 +61,8 @@ def _keys(results: Sequence[Result]) -> dict[int, str]:
             continue
         moment = result.measured_at.timestamp() if result.measured_at else None
         values = result.values if result.value is None else [result.value]
-        content = json.dumps([result.params, values, result.gradient, moment, result.worker], sort_keys=True)
+        parts = [result.params, values, result.gradient, moment, result.worker]
+        content = json.dumps([*parts, result.against] if result.against else parts, sort_keys=True)
         seen[content] += 1
         identity = f"key {result.key}" if result.key else f"{seen[content]} {content}"
         keys[index] = hashlib.sha256(identity.encode()).hexdigest()[:32]
@@ -71,18 +74,14 @@ def _remarks(result: Result) -> e.Remarks:
 
 
 def _add_earlier(tx: Transaction, result: Result, key: str, where: Location) -> int:
-    number, point = tx.ledger.trials + 1, setting(tx.plan, result.params or {}, None, where)
-    told = measurement(tx.study, result, point, where)
+    number, point = tx.ledger.trials + 1, setting(tx.plan, result.params or {}, None, (*where, "params"))
+    against = (
+        setting(tx.plan, result.against or {}, None, (*where, "against")) if tx.plan.spec.comparison else None
+    )
+    told, tag = measurement(tx.study, result, (point, against), where), ids.tag_of(number, point)
     tx.write(
         e.Measured(
-            tx.now,
-            number,
-            told,
-            _remarks(result),
-            worker=result.worker,
-            planned=point,
-            key=key,
-            tag=ids.tag_of(number, point),
+            tx.now, number, told, _remarks(result), None, 0, None, result.worker, point, key, tag, against
         )
     )
     return number
@@ -97,10 +96,14 @@ def _tell_trial(tx: Transaction, record: TrialRecord, result: Result, where: Loc
             return "duplicate"
         _fail(tx, record, result.failed, _remarks(result))
         return "accepted"
-    told = measurement(tx.study, result, record.planned, where)
-    planned: Vector | None = None if record.group in tx.ledger.groups else record.planned
-    place = (record.group, record.slot, record.role, record.worker, planned)
-    tx.write(e.Measured(tx.now, record.number, told, _remarks(result), *place))
+    told = measurement(tx.study, result, record.sides, where)
+    event = e.Measured(
+        tx.now, record.number, told, _remarks(result), record.group, record.slot, record.role, record.worker
+    )
+    group = tx.ledger.groups.get(record.group or 0)
+    if group is None or not all(map(np.array_equal, group.design.sides(record.slot), record.sides)):  # type: ignore[arg-type]
+        event = replace(event, planned=record.planned, against=record.against)
+    tx.write(event)
     return "accepted"
 
 
@@ -108,7 +111,7 @@ def _require_repeat(tx: Transaction, record: TrialRecord, result: Result, where:
     """A slow retry of the first value is still a repeat after that value has been corrected."""
     if result.failed is None:
         for version in record.versions:
-            if same(measurement(tx.study, result, record.planned, where, version), version):
+            if same(measurement(tx.study, result, record.sides, where, version), version):
                 return
     value = mean_value(record.versions[-1])
     has = "another result" if value is None else f"another result (value {value!r})"

@@ -58,7 +58,9 @@ class Transaction:
         """Read many records in one go, ahead of `record`."""
         if missing := {n for n in numbers if n not in self._read and n not in self.changed}:
             self._read.update(dict.fromkeys(missing))
-            self._read.update((record.number, record) for record in self.archive.by_number(missing))
+            self._read.update(
+                (each.number, each.under(self.plan)) for each in self.archive.by_number(missing)
+            )
 
     def _get(self, number: int) -> TrialRecord | None:
         self.prefetch([number])

@@ -5,9 +5,9 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
-from itertools import pairwise
+from itertools import chain, pairwise, repeat
 
-from spsa_service.optimizer.protocol import Notice, Report
+from spsa_service.optimizer.protocol import Interval, Notice, OutcomeReport, Report
 from spsa_service.studies.rules import events as e
 from spsa_service.studies.rules.ids import trial_id
 from spsa_service.studies.rules.plan import Plan
@@ -17,6 +17,7 @@ from spsa_service.studies.schema import replies as d
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _RETRY_AFTER = {"wait": 0.5, "paused": 5.0}
+_UNKNOWN: d.Figure = {"value": None, "low": None, "high": None}
 _ALL_LENT = Notice("all_lent", "every trial that can be lent is out; tell or release one, or wait")
 
 
@@ -31,7 +32,7 @@ def finite(value: float | None) -> float | None:
 
 
 def lent_trial(plan: Plan, record: TrialRecord) -> d.LentTrial:
-    return {
+    lent: d.LentTrial = {
         "id": trial_id(plan.salt, record.number, record.tag),
         "params": plan.params(record.planned),
         "group": record.group,
@@ -39,6 +40,9 @@ def lent_trial(plan: Plan, record: TrialRecord) -> d.LentTrial:
         "seed": record.seed,
         "lease_expires_at": moment(record.expires_at),
     }
+    if record.against is not None:
+        lent["against"] = plan.params(record.against)
+    return lent
 
 
 def ask_reply(study: Study, lent: Sequence[TrialRecord], lease_seconds: float) -> d.AskReply:
@@ -72,6 +76,7 @@ def heartbeat_reply(salt: str, asked: Sequence[str], held: Sequence[TrialRecord]
 
 def trial(plan: Plan, record: TrialRecord, now: float) -> d.TrialDocument:
     """A retracted trial shows no value; its `corrections` keep what it had."""
+    record = record.under(plan)
     last = record.versions[-1] if record.original else e.Measurement()
     told = record.measurement or e.Measurement()
     overdue = record.state == "open" and record.expires_at is not None and record.expires_at <= now
@@ -90,8 +95,12 @@ def trial(plan: Plan, record: TrialRecord, now: float) -> d.TrialDocument:
         "note": record.remarks.note,
         "metadata": json.loads(record.remarks.metadata or "null"),
         "covariates": last.covariates,
+        "standard_error": told.standard_error,
+        "outcomes": told.outcomes,
         "corrections": _corrections(record),
     }
+    if last.against is not None:
+        document["against"] = plan.params(last.against)
     if last.point is not None:
         document["planned_params"], document["params"] = document["params"], plan.params(last.point)
     return document
@@ -144,8 +153,16 @@ def describe(study: Study, created_at: float | None, now: float) -> d.StudyDocum
         "intervals": intervals,
         **shown.findings,
         "parameters": _parameters(plan),
+        "revisions": revisions(study),
         "spec": plan.written_spec(),
     }
+
+
+def revisions(study: Study) -> list[d.PastRevision]:
+    return [
+        {"at": moment(each.at), "measurements": each.measurements, "changes": list(each.changes)}
+        for each in study.ledger.revisions
+    ]
 
 
 def result(study: Study) -> e.Result:
@@ -172,7 +189,14 @@ def findings(plan: Plan, report: Report) -> d.Findings:
     return {
         "noise": finite(report.noise),
         "no_intervals": report.no_intervals,
-        "improvement": _improvement(report),
+        "improvement": _figure(report.improvement),
+        "expected": _figure(report.expected and report.expected.times(plan.sign)),
+        "outcomes": {
+            outcome.name: {**(_figure(found.expected) or _UNKNOWN), "binds": found.binds}
+            for outcome, found in zip(
+                plan.spec.outcomes, chain(report.outcomes, repeat(OutcomeReport())), strict=False
+            )
+        },
         "importance": None if shares is None else dict(zip(names, shares, strict=True)),
         "interactions": [
             {"parameters": [names[i], names[j]], "strength": float(strength)}
@@ -183,15 +207,15 @@ def findings(plan: Plan, report: Report) -> d.Findings:
     }
 
 
-def _improvement(report: Report) -> d.Improvement | None:
-    if (gain := report.improvement) is None or finite(gain.value) is None:
+def _figure(gain: Interval | None) -> d.Figure | None:
+    if gain is None or finite(gain.value) is None:
         return None
     return {"value": finite(gain.value), "low": finite(gain.low), "high": finite(gain.high)}
 
 
 def _parameters(plan: Plan) -> list[d.ParameterDocument]:
     starts = plan.params(plan.space.start)
-    return [
+    documents: list[d.ParameterDocument] = [
         {
             "name": given.name,
             "type": given.type,
@@ -204,6 +228,10 @@ def _parameters(plan: Plan) -> list[d.ParameterDocument]:
         }
         for given, axis in zip(plan.spec.parameters, plan.space.axes, strict=True)
     ]
+    for document, given in zip(documents, plan.spec.parameters, strict=True):
+        if given.resolution:
+            document["resolution"] = given.resolution
+    return documents
 
 
 def hessian(study: Study) -> d.HessianDocument:

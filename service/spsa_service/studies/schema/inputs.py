@@ -85,8 +85,11 @@ def _describe(problem: Mapping[str, Any]) -> tuple[Location, str]:
             message = "unknown key; check its spelling or remove it"
         case "finite_number" if {"value", "values", "gradient"} & set(location):
             message = 'must be finite; report a measurement that went wrong as "failed": "why"'
+        case "finite_number" if "outcomes" in location:
+            message = "must be finite; leave out what was not measured"
         case "too_long":
-            message = f"has {context['actual_length']} items; the limit is {context['max_length']}"
+            count = context["actual_length"] or len(problem["input"])
+            message = f"has {count} items; the limit is {context['max_length']}"
         case "string_too_long":
             message = f"is too long; the limit is {context['max_length']} characters"
         case "value_error":

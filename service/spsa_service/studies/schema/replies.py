@@ -1,6 +1,6 @@
 """The shapes of the service's answers. They are also the response schemas of the OpenAPI document."""
 
-from typing import Any, Literal
+from typing import Any, Literal, NotRequired
 
 from typing_extensions import TypedDict
 
@@ -9,12 +9,13 @@ from spsa_service.optimizer.protocol import Role
 Params = dict[str, float]
 Status = Literal["running", "paused", "finished"]
 Outcome = Literal["accepted", "duplicate"]
-TrialState = Literal["open", "measured", "failed", "expired", "released", "retracted"]
+TrialState = Literal["open", "measured", "failed", "expired", "released", "retracted", "withdrawn"]
 
 
 class LentTrial(TypedDict):
     id: str
     params: Params
+    against: NotRequired[Params]
     group: int | None
     role: Role | None
     seed: int | None
@@ -74,6 +75,8 @@ class TrialDocument(LentTrial):
     note: str | None
     metadata: dict[str, Any] | None
     covariates: dict[str, float]
+    standard_error: float | None
+    outcomes: dict[str, float]
     corrections: list[PastCorrection]
 
 
@@ -107,8 +110,18 @@ class Range(TypedDict):
     high: float | None
 
 
-class Improvement(Range):
+class Figure(Range):
     value: float | None
+
+
+class OutcomeDocument(Figure):
+    binds: bool
+
+
+class PastRevision(TypedDict):
+    at: str | None
+    measurements: int
+    changes: list[str]
 
 
 class Interaction(TypedDict):
@@ -130,6 +143,7 @@ class ParameterDocument(TypedDict):
     max: float | None
     log: bool
     unit: str | None
+    resolution: NotRequired[float]
 
 
 class Findings(TypedDict, total=False):
@@ -137,7 +151,9 @@ class Findings(TypedDict, total=False):
 
     noise: float | None
     no_intervals: str | None
-    improvement: Improvement | None
+    improvement: Figure | None
+    expected: Figure | None
+    outcomes: dict[str, OutcomeDocument]
     importance: dict[str, float] | None
     interactions: list[Interaction]
     warnings: list[StudyWarning]
@@ -150,6 +166,7 @@ class StudyDocument(StudySummary, Findings):
     open_trials: int
     intervals: dict[str, Range] | None
     parameters: list[ParameterDocument]
+    revisions: list[PastRevision]
     spec: dict[str, Any]
 
 
@@ -171,6 +188,7 @@ class History(TypedDict):
     iteration: list[int]
     measurements: list[int]
     parameters: dict[str, Path]
+    revisions: list[PastRevision]
 
 
 class Series(TypedDict):

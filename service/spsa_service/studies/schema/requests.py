@@ -87,6 +87,9 @@ class Observed(Input):
     )
     gradient: Gradient | None = Field(None, description="In the order of the parameters, or by name.")
     params: dict[Name, Number] | None = Field(None, description="What was really set, where it differs.")
+    against: dict[Name, Number] | None = Field(None, description="The same for the other side of a match.")
+    standard_error: Annotated[Number, Field(ge=0)] | None = Field(None, description="Of the value.")
+    outcomes: dict[Name, Number] | None = Field(None, max_length=limits.OUTCOMES)
     covariates: dict[Name, Number] | None = Field(None, max_length=limits.COVARIATES)
     measured_at: Annotated[datetime, BeforeValidator(_unmistaken), AfterValidator(_zoned)] | None = None
 
@@ -155,7 +158,3 @@ class Correction(Observed):
 class Corrections(Input):
     corrections: list[Correction] = Field(min_length=1, max_length=limits.BATCH)
     reason: Text | None = None
-
-
-class BudgetChange(Input):
-    budget: Count

@@ -12,11 +12,17 @@ from spsa_service.optimizer.auto.model.offsets import standard_covariates
 from spsa_service.optimizer.protocol import Matrix, Vector
 
 
-def noise_terms(rows: Rows) -> dict[str, Vector]:
+def noise_terms(rows: Rows, unit: float = 1.0) -> dict[str, Vector]:
     """The variance of each row alone. The warp makes it grow with the level where the readings say so."""
-    terms = {"noise": 1 / rows.count}
-    if rows.count.max() > 1:
-        terms["setup_noise"] = np.ones(len(rows))  # what the repeats of one trial share
+    told = ~np.isnan(rows.error)
+    terms = {"noise": ~told / rows.count}
+    if told.any():
+        with np.errstate(over="ignore"):
+            terms["told_error"] = np.minimum(np.nan_to_num(rows.error) / unit, 1e5) ** 2
+    if told.any() or rows.count.max() > 1:
+        terms["setup_noise"] = np.ones(
+            len(rows)
+        )  # what the repeats of one trial share, or its told error leaves out
     if (untold := np.isnan(standard_covariates(rows))).any():
         terms["untold_covariate"] = untold.mean(axis=1)
     return terms

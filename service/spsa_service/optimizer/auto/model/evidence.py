@@ -47,7 +47,11 @@ def score(
     information[0, 0] += slope @ (1 - slope)
 
     # The spread of repeats shows the noise directly, as a χ² variable.
-    repeats, index, deviation = rows.count - 1, names.index("noise"), np.sqrt(hyper["noise"])
+    repeats, index, deviation = (
+        (rows.count - 1) * np.isnan(rows.error),
+        names.index("noise"),
+        np.sqrt(hyper["noise"]),
+    )
     with np.errstate(over="ignore"):
         spread = np.minimum(rows.spread * slope / warp.unit / deviation, c.BAD_OUTLIER)
     gradient[index] += repeats @ (spread**2 - 1) / 2

@@ -20,6 +20,7 @@ from spsa_service.optimizer.auto.model.warp import Warp, origin_and_unit
 from spsa_service.optimizer.protocol import Matrix, Vector
 
 _NORMAL_QUANTILES = ndtri((np.arange(32) + 0.5) / 32)
+_UNWARPED = 1e12
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class LocalModel:
     fitted: Vector  # f at each row
     baseline: Vector  # the drift and the shifts in each row
     offset: Vector  # the worker's, covariates' and weekday's in each row
+    noise: float  # the deviation of one reading, apart from what its group shares
     noise_in_doubt: bool  # it is far above what the few close pairs show
 
     @property
@@ -42,11 +44,6 @@ class LocalModel:
     @property
     def frame(self) -> Frame:
         return self.kernel.frame
-
-    @property
-    def noise(self) -> float:
-        """The deviation of one reading, apart from what its group shares."""
-        return float(np.sqrt(self.hyper["noise"] + self.hyper["setup_noise"] * (self.rows.count.max() > 1)))
 
     @property
     def scatter(self) -> float:
@@ -64,7 +61,9 @@ class LocalModel:
     def central(self) -> Mask:
         """The rows read at what was then the estimate."""
         off_center = self.frame.local(self.rows.z - self.rows.group_means(self.rows.z))
-        return np.asarray((np.linalg.norm(off_center, axis=1) < c.CENTRAL) & self.rows.planned)
+        return np.asarray(
+            (np.linalg.norm(off_center, axis=1) < c.CENTRAL) & self.rows.planned & (self.rows.match < 0)
+        )
 
     def unrelated(self, a: Vector, b: Vector) -> float:
         """From 0 to 1: how far neither a quadratic nor nearness ties two settings together."""
@@ -74,7 +73,7 @@ class LocalModel:
     def explains_start(self, z: Vector) -> bool:
         """Far from the other readings, a fit may set the start's aside, or take its own misfit for drift."""
         start, own = np.zeros_like(z), ~self.rows.z.any(axis=1)
-        if not own.any():
+        if not own.any() or self.rows.are_matches:
             return self.sees(start)
         trusted = self.fitted + self.offset + (1 - self.unrelated(start, z)) * self.baseline
         error = (self.warp(self.rows.value) - trusted)[own].mean()
@@ -124,6 +123,12 @@ class LocalModel:
         """Unwarped, from the warp's origin and in its unit: the mean reading where f is `level`."""
         return float(self.warp.undone(level + self.noise * _NORMAL_QUANTILES).mean())
 
+    def level_of(self, reading: float) -> float:
+        """The value of f at which the mean reading is `reading`."""
+        wanted = self.warp.standard(np.array([reading]))
+        levels = float(self.warp.of_standard(wanted)[0]) - self.noise * np.linspace(3, 0, 13)
+        return float(np.interp(wanted[0], [self.expected_reading(level) for level in levels], levels))
+
     def forecast_errors(self) -> Vector:
         """Each reading less what the rows before it predicted, in the warp's unit."""
         warped = self.warp(self.rows.value)
@@ -150,17 +155,21 @@ def fit(rows: Rows, center: Vector, frame: Frame, earlier: Hyperparameters | Non
         hyper = earlier.restated(unit, frame.log_scale)
         rounds = c.ROUNDS_WARM if len(rows) < c.FEW_READINGS else 1
 
-    offsets, own, age = offset_terms(rows), noise_terms(rows), ages(rows)
+    offsets, own, age = offset_terms(rows), noise_terms(rows, unit), ages(rows)
+    # A difference cannot be warped, and no warp may bend within a told error.
+    least_softness = (
+        _UNWARPED if rows.are_matches else c.LEAST_SOFTNESS * float(np.sqrt(np.max(own.get("told_error", 0))))
+    )
     close = ClosePairs.among(rows, frame)
     for _ in range(rounds):
-        warp = Warp(origin, unit, hyper["warp"])
+        warp = Warp(origin, unit, max(hyper["warp"], least_softness))
         covariance = Covariance.of(Kernel(center, frame, hyper), rows.z, offsets, own)
         solved = screened(covariance.factor(), warp(rows.value), age)
         hyper = evidence.improved(hyper, *evidence.score(covariance, solved, rows, warp))
         if close.are_enough:
             hyper = hyper.at_most("noise", close.most_noise(warp))
 
-    warp, kernel = Warp(origin, unit, hyper["warp"]), Kernel(center, frame, hyper)
+    warp, kernel = Warp(origin, unit, max(hyper["warp"], least_softness)), Kernel(center, frame, hyper)
     covariance = Covariance.of(kernel, rows.z, offsets, own)
     factor = covariance.factor(solved.extra)
     weights = cho_solve((factor, True), warp(rows.value), check_finite=False)
@@ -179,5 +188,17 @@ def fit(rows: Rows, center: Vector, frame: Frame, earlier: Hyperparameters | Non
         np.asarray(fitted),
         baseline,
         offset,
-        doubtful and not close.are_enough,
+        _noise(hyper, own, rows),
+        doubtful and not (close.are_enough or rows.are_matches or "told_error" in own),
     )
+
+
+def _noise(hyper: Hyperparameters, own: dict[str, Vector], rows: Rows) -> float:
+    """Told errors are averaged as precisions, which is how they count in the fit."""
+    shared = hyper["setup_noise"] * ("setup_noise" in own)
+    if "told_error" not in own:
+        return float(np.sqrt(hyper["noise"] + shared))
+    variances = (
+        np.where(np.isnan(rows.error), hyper["noise"], hyper["told_error"] * own["told_error"]) + shared
+    )
+    return float(np.mean(1 / variances) ** -0.5)

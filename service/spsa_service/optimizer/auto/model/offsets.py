@@ -18,6 +18,9 @@ def ages(rows: Rows) -> Indices:
 
 def offset_terms(rows: Rows) -> dict[str, Matrix]:
     """Drift is a random walk that stands at 0 now. The other offsets average 0 over the rows."""
+    if rows.are_matches:  # whatever shifts both sides has cancelled already
+        none = np.zeros((len(rows), len(rows)))
+        return {"drift": none, "group": none, "match": np.equal.outer(rows.match, rows.match).astype(float)}
     age, covariates = ages(rows).astype(float), standard_covariates(rows)
     untold = np.isnan(covariates)
     # Squares and absences get a smaller share of the variance than the covariates themselves.

@@ -17,6 +17,8 @@ from spsa_service.optimizer.protocol import Vector
 
 def copies(rows: Rows) -> Mask:
     """Rows equal to an earlier one in setting and value. A seeded simulator's show nothing of its noise."""
+    if rows.are_matches:
+        return np.zeros(len(rows), dtype=bool)
     first: dict[tuple[bytes, float], int] = {}
     readings = zip(map(np.ndarray.tobytes, rows.z), rows.value.tolist(), strict=True)
     return np.array([first.setdefault(reading, i) != i for i, reading in enumerate(readings)])
@@ -28,7 +30,7 @@ class ClosePairs:
 
     @classmethod
     def among(cls, rows: Rows, frame: Frame) -> "ClosePairs":
-        first, second = np.nonzero(np.triu(np.equal.outer(rows.group, rows.group), 1))
+        first, second = np.nonzero(np.triu(np.equal.outer(rows.group, rows.group), 1) & (rows.match < 0))
         close = np.linalg.norm(frame.local(rows.z[first] - rows.z[second]), axis=1) < 4 * c.CHECK_LENGTH
         return cls((rows.value[first[close]], rows.value[second[close]]))
 
