@@ -23,7 +23,10 @@ class Engine:
 
     @classmethod
     def random(cls, size: int, rng: np.random.Generator) -> "Engine":
-        away, weights = rng.choice([-1, 1], size) * rng.uniform(10, 30, size), np.exp(rng.uniform(-1, 1, size))
+        away, weights = (
+            rng.choice([-1, 1], size) * rng.uniform(10, 30, size),
+            np.exp(rng.uniform(-1, 1, size)),
+        )
         return cls(START + away, weights * ELO_TO_GAIN / (weights @ away**2))
 
     def elo(self, x: np.ndarray) -> float:
@@ -59,7 +62,10 @@ def auto(size: int, seed: int) -> tuple[float, bool]:
     out = optimizer.ask(IN_FLIGHT)
     while out:
         trial = out.pop(rng.integers(len(out)))
-        optimizer.tell(trial.id, engine.play(*(np.array([*side.values()]) for side in (trial.params, trial.against)), rng))
+        optimizer.tell(
+            trial.id,
+            engine.play(*(np.array([*side.values()]) for side in (trial.params, trial.against)), rng),
+        )
         out += optimizer.ask()
     elo, stated = engine.elo(np.array([*optimizer.estimate.values()])), optimizer.describe()["improvement"]
     win, loss = (1 / (1 + 10 ** ((_DRAW_ELO - side * elo) / 400)) for side in (1, -1))
@@ -76,7 +82,12 @@ def main() -> None:
             elos, held = zip(*pool.starmap(auto, [(size, seed) for seed in seeds]), strict=True)
             ours = f"**{np.mean(elos):.1f}** ({min(elos):.1f} to {max(elos):.1f})"
             rows.append([size, *(f"{elo:.1f}" for elo in theirs), ours, f"{sum(held)} of {len(held)}"])
-    heading = ["parameters", *(f"Fishtest, r_end {r}" for r in R_ENDS), "`auto`, half the games", "gain within its interval"]
+    heading = [
+        "parameters",
+        *(f"Fishtest, r_end {r}" for r in R_ENDS),
+        "`auto`, half the games",
+        "gain within its interval",
+    ]
     print(table := markdown.table(heading, *rows))
     markdown.publish("benchmarks.md", {"matches": table})
 

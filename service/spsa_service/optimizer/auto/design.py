@@ -51,7 +51,7 @@ def next_group(
 ) -> Design:
     index = schedule.opened % max((space.freedom + 1) // 2, 1)
     seed = schedule.seed if index else int(rng.integers(2**52))
-    probes, centers = _counts(schedule.opened, remaining)
+    probes, centers = _counts(schedule, remaining)
     points = np.tile(space.realize(z), (probes + centers, 1))
     if probes and space.freedom:
         if frame.is_full:
@@ -66,9 +66,11 @@ def next_group(
     return Design("probe", z, points, _PAIRS[:probes] + _CENTER * centers, {"seed": float(seed)})
 
 
-def _counts(number: int, remaining: int | None) -> tuple[int, int]:
+def _counts(schedule: Schedule, remaining: int | None) -> tuple[int, int]:
     """Of probes and of readings at the estimate. The start is read twice, which shows the noise."""
-    centers = 2 if number == 0 else int(number % c.CENTER_EVERY == 0)
+    # Of matches, only the one against the estimate shows curvature.
+    every = 1 if schedule.matches else c.CENTER_EVERY
+    centers = 2 if schedule.opened == 0 else int(schedule.opened % every == 0)
     if remaining is None or remaining >= len(_PAIRS) + 2:
         return len(_PAIRS), centers
     probes = remaining // 2 * 2

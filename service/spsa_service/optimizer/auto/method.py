@@ -46,7 +46,7 @@ class Auto:
             remaining,
             rng,
         )
-        if not (state.schedule.matches and state.hyper and state.hyper["noise"] > c.NOISY_MATCH):
+        if not state.has_noisy_matches:
             return design
         repeats = min(1 + state.schedule.matches // c.MATCHES_PER_REPEAT, c.MOST_REPEATS)
         return replace(design, notes=design.notes | {"repeats": float(repeats)})

@@ -36,6 +36,10 @@ class State:
     walls: tuple[Wall, ...] = ()
 
     @property
+    def has_noisy_matches(self) -> bool:
+        return self.data.rows.are_matches and (self.hyper is None or self.hyper["noise"] > c.NOISY_MATCH)
+
+    @property
     def pending_rows(self) -> int:
         return len(self.pending) * (1 + any(reading.against is not None for reading in self.pending[:1]))
 
@@ -67,7 +71,9 @@ def updated(state: State, space: Space, wanted: Sequence[Outcome], *, stay: bool
         )
         return replace(state, frame=frame, findings=Findings(no_intervals=report.FLAT, flat=True))
     try:
-        model = fit(usable, state.estimate, state.frame, state.hyper)
+        # A prior centred on the estimate expects the optimum there, and counts the noise that led to it twice.
+        near = state.has_noisy_matches and state.frame.length(state.estimate) < c.NEAR_START
+        model = fit(usable, np.zeros(space.size) if near else state.estimate, state.frame, state.hyper)
         outcomes = Outcomes.fitted(wanted, usable, state.estimate, state.frame, state.outcome_hypers)
         limited = outcomes if outcomes.all_limits else None
         state = (
@@ -127,6 +133,8 @@ def _advanced(
     z, rows = state.estimate, state.data.rows
     fence = hazards.find_fence(rows, z, state.frame)
     trust = trust_region.judged(model, space, state.step) if state.step and len(probed) else Trust()
+    if state.has_noisy_matches:
+        trust = replace(trust, radius=min(trust.radius, c.RADIUS_FOR_MATCHES))
     origin = trust_region.incumbent(model, space, z, fence, outcomes)
     step = trust_region.step_from(model, space, origin, trust, fence, outcomes)
     # Once readings leave as fast as they come, averaging the fits keeps the precision growing.
