@@ -45,20 +45,27 @@ def _averaged(measure: Measure, repeats: int) -> Callable[[np.ndarray], float]:
     return lambda x: fmean(measure(x, _FIRST_JUDGING_SEED + i) for i in range(repeats))
 
 
-def simopt(name: str, repeats: int) -> Problem:
-    """A discrete-event simulation. A measurement is one replication."""
+def replications(source: Any, x: np.ndarray, seed: int, count: int = 1) -> Any:
+    """SimOpt's record of so many runs of its problem `source`."""
     from mrg32k3a.mrg32k3a import MRG32k3a
     from simopt.base import Solution
+
+    states = np.random.default_rng(seed).integers(1, 2**31, (source.model.n_rngs, 6)).tolist()
+    solution = Solution(tuple(x.tolist()), source)
+    solution.attach_rngs([MRG32k3a(tuple(state)) for state in states], copy=False)
+    source.simulate(solution, count)
+    return solution
+
+
+def simopt(name: str, repeats: int) -> Problem:
+    """A discrete-event simulation. A measurement is one replication."""
     from simopt.directory import problem_directory
 
     source = problem_directory[name]()
 
     def replicate(x: np.ndarray, seed: int) -> float:
-        states = np.random.default_rng(seed).integers(1, 2**31, (source.model.n_rngs, 6)).tolist()
-        solution = Solution(tuple(x.tolist()), source)
-        solution.attach_rngs([MRG32k3a(tuple(state)) for state in states], copy=False)
         try:
-            source.simulate(solution, 1)
+            solution = replications(source, x, seed)
         except OverflowError:  # PARAMESTI's gamma function, once the loss has passed about 700
             return 1000.0
         return float(-source.minmax[0] * solution.objectives_mean[0])

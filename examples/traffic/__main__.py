@@ -108,6 +108,9 @@ def parser() -> ArgumentParser:
     retime, field, responsive, spec = choices.choices.values()
     for command in (retime, spec):
         _timing_options(command)
+        command.add_argument(
+            "--max-approach-delay", type=count, metavar="S", help="per vehicle, on any road into a signal"
+        )
     for command in (retime, responsive, spec):
         _budget_option(command)
     for command in (retime, responsive):

@@ -26,7 +26,9 @@ def retime(options: Namespace) -> None:
     scenario = _scenario(options, "morning", [grid.MORNING])
     _spare_inputs(options, scenario, "plan")
     timing = _timing(options, scenario)
-    estimate, before, after, trials = _tuned(options, Problem.fixed_time(scenario, timing))
+    estimate, before, after, trials = _tuned(
+        options, Problem.fixed_time(scenario, timing, options.max_approach_delay)
+    )
     plans = scenario.plan(), timing.plan(estimate)
     _write_plans(options, "plan", *plans)
     plots.before_and_after(before, after, trials, plans, options.out / "before-after.png")
@@ -44,7 +46,7 @@ def responsive(options: Namespace) -> None:
 
 def spec(options: Namespace) -> None:
     scenario = _scenario(options, "morning", [grid.MORNING])
-    problem = Problem.fixed_time(scenario, _timing(options, scenario))
+    problem = Problem.fixed_time(scenario, _timing(options, scenario), options.max_approach_delay)
     print(json.dumps(problem.spec(options.budget, options.seed), indent=1))
 
 
@@ -102,6 +104,11 @@ def _tuned(options: Namespace, problem: Problem) -> tuple[Json, list[float], lis
     print(
         f"Seconds lost per vehicle on held-out seeds: {fmean(before):.1f} before, {fmean(after):.1f} after."
     )
+    if limit := problem.max_approach_delay:
+        was, now = (problem.worst_approach(plan, options.held_out) for plan in (None, estimate))
+        print(
+            f"On the worst approach: {was:.1f} before, {now:.1f} after, {'within' if now <= limit else 'OVER'} the limit of {limit:g}."
+        )
     if fmean(after) >= fmean(before):
         print("That is no better. Keep the existing programs, or continue with a larger --budget.")
     return estimate, before, after, trials

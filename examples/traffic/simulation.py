@@ -1,9 +1,9 @@
 """The measurement: the seconds that a vehicle loses in one run of SUMO, on average."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import fmean
 
@@ -33,6 +33,7 @@ _OPTIONS = {
 class Outcome:
     loss: float  # seconds per vehicle, driving below the desired speed or waiting to enter the network
     vehicles: int  # all that were due to set off
+    worst_approach: float | None = None  # the most seconds lost per vehicle on any road into a signal
 
 
 def tuning_seed(seed: int) -> int:
@@ -44,11 +45,31 @@ def held_out_seeds(count: int) -> range:
     return range(1, _HELD_OUT)[:count]
 
 
-def simulate(scenario: Scenario, plan: Plan, seed: int) -> Outcome:
+def simulate(scenario: Scenario, plan: Plan, seed: int, approaches: Collection[str] = ()) -> Outcome:
     """Signals that `plan` leaves out run the scenario's own programs."""
     with workspace() as folder:
-        run("sumo", *arguments(scenario, plan, seed, folder))
-        return read_outcome(folder)
+        by_road = ["--edgedata-output", folder / "roads.xml"] if approaches else []
+        run("sumo", *arguments(scenario, plan, seed, folder), *by_road)
+        outcome = read_outcome(folder)
+        return (
+            replace(outcome, worst_approach=_worst(folder / "roads.xml", approaches))
+            if approaches
+            else outcome
+        )
+
+
+def approaches_of(scenario: Scenario) -> frozenset[str]:
+    """The roads that end at a signal."""
+    return frozenset(each.attrib["from"] for each in elements(scenario.net, "connection") if each.get("tl"))
+
+
+def _worst(path: Path, approaches: Collection[str]) -> float:
+    delays = [0.0]
+    for road in elements(path, "edge"):
+        vehicles = int(road.get("entered", 0)) + int(road.get("departed", 0))
+        if vehicles and road.get("id") in approaches:
+            delays.append(float(road.get("timeLoss", 0)) / vehicles)
+    return max(delays)
 
 
 @contextmanager

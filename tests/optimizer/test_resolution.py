@@ -29,7 +29,8 @@ def test_every_point_is_a_multiple_without_dust_and_feasible(method, constraints
         assert -1 <= params["a"] <= 2 and params["rate"] >= 0.002 and isinstance(params["n"], int)
         assert not constraints or params["a"] + params["b"] == pytest.approx(1, abs=1e-12)
     for trial, _ in log:
-        pairs[trial.group][trial.role] = trial.params
+        if method != "fdsa":  # whose groups have many pairs
+            pairs[trial.group][trial.role] = trial.params
     assert all(pair["plus"] != pair["minus"] for pair in pairs.values() if {"plus", "minus"} <= pair.keys())
     assert abs(optimizer.estimate["n"]) < 50 or method in ("spsa1", "fdsa")
 

@@ -20,7 +20,7 @@ USUAL_SIZE = 5.0  # steps: the widest root mean square probe, since a step is ri
 WIDEST = 1.6  # times that: the limit on any one trial
 # Noisy matches are played more often as they grow in number, so that the rows kept stand for most of them.
 MATCHES_PER_REPEAT, MOST_REPEATS, NOISY_MATCH = 300, 64, 0.1
-# Matches show curvature faintly. Noisy ones get a short trust radius, and near the start a prior centred there.
+# Matches show curvature faintly. Noisy ones get short steps, and near the start a prior centred there.
 RADIUS_FOR_MATCHES, NEAR_START = 0.15, 3.0
 
 # Data

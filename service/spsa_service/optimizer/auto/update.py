@@ -71,7 +71,7 @@ def updated(state: State, space: Space, wanted: Sequence[Outcome], *, stay: bool
         )
         return replace(state, frame=frame, findings=Findings(no_intervals=report.FLAT, flat=True))
     try:
-        # A prior centred on the estimate expects the optimum there, and counts the noise that led to it twice.
+        # A prior centred on the estimate expects the optimum there, and so counts its noise twice.
         near = state.has_noisy_matches and state.frame.length(state.estimate) < c.NEAR_START
         model = fit(usable, np.zeros(space.size) if near else state.estimate, state.frame, state.hyper)
         outcomes = Outcomes.fitted(wanted, usable, state.estimate, state.frame, state.outcome_hypers)

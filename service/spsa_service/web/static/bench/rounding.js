@@ -36,7 +36,7 @@ export function roundedSetting(study, { params, role }) {
   }));
   const values = new Map(axes.map(({ name, value }) => [name, value]));
   let open = axes.filter(
-    (axis) => axis.type !== "int" && !isFixed(axis) && ![axis.min, axis.max].includes(axis.value),
+    (axis) => axis.type !== "int" && !axis.resolution && !isFixed(axis) && ![axis.min, axis.max].includes(axis.value),
   );
   const farthest = open.reduce(
     (most, axis) => Math.max(most, stepsBetween(axis, axis.center, axis.value)),

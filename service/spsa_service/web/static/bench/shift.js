@@ -29,6 +29,7 @@ function freshDraft(study, trial, conditionNames) {
   return {
     ...resultDraft(study),
     setting: roundedSetting(study, trial).map(typeable),
+    against: trial.against ? roundedSetting(study, { ...trial, params: trial.against }).map(typeable) : null,
     conditions: conditionNames.map((name) => ({ name, text: "" })),
     note: "",
   };

@@ -6,7 +6,7 @@ import { html, useLayoutEffect, useRef, useState } from "../lib/ui.js";
 import { Button, Notice } from "../parts/common.js";
 import { FormDialog } from "../parts/dialog.js";
 import { Field, Form, NumberField } from "../parts/fields.js";
-import { ResultFields, numbersByName, readResult } from "../parts/result.js";
+import { ErrorField, ResultFields, numbersByName, readResult } from "../parts/result.js";
 
 const LARGE_SETTINGS = 12;
 
@@ -15,17 +15,22 @@ const filled = (conditions) => conditions.filter(({ text }) => text.trim());
 const isMisnamed = (conditions, one) =>
   !one.name.trim() || filled(conditions).find(({ name }) => name.trim() === one.name.trim()) !== one;
 
+/** A revision may have added a parameter since the trial was taken. */
+const setSoFar = (study, texts) => study.parameters.slice(0, texts.length);
+
 function wholeResult(study, draft) {
   const result = readResult(study, draft);
-  const params = numbersByName(study.parameters.map(({ name }, index) => [name, draft.setting[index]]));
+  const read = (texts) => numbersByName(setSoFar(study, texts).map(({ name }, index) => [name, texts[index]]));
+  const [params, against] = [read(draft.setting), draft.against ? read(draft.against) : undefined];
   const conditions = filled(draft.conditions);
   const covariates = numbersByName(conditions.map(({ name, text }) => [name.trim(), text]));
-  if (!result || !params || !covariates || conditions.some((each) => isMisnamed(conditions, each)))
+  if (!result || !params || against === null || !covariates || conditions.some((each) => isMisnamed(conditions, each)))
     return null;
-  return { ...result, params, covariates, note: draft.note.trim() || undefined };
+  return { ...result, params, against, covariates, note: draft.note.trim() || undefined };
 }
 
-function Settings({ study, draft: { setting }, checked, onChange }) {
+function Settings({ study, draft, side = "setting", checked, onChange }) {
+  const [setting, parameters] = [draft[side], setSoFar(study, draft[side])];
   const [wanted, setWanted] = useState(false);
   const values = setting.map((text) => parseNumber(text).value);
   const readable = !values.includes(undefined);
@@ -39,7 +44,7 @@ function Settings({ study, draft: { setting }, checked, onChange }) {
         text=${setting[index]}
         checked=${checked}
         hint=${outside && "This is outside the parameter's limits. It is saved as typed."}
-        onText=${(text) => (setWanted(true), onChange({ setting: replaced(setting, index, text) }))}
+        onText=${(text) => (setWanted(true), onChange({ [side]: replaced(setting, index, text) }))}
       />
     `;
   }
@@ -55,10 +60,10 @@ function Settings({ study, draft: { setting }, checked, onChange }) {
   return html`
     ${
       editing
-        ? html`<div class="stack">${study.parameters.map(field)}</div>`
+        ? html`<div class="stack">${parameters.map(field)}</div>`
         : html`
             <dl class="settings ${values.length > LARGE_SETTINGS ? "many" : ""}">
-              ${study.parameters.map(line)}
+              ${parameters.map(line)}
             </dl>
           `
     }
@@ -68,8 +73,9 @@ function Settings({ study, draft: { setting }, checked, onChange }) {
   `;
 }
 
-function Extras({ draft: { conditions, note }, checked, onChange }) {
-  const [open] = useState(conditions.length > 0 || note !== "");
+function Extras({ study, draft, checked, onChange }) {
+  const { conditions, note, error } = draft;
+  const [open] = useState(conditions.length > 0 || note !== "" || Boolean(error));
   function row(condition, index) {
     const change = (changes) =>
       onChange({ conditions: replaced(conditions, index, { ...condition, ...changes }) });
@@ -98,6 +104,7 @@ function Extras({ draft: { conditions, note }, checked, onChange }) {
     <details open=${open}>
       <summary>Note and conditions</summary>
       <div class="stack">
+        <${ErrorField} ...${{ study, draft, checked, onChange }} />
         <${Field} label="Note" value=${note} onValue=${(text) => onChange({ note: text })} />
         <p class="note">
           A condition is something you cannot set that sways the reading, such as humidity. Give it with every
@@ -174,11 +181,20 @@ export function TrialForm({ study, shift, children }) {
       <${Form} class="stack" onSubmit=${save}>
         <fieldset class="card" disabled=${Boolean(sending)}>
           <header>
-            <h2 tabindex="-1">Set</h2>
+            <h2 tabindex="-1">${draft.against ? "Set A" : "Set"}</h2>
             <span class="id muted">${trial.id}</span>
           </header>
           <${Settings} ...${fields} />
         </fieldset>
+        ${
+          draft.against &&
+          html`
+            <fieldset class="card" disabled=${Boolean(sending)}>
+              <header><h2>Compare with B</h2></header>
+              <${Settings} side="against" ...${fields} />
+            </fieldset>
+          `
+        }
         <fieldset class="card stack result" disabled=${Boolean(sending)}>
           <${ResultFields} ...${fields} />
           <${Extras} ...${fields} />
@@ -187,7 +203,8 @@ export function TrialForm({ study, shift, children }) {
           trial.lost &&
           html`
             <${Notice} tone="warn">
-              This trial is no longer reserved for you. If you have measured it, save the reading anyway.
+              This trial is no longer reserved for you: its time ran out, or a revision withdrew it. If you have
+              measured it, save the reading anyway.
             <//>
           `
         }

@@ -6,6 +6,7 @@ import { exact, roundTo } from "./format.js";
 export const own = (table, name) => (table && Object.hasOwn(table, name) ? table[name] : undefined);
 
 export const isFixed = ({ min, max }) => min !== null && min === max;
+export const outcomesOf = (study) => study.spec.outcomes ?? [];
 export const needsGradient = (study) => ["sg", "2sg"].includes(study.method);
 
 /** A noticeable change near `value`. On a log scale it grows with the value. */
@@ -29,7 +30,7 @@ export function describeParameters(study) {
 /** `number` with the digits that this parameter's interval, or else its step, can justify. */
 export function shown(parameter, number, round = Math.round) {
   const { min, max, start, type, low, high, ranged, value } = parameter;
-  if ([min, max, start].includes(number) || (type === "int" && Number.isInteger(number)))
+  if ((parameter.resolution && number === value) || [min, max, start].includes(number) || (type === "int" && Number.isInteger(number)))
     return exact(number);
   const step = stepAt(parameter, Math.min(value, number));
   const resolution = ranged && high > low ? Math.min(step / 10, (high - low) / 10) : step / 100;
@@ -37,7 +38,7 @@ export function shown(parameter, number, round = Math.round) {
   return exact(Math.min(Math.max(rounded, min ?? -Infinity), max ?? Infinity));
 }
 
-export function limitsText({ min, max }) {
+export function limitsText({ min = null, max = null }) {
   if (min === null) return max === null ? "none" : `at most ${exact(max)}`;
   if (min === max) return `fixed at ${exact(min)}`;
   return max === null ? `at least ${exact(min)}` : `${exact(min)} to ${exact(max)}`;

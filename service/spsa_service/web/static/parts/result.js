@@ -1,7 +1,7 @@
 // The fields of a result, as the bench takes it and as a correction replaces it.
 
 import { parseNumber, typeable } from "../lib/numbers.js";
-import { isFixed, needsGradient, own } from "../lib/parameters.js";
+import { isFixed, needsGradient, outcomesOf, own } from "../lib/parameters.js";
 import { html } from "../lib/ui.js";
 import { NumberField } from "./fields.js";
 
@@ -13,6 +13,8 @@ export function resultDraft(study, trial = {}) {
   return {
     reading: text(trial.value),
     slopes: sloped(study).map(({ name }) => text(own(trial.gradient, name))),
+    outcomes: outcomesOf(study).map(({ name }) => [name, text(own(trial.outcomes, name))]),
+    error: text(trial.standard_error),
   };
 }
 
@@ -23,15 +25,20 @@ export function numbersByName(pairs) {
 }
 
 /** What to send, or null while a field is wrong. */
-export function readResult(study, { reading, slopes }) {
+export function readResult(study, { reading, slopes, outcomes = [], error = "" }) {
   const { value, problem } = parseNumber(reading);
-  if (!needsGradient(study)) return problem ? null : { value };
+  if (!needsGradient(study)) {
+    const filled = (pairs) => numbersByName(pairs.filter(([, text]) => text.trim()));
+    const [told, extras] = [filled(outcomes), filled([["standard_error", error]])];
+    if (problem || !told || !extras) return null;
+    return { value, ...extras, ...(Object.keys(told).length > 0 && { outcomes: told }) };
+  }
   const gradient = numbersByName(sloped(study).map(({ name }, index) => [name, slopes[index]]));
   return !gradient || (problem && reading.trim()) ? null : { value, gradient };
 }
 
 export function ResultFields({ study, draft, checked, onChange }) {
-  const optional = needsGradient(study);
+  const [optional, outcomes] = [needsGradient(study), new Map(draft.outcomes)];
   const setSlope = (index, text) =>
     onChange({ slopes: draft.slopes.map((old, i) => (i === index ? text : old)) });
   return html`
@@ -49,11 +56,37 @@ export function ResultFields({ study, draft, checked, onChange }) {
     <${NumberField}
       kind=${optional ? "" : "reading"}
       label=${optional ? "Reading (optional)" : "Reading"}
-      hint="A decimal point or a decimal comma."
+      unit=${study.spec.objective?.unit}
+      hint=${study.spec.comparison ? "The result at A less that at B." : "A decimal point or a decimal comma."}
       text=${draft.reading}
       checked=${checked}
       optional=${optional}
       onText=${(reading) => onChange({ reading })}
     />
+    ${outcomesOf(study).map(
+      ({ name, unit }) => html`
+        <${NumberField}
+          label="${name} (optional)"
+          unit=${unit}
+          optional
+          text=${outcomes.get(name) ?? ""}
+          checked=${checked}
+          onText=${(text) => onChange({ outcomes: [...new Map(outcomes).set(name, text)] })}
+        />
+      `,
+    )}
   `;
 }
+
+/** Only `auto` can weigh a reading by it. */
+export const ErrorField = ({ study, draft, checked, onChange }) =>
+  study.method === "auto" &&
+  html`
+    <${NumberField}
+      label="Standard error (optional)"
+      optional
+      text=${draft.error ?? ""}
+      checked=${checked}
+      onText=${(error) => onChange({ error })}
+    />
+  `;

@@ -9,6 +9,7 @@ import { html, useState } from "../lib/ui.js";
 import { Button, Problem } from "../parts/common.js";
 import { Dialog, FormDialog } from "../parts/dialog.js";
 import { Field } from "../parts/fields.js";
+import { ReviseDialog } from "./revise.js";
 import { SheetsDialog } from "./sheets.js";
 
 function BudgetDialog({ study, onChanged, onClose }) {
@@ -133,6 +134,7 @@ export function Actions(props) {
           <//>
         `
       }
+      ${may.steer && html`<${Opens} dialog=${ReviseDialog} ...${props}>Revise<//>`}
       ${may.measure && html`<${Opens} dialog=${SheetsDialog} ...${props}>Run sheets<//>`}
       <${Opens} dialog=${DownloadDialog} ...${props}>Download<//>
       <${Problem} error=${action.error} />

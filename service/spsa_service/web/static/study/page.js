@@ -9,7 +9,9 @@ import { Card, Notice, Progress, Stale, Status, Waiting } from "../parts/common.
 import { Actions, DeleteButton } from "./actions.js";
 import { Curvature } from "./curvature.js";
 import { OpenTrials } from "./open-trials.js";
+import { Outcomes } from "./outcomes.js";
 import { Paths, Readings, loadSeries } from "./plots.js";
+import { Revisions } from "./revise.js";
 import { Setting, useSelection } from "./setting.js";
 import { Trials } from "./trials.js";
 import { howMuchBetter, howSure, shouldGoOn } from "./verdicts.js";
@@ -59,6 +61,7 @@ function Study({ study, error, refresh }) {
     study.earlier_measurements,
     study.failures,
     study.open_trials,
+    study.revisions.length,
     sum,
     changes,
   ].join();
@@ -87,6 +90,7 @@ function Study({ study, error, refresh }) {
         ({ code, message }) => html`<${Notice} tone=${code === "settled" ? "good" : "warn"}>${message}<//>`,
       )}
     </div>
+    <${Outcomes} study=${study} />
     <${Readings} study=${study} series=${series} />
     <${Paths} visible=${selection.visible} ...${shared} />
     <div class="halves">
@@ -94,6 +98,7 @@ function Study({ study, error, refresh }) {
       <${OpenTrials} ...${shared} />
     </div>
     <${Trials} ...${shared} />
+    <${Revisions} study=${study} />
     <footer class="heading">
       <span class="muted">Method ${study.method} · ${iterations} · created ${created}</span>
       <${DeleteButton} study=${study} />

@@ -8,7 +8,7 @@ import { html, useState } from "../lib/ui.js";
 import { Button, When } from "../parts/common.js";
 import { Dialog, FormDialog } from "../parts/dialog.js";
 import { Field } from "../parts/fields.js";
-import { ResultFields, readResult, resultDraft } from "../parts/result.js";
+import { ErrorField, ResultFields, readResult, resultDraft } from "../parts/result.js";
 
 const MOST_SETTINGS = 1000;
 
@@ -36,11 +36,14 @@ function Record({ study, trial }) {
     const [set, planned] = [own(trial.params, name), own(trial.planned_params, name)];
     const differs = planned !== undefined && planned !== set;
     const plan = differs ? ` (planned ${significant(planned, 8)})` : "";
-    return [name, withUnit(significant(set, 8), unit) + plan];
+    const other = trial.against ? `, against ${significant(own(trial.against, name), 8)}` : "";
+    return [name, withUnit(significant(set, 8), unit) + plan + other];
   }
   const pairs = [
     ["State", trial.state],
     ["Reading", trial.values?.map(exact).join("; ")],
+    ["Standard error", trial.standard_error !== null && exact(trial.standard_error)],
+    ...Object.entries(trial.outcomes).map(([name, value]) => [name, exact(value)]),
     ["Worker", trial.worker],
     ["Failure", trial.failed],
     ["Note", trial.note],
@@ -101,6 +104,7 @@ function Mend({ study, trial, onChanged, onClose }) {
         ${trial.worker && option("worker", `Retract every value from ${trial.worker}`)}
       </fieldset>
       ${correcting && html`<${ResultFields} onChange=${change} ...${{ study, draft, checked }} />`}
+      ${correcting && html`<${ErrorField} onChange=${change} ...${{ study, draft, checked }} />`}
       <${Field}
         label="Reason (optional)"
         value=${draft.reason}

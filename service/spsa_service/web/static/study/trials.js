@@ -8,7 +8,7 @@ import { Button, Card, Problem, Table, When, numeric, wideOnly } from "../parts/
 import { Form } from "../parts/fields.js";
 import { TrialDialog } from "./trial-dialog.js";
 
-const STATES = ["measured", "failed", "retracted", "expired", "released"];
+const STATES = ["measured", "failed", "retracted", "expired", "released", "withdrawn"];
 
 /** Each trial comes with all its parameters, so a very wide study gets shorter pages. */
 export const pageSize = (study) => Math.min(10, Math.ceil(20_000 / study.parameters.length));

@@ -80,6 +80,8 @@ export function howSure(study, parameters) {
 
 const TROUBLES = new Map([
   ["diverged", "The estimate has run away, so do not use it."],
+  ["limits_not_met", "No setting found so far meets the limits, so do not use this one."],
+  ["looks_like_differences", "The readings look like the results of matches."],
   ["flat", "No change of setting has changed the reading."],
   ["mostly_blocked", "Nearly every step is being refused."],
 ]);

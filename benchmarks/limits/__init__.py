@@ -1,0 +1,1 @@
+"""Problems whose optimum lies on a limit of another outcome."""
