@@ -107,7 +107,8 @@ def _tuned(options: Namespace, problem: Problem) -> tuple[Json, list[float], lis
     if limit := problem.max_approach_delay:
         was, now = (problem.worst_approach(plan, options.held_out) for plan in (None, estimate))
         print(
-            f"On the worst approach: {was:.1f} before, {now:.1f} after, {'within' if now <= limit else 'OVER'} the limit of {limit:g}."
+            f"On the worst approach: {was:.1f} before, {now:.1f} after, "
+            f"{'within' if now <= limit else 'OVER'} the limit of {limit:g}."
         )
     if fmean(after) >= fmean(before):
         print("That is no better. Keep the existing programs, or continue with a larger --budget.")

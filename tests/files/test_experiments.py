@@ -19,7 +19,7 @@ def test_sheet_shows_few_digits_and_the_study_uses_them_however_they_are_told(ht
     study = Remote.create(http, spec(parameters=MIXTURE, constraints=constraints))
     study.measure(12, lambda p: (p["a"] - 30) ** 2 + (p["b"] - 40) ** 2)
     for row in csv.DictReader(io.StringIO(http.post(f"{study.path}/sheet").text)):
-        assert all(len(row[name].partition(".")[2]) <= 3 for name in "abc"), row
+        assert all(len(row[name].partition(".")[2]) <= 4 for name in "abc"), row
         assert not constraints or sum(float(row[name]) for name in "abc") == pytest.approx(100, abs=1e-9)
         study.tell({"id": row["trial"]}, 1)
         assert study.get(f"trials/{row['trial']}")["params"] == {name: float(row[name]) for name in "abc"}

@@ -6,7 +6,7 @@ import pytest
 from spsa_service import Optimizer
 from spsa_service.files.specs import read_spec
 from spsa_service.files.upload import Upload
-from spsa_service.optimizer.classic.delay import fitted_hessian
+from spsa_service.optimizer.classic.delay import fitted_quadratic
 from tests.optimizer.driving import (
     FAMILY,
     HESSIAN,
@@ -25,9 +25,13 @@ def test_fit_recovers_the_hessian_of_a_quadratic_and_keeps_the_trace_that_it_can
     rng = np.random.default_rng(0)
     x = rng.normal(size=(40, 3))
     y = np.array([bowl(point - 1) for point in x])
-    assert fitted_hessian(x, y, np.zeros((3, 3))) == pytest.approx(HESSIAN, abs=1e-3)
+    slope, hessian = fitted_quadratic(x, y, np.zeros((3, 3)))
+    assert hessian == pytest.approx(HESSIAN, abs=1e-3)
+    assert slope == pytest.approx(-HESSIAN.sum(axis=1), abs=1e-3)
     signs = rng.choice([-1.0, 1.0], (40, 3))
-    fitted = fitted_hessian(signs, np.array([bowl(point) for point in signs]), np.diag(HESSIAN.diagonal()))
+    _, fitted = fitted_quadratic(
+        signs, np.array([bowl(point) for point in signs]), np.diag(HESSIAN.diagonal())
+    )
     assert fitted == pytest.approx(HESSIAN, abs=0.15)
 
 

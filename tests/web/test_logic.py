@@ -131,7 +131,11 @@ ANSWERS = [
     ("shouldGoOn", warning("settled"), "You can stop"),
     ("shouldGoOn", warning("noise_dominates"), "Yes, but expect slow progress"),
     ("shouldGoOn", warning("diverged") | SPENT, "Check the warning first"),
-    ("shouldGoOn", {"status": "paused", "reason": "20 trials failed in a row"}, "Fix the failures first"),
+    (
+        "shouldGoOn",
+        {"status": "paused", "reason": "jams", "reason_code": "trials_failing"},
+        "Fix the failures first",
+    ),
     ("shouldGoOn", SPENT, "If you can afford more"),
     ("shouldGoOn", SPENT | warning("settled"), "No, it has settled"),
     ("shouldGoOn", SPENT | warning("noise_dominates"), "Only with more or steadier readings"),

@@ -41,7 +41,7 @@ def sign_in(page, secret):
     [
         ("viewer", ["Download"]),
         ("worker", ["Measure", "Run sheets", "Download"]),
-        ("admin", ["Measure", "Pause", "Set budget", "Run sheets", "Download"]),
+        ("admin", ["Measure", "Pause", "Set budget", "Revise", "Run sheets", "Download"]),
     ],
 )
 def test_a_role_sees_only_the_controls_it_may_use(page, locked, role, controls):

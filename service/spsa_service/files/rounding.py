@@ -44,7 +44,9 @@ def is_resaved(one: float, other: float, step: float = math.inf) -> bool:
 
 def lost_its_point(planned: float, cell: float) -> bool:
     """Whether `cell` is `planned` as read by a spreadsheet that takes the point for a thousands separator."""
-    if _digits(planned) < 4 or places(planned) < 3 or planned * cell <= 0 or not cell.is_integer():
+    if _digits(planned) < 3 or places(planned) < 1 or planned * cell <= 0 or not cell.is_integer():
         return False
     shift = round(math.log10(abs(cell)) - math.log10(abs(planned)))
-    return shift >= 3 and math.isclose(float(_written(planned).scaleb(shift)), cell, rel_tol=1e-5)
+    return shift >= min(places(planned), 3) and math.isclose(
+        float(_written(planned).scaleb(shift)), cell, rel_tol=1e-5
+    )

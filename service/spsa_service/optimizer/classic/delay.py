@@ -1,18 +1,18 @@
 """Late gradients, carried from where their group was opened to the present iterate.
 
-With τ updates in flight, each would repeat what the others already do. So a gradient from θ′ is used as
+With τ updates in flight, each would repeat what the others already do. A quadratic q is fitted to the latest
+readings, and a gradient from θ′ is used as
 
-    ĝ + Δ⁻¹Δᵀ H (θ − θ′) + u (θ − θ′)
+    ∇q(θ) + (ĝ − Δ⁻¹Δᵀ∇q(θ′)) + u (θ − θ′)
 
-The middle term adds what the group would have read had it been measured at θ; on a quadratic, that makes
-many workers the same as one. H is that of a quadratic fitted to the latest readings, or the one `2sg` keeps.
-The last term is for where there is no H, or no guard. A secant along the path shows the curvature λ left
-over. A delayed recursion turns unstable near a·τ·λ = π/2, so u is the excess of λ over 1/(a·τ), if any.
+That is the quadratic's present slope, plus what the group found wrong with it. `2sg` has no values to fit, and
+adds H̄ (θ − θ′) to ĝ. The last term is for where there is no Hessian, or no guard. A secant along the path shows
+the curvature λ left over. A delayed recursion turns unstable near a·τ·λ = π/2, so u is the excess of λ over
+1/(a·τ), if any.
 """
 
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -33,30 +33,34 @@ class Fit:
     groups: tuple[tuple[Matrix, Vector], ...] = ()  # the points and their values
     hessian: Matrix | None = None
     due: int = 0  # groups until the next fit
+    slope: Vector | None = None  # the quadratic's gradient at z = 0
 
     def keeping(self, seen: Sequence[Seen]) -> "Fit":
         group = np.array([point.z for point in seen]), np.array([point.y for point in seen])
-        return Fit((*self.groups, group)[-_POINTS // len(seen) :], self.hessian, self.due - 1)
+        return replace(self, groups=(*self.groups, group)[-_POINTS // len(seen) :], due=self.due - 1)
 
     def refreshed(self, z: Vector, length: float) -> "Fit":
         if self.due > 0:
             return self
         points, values = (np.concatenate(part) for part in zip(*self.groups, strict=True))
         hessian = np.zeros((len(z), len(z))) if self.hessian is None else self.hessian
-        with suppress(np.linalg.LinAlgError):
-            hessian = fitted_hessian((points - z) / length, values, hessian * length**2) / length**2
-        return Fit(self.groups, tame(hessian), min(1 + len(self.groups) // 4, _LONGEST_INTERVAL))
+        try:
+            slope, hessian = fitted_quadratic((points - z) / length, values, hessian * length**2)
+        except np.linalg.LinAlgError:
+            return self
+        hessian, due = tame(hessian / length**2), min(1 + len(self.groups) // 4, _LONGEST_INTERVAL)
+        return Fit(self.groups, hessian, due, tame(slope / length - hessian @ z))
 
 
-def fitted_hessian(x: Matrix, y: Vector, prior: Matrix) -> Matrix:
-    """Kernel ridge regression of a convex quadratic, with the ridge that the evidence favours.
+def fitted_quadratic(x: Matrix, y: Vector, prior: Matrix) -> tuple[Vector, Matrix]:
+    """The gradient at 0 and the convex Hessian, by kernel ridge regression with the likeliest ridge.
 
     Probes of one length cannot tell the Hessian's trace from the level. What they miss stays as in `prior`.
     """
     y = y - np.einsum("ij,ij->i", x @ prior, x) / 2
     y = y - y.mean()
     if not (unit := float(np.abs(y).max())) > 0:
-        return prior
+        return np.zeros(x.shape[1]), prior
     products = x @ x.T
     squares = products.diagonal()
     kernel = _LINEAR_VARIANCE * (1 + products) + products**2 + np.outer(squares, squares)
@@ -67,7 +71,7 @@ def fitted_hessian(x: Matrix, y: Vector, prior: Matrix) -> Matrix:
     curvatures, axes = np.linalg.eigh(
         prior + 2 * ((x.T * weights) @ x + weights @ squares * np.eye(x.shape[1]))
     )
-    return np.asarray(axes * np.maximum(curvatures, 0) @ axes.T)
+    return _LINEAR_VARIANCE * weights @ x, axes * np.maximum(curvatures, 0) @ axes.T
 
 
 @dataclass(frozen=True)
@@ -152,4 +156,7 @@ class Delay:
             secant = self.secant.after(late.center, sample, hessian, late.updates) if self.secant else secant
             excess = max(secant.curvature(gain) - 1 / (gain * late.updates), 0) if gain else 0.0
         carried = sample.gradient + sample.as_measured(_times(hessian, late.moved)) + excess * late.moved
+        if own is None and self.fit.slope is not None:  # the fit before this group, which must not know its Δ
+            foreseen = self.fit.slope + _times(self.fit.hessian, late.center + late.moved)
+            carried += foreseen - sample.as_measured(foreseen)
         return Delay(fit, secant, outrun), tame(carried) if acts else None

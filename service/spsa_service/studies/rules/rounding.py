@@ -29,6 +29,7 @@ def rounded(space: Space, point: Vector, estimate: Vector) -> Vector:
                 min(axis.high, center + axis.max_perturbation),
             )
             unit = float(f"1e{int(np.floor(np.log10(max(size, 1e-300)))) - extra}")
+            unit = 1e-4 if unit == 1e-3 and abs(x) >= 1 else unit  # 1,234 could be read as thousands
             is_round = axis.integer or axis.resolution or x in (axis.low, axis.high, axis.start)
             if is_round or not 1e-12 * abs(x) < unit < (high - low) / 2:
                 low, high, unit = x, x, 0.0
