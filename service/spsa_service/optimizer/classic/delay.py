@@ -5,10 +5,10 @@ readings, and a gradient from θ′ is used as
 
     ∇q(θ) + (ĝ − Δ⁻¹Δᵀ∇q(θ′)) + u (θ − θ′)
 
-That is the quadratic's present slope, plus what the group found wrong with it. `2sg` has no values to fit, and
-adds H̄ (θ − θ′) to ĝ. The last term is for where there is no Hessian, or no guard. A secant along the path shows
-the curvature λ left over. A delayed recursion turns unstable near a·τ·λ = π/2, so u is the excess of λ over
-1/(a·τ), if any.
+That is the quadratic's present slope, plus what the group found wrong with it. `2sg` has no values to fit,
+and adds H̄ (θ − θ′) to ĝ. The last term is for where there is no Hessian, or no guard. A secant along the path
+shows the curvature λ left over. A delayed recursion turns unstable near a·τ·λ = π/2, so u is the excess of λ
+over 1/(a·τ), if any.
 """
 
 from collections.abc import Sequence
