@@ -88,3 +88,21 @@ def test_published_methods_refuse_both_by_name():
         optimizer.tell(optimizer.ask()[0].id, 1, standard_error=0.1)
     with pytest.raises(InvalidError, match=r"outcomes\.waste: the study has no such"):
         optimizer.tell(optimizer.ask()[0].id, 1, outcomes={"waste": 1})
+
+
+def test_readings_at_the_estimate_that_keep_reading_high_draw_the_limit_in():
+    """Probes slide along a limit, so the estimate is not the middle of its group."""
+    parameters = [{"name": f"x{i}", "start": 0, "step": 0.3} for i in range(2)]
+    optimizer = study_of(parameters, 160, seed=0, outcomes=[{"name": "waste", "max": 2}])
+    rng = np.random.default_rng(0)
+
+    def result(trial, value):
+        unforeseen = 0.3 * (trial.role == "center" and optimizer.measurements > 40)
+        return {
+            "value": value,
+            "outcomes": {"waste": vector(trial.params).sum() + unforeseen + 0.05 * rng.normal()},
+        }
+
+    x = finish(optimizer, lambda x: np.sum((x - 2) ** 2), 0.05, seed=0, result=result)
+    assert 1.5 < x.sum() < 1.8
+    assert optimizer.describe()["outcomes"]["waste"]["value"] == pytest.approx(x.sum() + 0.3, abs=0.1)

@@ -31,7 +31,6 @@ MOST_COORDINATES = 1_700_000  # 14 MB in every stored state
 MOST_WORKERS = 64  # with an offset of their own
 RECENT = 32  # readings that set the unit: about seven groups
 HORIZON = 100.0  # beyond it readings say nothing of the estimate, and would take the digits of those that do
-CENTRAL = 0.1  # from the middle of its group, within which a reading counts as one of the estimate
 FEWEST_READINGS = 3  # for a fit: a level and a slope leave nothing to judge the noise by
 OPERATIONS_PER_READING = 2.5e7  # spent on fits, on average: about 2 ms
 FITS_PER_WINDOW = 8  # at least, however costly

@@ -31,6 +31,7 @@ class Rows:
     error: Vector  # the standard error of `value`; NaN where not told
     outcomes: Matrix  # NaN where not told
     match: Indices  # shared by the two sides of a comparison, and else −1
+    central: Mask  # read at what was then the estimate
 
     def __len__(self) -> int:
         return len(self.value)
@@ -151,4 +152,5 @@ def _tabulated(
             LARGEST,
         ),
         match=np.array([-1 if r.against is None else r.trial for r in readings], dtype=np.int64),
+        central=np.array([r.role == "center" and r.against is None for r in readings], dtype=bool),
     )

@@ -28,7 +28,7 @@ def expected(model: LocalModel, z: Vector) -> Interval | None:
     """The mean reading at `z`, in the readings' own unit."""
     (level,), (deviation,) = model.predict(z[None])
     ends = [model.expected_reading(level + side * _deviations(model) * deviation) for side in (0, -1, 1)]
-    value, low, high = (model.warp.origin + model.warp.unit * float(end) for end in ends + _optimism(model))
+    value, low, high = (model.warp.origin + model.warp.unit * float(end) for end in ends + optimism(model))
     return Interval(value, low, high) if math.isfinite(high - low) else None
 
 
@@ -43,7 +43,7 @@ def improvement(model: LocalModel, rows: Rows, z: Vector) -> Interval | None:
         gains = _measured_gains(model, z, first)
     else:
         return None
-    gains = gains - _optimism(model)[[0, 2, 1]]
+    gains = gains - optimism(model)[[0, 2, 1]]
     value, low, high = (model.warp.unit * float(gain) for gain in gains)
     return Interval(value, low, high) if math.isfinite(high - low) else None
 
@@ -73,12 +73,13 @@ def _measured_gains(model: LocalModel, z: Vector, first: Vector) -> Vector:
     return np.asarray(gain + np.array([0, -margin - max(drift, 0), margin - min(drift, 0)]))
 
 
-def _optimism(model: LocalModel) -> Vector:
+def optimism(model: LocalModel) -> Vector:
     """By how much the estimate reads worse than foretold: the clear part, and an interval that includes 0.
 
     The search goes where the model errs in its favour, and only readings taken afterwards can show that.
     """
-    errors = np.sort(model.forecast_errors()[model.central & model.rows.z.any(axis=1)][-c.LATEST_CENTERS :])
+    later = model.rows.central & model.rows.z.any(axis=1)
+    errors = np.sort(model.forecast_errors()[later][-c.LATEST_CENTERS :])
     if len(errors) < c.LATEST_CENTERS // 2:
         return np.zeros(3)
     errors = np.clip(errors, errors[1], errors[-2])  # one wild reading is taken for a glitch

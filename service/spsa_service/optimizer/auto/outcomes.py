@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from spsa_service.optimizer.auto import constants as c
 from spsa_service.optimizer.auto.data import Rows
 from spsa_service.optimizer.auto.frame import Frame
-from spsa_service.optimizer.auto.intervals import expected, widening
+from spsa_service.optimizer.auto.intervals import expected, optimism, widening
 from spsa_service.optimizer.auto.model import Hyperparameters, LocalModel, fit
 from spsa_service.optimizer.protocol import CONFIDENCE, Interval, Matrix, Outcome, OutcomeReport, Vector
 from spsa_service.optimizer.space import Space
@@ -57,6 +57,13 @@ class Limit:
     level: float
     side: float
     deviations: float  # to stay inside by
+
+    @classmethod
+    def at(cls, model: LocalModel, bound: float, side: float, deviations: float) -> "Limit":
+        """Drawn in by as much as the latest readings at the estimate were worse than foretold."""
+        _, below, above = model.warp.unit * optimism(model)
+        level = model.level_of(bound - float(above if side > 0 else below))
+        return cls(model, level, side, deviations * widening(model))
 
     def excess(self, points: Matrix) -> Vector:
         mean, deviation = self.model.predict(points)
@@ -110,12 +117,7 @@ class Outcomes:
                 (bound, side) for bound, side in ((outcome.low, -1), (outcome.high, 1)) if np.isfinite(bound)
             ]
             limits.append(
-                tuple(
-                    Limit(model, model.level_of(sign * bound), sign * side, sure * widening(model))
-                    for bound, side in bounds
-                )
-                if model
-                else ()
+                tuple(Limit.at(model, sign * bound, sign * side, sure) for bound, side in bounds if model)
             )
         return cls(outcomes, rows, tuple(models), tuple(limits))
 

@@ -93,7 +93,7 @@ def incumbent(
     latest = rows[-4 * c.CANDIDATES :]
     centers = latest.group_means(latest.z)[np.unique(latest.group, return_index=True)[1]]
     # Where updates are far apart, the latest groups all share one centre.
-    earlier = rows.z[model.central]
+    earlier = rows.z[rows.central]
     earlier = earlier[np.diff(earlier, axis=0, append=np.inf).any(axis=1)][-c.CANDIDATES :]
     others = np.vstack([centers, earlier, rows.z[np.argsort(model.fitted)[: c.CANDIDATES]]])
     start = np.zeros_like(z)

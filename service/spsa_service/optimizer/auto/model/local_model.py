@@ -7,7 +7,7 @@ from scipy.linalg import cho_solve, solve_triangular
 from scipy.special import ndtri
 
 from spsa_service.optimizer.auto import constants as c
-from spsa_service.optimizer.auto.data import Mask, Rows
+from spsa_service.optimizer.auto.data import Rows
 from spsa_service.optimizer.auto.frame import Frame
 from spsa_service.optimizer.auto.model import evidence
 from spsa_service.optimizer.auto.model.covariance import Covariance, noise_terms
@@ -56,14 +56,6 @@ class LocalModel:
         h, reach2 = self.hyper, np.array(self.hyper["length"] ** -2)
         process = h["process"] * float(1.5 + matern(4 * reach2)[0] / 2 - 2 * matern(reach2)[0])
         return 1 / (1 + c.PROCESS_WEIGHT * process / (h["bowl"] + h["cross"] + h["axes"]))
-
-    @property
-    def central(self) -> Mask:
-        """The rows read at what was then the estimate."""
-        off_center = self.frame.local(self.rows.z - self.rows.group_means(self.rows.z))
-        return np.asarray(
-            (np.linalg.norm(off_center, axis=1) < c.CENTRAL) & self.rows.planned & (self.rows.match < 0)
-        )
 
     def unrelated(self, a: Vector, b: Vector) -> float:
         """From 0 to 1: how far neither a quadratic nor nearness ties two settings together."""
