@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from spsa_service.errors import ConflictError, InvalidError, NotFoundError, ServiceError
+from spsa_service.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from spsa_service.adapters.gest import SpsaGenerator as SpsaGenerator
@@ -14,7 +15,6 @@ if TYPE_CHECKING:
     from spsa_service.adapters.scipy_minimize import minimize
     from spsa_service.studies.local import Optimizer, Trial
 
-__version__ = "1.1.0.dev1"
 __all__ = [
     "ConflictError",
     "InvalidError",

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import msgspec
 
-from spsa_service import __version__
 from spsa_service.store.catalog import Definition
 from spsa_service.store.study_rows import LogRow, ResultRow, Snapshot, TrialRow
 from spsa_service.studies.persistence import codec
@@ -19,6 +18,7 @@ from spsa_service.studies.rules.replay import needs_replay
 from spsa_service.studies.rules.state import Study
 from spsa_service.studies.rules.transaction import RequestKey
 from spsa_service.studies.schema.spec import Spec
+from spsa_service.version import __version__
 
 RELEASE = __version__
 _LISTED_PARAMETERS = 1_000
