@@ -29,7 +29,9 @@ def test_matches_alone_lead_to_the_optimum_and_count_once_each(method):
     assert (optimizer.measurements, bowl(optimizer.estimate) < 0.02 * start) == (151, True)
     if method == "auto":
         gain = document["improvement"]
-        assert 0.8 * start < gain["low"] <= start - bowl(optimizer.estimate) <= gain["high"] < 1.2 * start
+        assert 0.95 * start < gain["low"] < gain["high"] < 1.05 * start
+        # One run cannot test a 90% interval. Its whole width is 3.3 deviations.
+        assert abs(gain["value"] - (start - bowl(optimizer.estimate))) < gain["high"] - gain["low"]
         assert (document["noise"], document["expected"]) == (pytest.approx(0.05, rel=0.3), None)
 
 

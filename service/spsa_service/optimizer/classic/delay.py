@@ -8,7 +8,7 @@ readings, and a gradient from θ′ is used as
 That is the quadratic's present slope, plus what the group found wrong with it. `2sg` has no values to fit,
 and adds H̄ (θ − θ′) to ĝ. The last term is for where there is no Hessian, or no guard. A secant along the path
 shows the curvature λ left over. A delayed recursion turns unstable near a·τ·λ = π/2, so u is the excess of λ
-over 1/(a·τ), if any.
+over 1/(a·(τ + 1)), if any: τ + 1 groups may all have set out from θ′.
 """
 
 from collections.abc import Sequence
@@ -83,6 +83,7 @@ class Secant:
     covariance: float = 0.0
     variance: float = 0.0
     count: int = 1
+    stiffest: float = 0.0  # of the curvatures shown: a damped direction comes to rest, and then shows none
 
     def after(self, z: Vector, sample: Sample, hessian: Matrix | None, late: int) -> "Secant":
         offset, rate = z - self.z, 1 / min(self.count + 1, _ROUNDS * max(late, 5))
@@ -94,13 +95,17 @@ class Secant:
             (1 - rate) * (self.covariance + rate * float(surprise @ offset)),
             (1 - rate) * (self.variance + rate * float(offset @ offset)),
             self.count + 1,
+            max(
+                self.stiffest,
+                self.covariance / self.variance if self.count > _ROUNDS and self.variance else 0,
+            ),
         )
 
     def curvature(self, gain: float) -> float:
         """1/gain, which one worker just tolerates, until the path shows less."""
         weight = gain**2 * float(self.gradient @ self.gradient) / self.count
         found = (self.covariance + weight / gain) / (self.variance + weight + _TINY)
-        return min(found, 1 / gain) if np.isfinite(found) else 1 / gain
+        return min(max(found, self.stiffest), 1 / gain) if np.isfinite(found) else 1 / gain
 
 
 def _times(hessian: Matrix | None, offset: Vector) -> Vector:
@@ -154,7 +159,7 @@ class Delay:
         if own is None and (published or hessian is None):
             secant = Secant(late.center, sample.gradient)
             secant = self.secant.after(late.center, sample, hessian, late.updates) if self.secant else secant
-            excess = max(secant.curvature(gain) - 1 / (gain * late.updates), 0) if gain else 0.0
+            excess = max(secant.curvature(gain) - 1 / (gain * (late.updates + 1)), 0) if gain else 0.0
         carried = sample.gradient + sample.as_measured(_times(hessian, late.moved)) + excess * late.moved
         if own is None and self.fit.slope is not None:  # the fit before this group, which must not know its Δ
             foreseen = self.fit.slope + _times(self.fit.hessian, late.center + late.moved)
