@@ -98,4 +98,4 @@ def _mirrored(pairs: Matrix, space: Space, z: Vector, frame: Frame, walls: Seque
     offsets = offsets / np.maximum(excess.max(axis=1, keepdims=True), 1)
     inside = np.clip(offsets, c.TOWARD_BOUND * (space.low - z), c.TOWARD_BOUND * (space.high - z))
     # A whole number may have nothing between itself and its bound, and constraints have their own projection.
-    return np.where(space.integer | space.coupled, offsets, inside)
+    return np.asarray(np.where(space.integer | space.coupled, offsets, inside))
