@@ -24,6 +24,7 @@ WITHOUT = {
     "the process": _pinned(-30, "process"),
     "the quadratic": _pinned(-30, "bowl", "axes", "cross"),
     "the warp": _pinned(20, "warp"),
+    "far noise": _pinned(-30, "far_noise"),
     "relevances": {"RELEVANCE": c.RELEVANCE._replace(low=0, high=0)},
     "outliers": {"BAD_OUTLIER": 1e9, "GOOD_OUTLIER": 1e9},
     "the incumbent": {"CANDIDATES": 1},

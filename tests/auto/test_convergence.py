@@ -56,6 +56,7 @@ def test_wide_probes_do_not_bias_a_lopsided_loss():
 def test_noise_that_grows_with_the_loss():
     rng = np.random.default_rng(0)
     assert bowl(finish(study(3, 200), lambda x: bowl(x) * (1 + 0.2 * rng.normal()))) < 1e-3
+    assert bowl(finish(study(3, 200), lambda x: bowl(x) * (1 + 0.02 * rng.normal()))) < 1e-7
 
 
 def test_a_hundred_trials_out_before_any_result():

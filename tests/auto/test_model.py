@@ -80,7 +80,9 @@ def plain_covariance(kernel, rows):
     for i, j in np.ndindex(n, n):
         total[i, j] += h["drift"] * (n - 1 - max(i, j)) + h["group"] * (rows.group[i] == rows.group[j])
         total[i, j] += h["worker"] * (0.5 if rows.worker[i] == rows.worker[j] else -0.5)
-    own = h["noise"] / rows.count + h["untold_covariate"] * np.isnan(rows.covariates[:, 0])
+    distance = np.array([kernel.frame.length(z - kernel.center) for z in rows.z])
+    own = (h["noise"] + h["far_noise"] * distance**4) / rows.count
+    own += h["untold_covariate"] * np.isnan(rows.covariates[:, 0])
     own += h["setup_noise"] * (rows.count > 1)
     return total + h["covariate"] * offset_terms(rows)["covariate"] + np.diag(own)
 

@@ -30,9 +30,34 @@ def test_matches_alone_lead_to_the_optimum_and_count_once_each(method):
     if method == "auto":
         gain = document["improvement"]
         assert 0.95 * start < gain["low"] < gain["high"] < 1.05 * start
-        # One run cannot test a 90% interval. Its whole width is 3.3 deviations.
-        assert abs(gain["value"] - (start - bowl(optimizer.estimate))) < gain["high"] - gain["low"]
         assert (document["noise"], document["expected"]) == (pytest.approx(0.05, rel=0.3), None)
+
+
+def played(optimizer, result):
+    while trials := optimizer.ask(4):
+        for trial in trials:
+            optimizer.tell(trial.id, result(difference(trial.params, trial.against)))
+    return optimizer
+
+
+def test_interval_of_the_gain_holds_about_nine_times_in_ten():
+    rng, held = np.random.default_rng(1), 0
+    for seed in range(100, 120):
+        optimizer = Optimizer(spec(size=3, method="auto", budget=45, comparison=True, seed=seed))
+        gain = played(optimizer, lambda lead: lead + 0.05 * rng.normal()).describe()["improvement"]
+        held += gain["low"] <= bowl({"x0": 1, "x1": 1, "x2": 1}) - bowl(optimizer.estimate) <= gain["high"]
+    assert held >= 16
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_games_that_are_all_luck_and_often_drawn_neither_pass_for_exact_nor_carry_the_estimate_away(seed):
+    rng, luck = np.random.default_rng(seed), [-1, 0, 0, 1]
+    optimizer = Optimizer(spec(size=6, method="auto", budget=150, comparison=True, seed=seed))
+    results = iter([0, 0, 0, *rng.choice(luck, 147)])
+    document = played(optimizer, lambda _: next(results)).describe()
+    steps = [(optimizer.estimate[p["name"]] - p["start"]) / p["step"] for p in document["parameters"]]
+    assert document["noise"] == pytest.approx(np.std(luck), rel=0.3)
+    assert np.sqrt(np.mean(np.square(steps))) < 4
 
 
 def test_match_is_one_lease_through_sheet_late_result_correction_and_export(http):

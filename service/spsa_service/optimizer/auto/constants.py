@@ -60,10 +60,9 @@ PRIORS = {
     "cross": Prior(-1.5, degree=4),
     "process": Prior(1.0),
     "noise": Prior(-3.5, 2.5),
+    "far_noise": Prior(-6.0, degree=4),  # grows as the square of a bowl: noise that is a share of the loss
     "setup_noise": Prior(-5.0),
-    "told_error": Prior(
-        0.0, 0.3, dimension=0, low=-1.4, high=3.0, stride=0.5
-    ),  # a factor on the variances told
+    "told_error": Prior(0.0, 0.3, dimension=0, low=-1.4, high=3.0, stride=0.5),  # a factor on those told
     "match": Prior(9.0, dimension=0, low=9.0, high=9.0),  # the level of a comparison: as good as flat
     "untold_covariate": Prior(-1.0),
     "group": Prior(-7.0),
@@ -114,6 +113,7 @@ LEAST_RISE = 0.1  # of the stiffness: a rise that is in doubt is not taken for n
 READINGS_PER_EVIDENCE = 4.0  # times √p: as in CMA-ES, the probes change more slowly with more parameters
 GROWTH, SHRINKING = 1.6, 0.7  # limits on the change of size per unit of evidence
 SHAPING = 0.13  # rate per unit of evidence; 0.5 would reach H^(−1/2) at once
+INAUDIBLE = 0.3  # deviations of the noise: rises below it count as alike, or chance would shape the probes
 UNEVENNESS = 4.0  # limit on the logarithm of a direction's stiffness over the mean, in one update
 NEGLIGIBLE = 1e-4  # of the unit: a guessed step that does less than this was far too small
 ROOM_PER_SIZE = 3.0  # to the nearest bound, so that few pairs are cut short on one side
@@ -144,6 +144,7 @@ CLEAR_AMONG_MANY = 3.5  # the same for the flattest direction or the strongest i
 FEWEST_TO_REPORT = 10  # readings
 # The posterior takes its hyperparameters as known. These make up for that, to the coverage in docs/auto.md.
 WIDER, WIDER_WHEN_FEW = 1.2, 10.0  # the factor on an interval is WIDER + WIDER_WHEN_FEW / readings
+WIDER_FOR_MATCHES = 1.6  # of the gain, which no reading of the start anchors
 LATEST_CENTERS = 8  # readings at the estimate that check the model's forecasts; half as many at least
 UNMODELLED = 0.25  # share of the noise's variance by which the model may miss the level at the estimate
 UNRESOLVED_SHARE = 0.3  # of a parameter's variance along flat directions, past which it has no interval

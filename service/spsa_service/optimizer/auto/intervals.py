@@ -56,10 +56,11 @@ def _modelled_gains(model: LocalModel, z: Vector, first: Vector) -> Vector:
     deviation = float(model.predict(ends, np.array([[1, -slopes[0] / slopes[1]]]))[1][0])
     # The start may be noisier than the places that the model has seen most of.
     excess = max(float(warp.of_standard(first).var(ddof=1)) - model.noise**2, 0) if len(first) > 1 else 0
-    unmodelled = c.UNMODELLED * model.noise**2 * (not model.rows.are_matches) + 4 * excess / max(
-        len(first), 1
+    unmodelled = c.UNMODELLED * model.noise**2 + 4 * excess / max(len(first), 1)
+    spread = (
+        c.WIDER_FOR_MATCHES * deviation if model.rows.are_matches else math.sqrt(deviation**2 + unmodelled)
     )
-    margin = _deviations(model) * math.sqrt(deviation**2 + unmodelled)
+    margin = _deviations(model) * spread
     here = [model.expected_reading(levels[0] + side * margin) for side in (0, -1, 1)]
     return np.asarray(np.array(here) - model.expected_reading(levels[1]))
 

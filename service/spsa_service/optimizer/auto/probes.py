@@ -72,7 +72,8 @@ def size_factor(model: LocalModel, curvature: Curvature, affordable: float, pace
     """By which the probes would best change. `affordable` is a rise, and `pace` the travel per update."""
     rise = max(curvature.rise.mean(), c.LEAST_RISE * curvature.stiffness.mean())
     # Under a shared seed a rough simulator seems free of noise, and probes would narrow to its least ripple.
-    audible = min(np.sqrt(model.scatter / rise), 1)
+    at_center = np.sqrt(model.noise_variance(np.zeros(1))[0] + model.hyper["group"])
+    audible = min(np.sqrt(at_center / rise), 1)
     useful = max(_least_slope_error(model), audible, c.SIZE_PER_TRAVEL * pace)
     return float(min(useful, np.sqrt(max(c.RISE_PER_NOISE * model.scatter, affordable) / rise)))
 
@@ -83,7 +84,7 @@ def _least_slope_error(model: LocalModel) -> float:
     reach2 = (_FACTORS / hyper["length"]) ** 2 * np.exp(2 * hyper.log_relevance).mean()
     # The variance of (f(s) − f(−s)) / 2 − s·f′(0) under the process.
     misfit = (1 - matern(4 * reach2)[0]) / 2 + 4 * reach2 * matern(reach2)[1] + 5 / 3 * reach2
-    error = model.noise**2 / 2 + c.MISFIT_LEFT * hyper["process"] * np.maximum(misfit, 0)
+    error = model.noise_variance(_FACTORS) / 2 + c.MISFIT_LEFT * hyper["process"] * np.maximum(misfit, 0)
     return float(_FACTORS[np.argmin(error / _FACTORS**2)])
 
 
@@ -92,7 +93,7 @@ def reshaped(frame: Frame, model: LocalModel, curvature: Curvature, factor: floa
     factor = np.clip(factor ** min(evidence / 2, 1), c.SHRINKING**evidence, c.GROWTH**evidence)
     if not frame.is_full:
         return frame.scaled(factor)
-    logs = np.log(curvature.stiffness)
+    logs = np.log(curvature.stiffness + c.INAUDIBLE * model.noise)
     stretch = np.exp(-c.SHAPING * evidence * np.clip(logs - logs.mean(), -c.UNEVENNESS, c.UNEVENNESS))
     return stretched(frame, model.frame.local(curvature.directions), stretch).scaled(factor)
 

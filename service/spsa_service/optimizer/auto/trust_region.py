@@ -55,8 +55,14 @@ def _scores(model: LocalModel, points: Matrix, outcomes: Outcomes | None) -> Vec
 
 
 def _homing_weight(model: LocalModel) -> float:
-    """None where noise is half the readings' spread, since real slopes are then as faint as chance ones."""
-    return c.HOMING * model.noise * max(1 - 2 * model.noise, 0) / float(np.sqrt(len(model.rows)))
+    """None where noise is half the readings' spread, since real slopes are then as faint as chance ones.
+
+    But matches have no readings of the start to fall back on, and without it they follow chance far away.
+    """
+    rows = model.rows
+    if rows.are_matches:
+        return c.HOMING * model.noise / float(np.sqrt(rows.count.sum()))
+    return c.HOMING * model.noise * max(1 - 2 * model.noise, 0) / float(np.sqrt(len(rows)))
 
 
 def shortest_radius(space: Space) -> float:

@@ -13,16 +13,14 @@ from spsa_service.optimizer.protocol import Matrix, Vector
 
 
 def noise_terms(rows: Rows, unit: float = 1.0) -> dict[str, Vector]:
-    """The variance of each row alone. The warp makes it grow with the level where the readings say so."""
+    """The variance of each row alone."""
     told = ~np.isnan(rows.error)
     terms = {"noise": ~told / rows.count}
     if told.any():
         with np.errstate(over="ignore"):
             terms["told_error"] = np.minimum(np.nan_to_num(rows.error) / unit, 1e5) ** 2
     if told.any() or rows.count.max() > 1:
-        terms["setup_noise"] = np.ones(
-            len(rows)
-        )  # what the repeats of one trial share, or its told error leaves out
+        terms["setup_noise"] = np.ones(len(rows))  # what repeats share, or a told error leaves out
     if (untold := np.isnan(standard_covariates(rows))).any():
         terms["untold_covariate"] = untold.mean(axis=1)
     return terms
@@ -42,7 +40,8 @@ class Covariance:
     ) -> "Covariance":
         features = kernel.features(z)
         pairs = kernel.pairs(features, features)
-        return cls(kernel, features, pairs, pairs.terms | offsets, own)
+        far = {"far_noise": own["noise"] * features.radius2**2}
+        return cls(kernel, features, pairs, pairs.terms | offsets, own | far)
 
     def factor(self, extra: Matrix | float = 0.0) -> Matrix:
         """The lower Cholesky factor of the whole sum plus `extra`."""

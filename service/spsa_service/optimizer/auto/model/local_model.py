@@ -34,7 +34,7 @@ class LocalModel:
     fitted: Vector  # f at each row
     baseline: Vector  # the drift and the shifts in each row
     offset: Vector  # the worker's, covariates' and weekday's in each row
-    noise: float  # the deviation of one reading, apart from what its group shares
+    noise: float  # the deviation of one probe's reading, apart from what its group shares
     noise_in_doubt: bool  # it is far above what the few close pairs show
 
     @property
@@ -49,6 +49,10 @@ class LocalModel:
     def scatter(self) -> float:
         """The same with what its group shares."""
         return float(np.hypot(self.noise, np.sqrt(self.hyper["group"])))
+
+    def noise_variance(self, lengths: Vector) -> Vector:
+        """Of readings so many probe lengths from the centre."""
+        return np.maximum(self.noise**2 + self.hyper["far_noise"] * (lengths**4 - 1), 0)
 
     @property
     def quadratic_share(self) -> float:
@@ -187,10 +191,8 @@ def fit(rows: Rows, center: Vector, frame: Frame, earlier: Hyperparameters | Non
 
 def _noise(hyper: Hyperparameters, own: dict[str, Vector], rows: Rows) -> float:
     """Told errors are averaged as precisions, which is how they count in the fit."""
-    shared = hyper["setup_noise"] * ("setup_noise" in own)
+    untold, shared = hyper["noise"] + hyper["far_noise"], hyper["setup_noise"] * ("setup_noise" in own)
     if "told_error" not in own:
-        return float(np.sqrt(hyper["noise"] + shared))
-    variances = (
-        np.where(np.isnan(rows.error), hyper["noise"], hyper["told_error"] * own["told_error"]) + shared
-    )
+        return float(np.sqrt(untold + shared))
+    variances = np.where(np.isnan(rows.error), untold, hyper["told_error"] * own["told_error"]) + shared
     return float(np.mean(1 / variances) ** -0.5)

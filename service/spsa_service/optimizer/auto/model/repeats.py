@@ -16,11 +16,12 @@ from spsa_service.optimizer.protocol import Vector
 
 
 def copies(rows: Rows) -> Mask:
-    """Rows equal to an earlier one in setting and value. A seeded simulator's show nothing of its noise."""
-    if rows.are_matches:
-        return np.zeros(len(rows), dtype=bool)
-    first: dict[tuple[bytes, float], int] = {}
-    readings = zip(map(np.ndarray.tobytes, rows.z), rows.value.tolist(), strict=True)
+    """Rows equal to an earlier one in setting and value. They would say that there is no noise.
+
+    But a seeded simulator repeats itself, and a setting that meets itself often draws.
+    """
+    first: dict[tuple[bytes, float, int], int] = {}
+    readings = zip(map(np.ndarray.tobytes, rows.z), rows.value.tolist(), rows.match.tolist(), strict=True)
     return np.array([first.setdefault(reading, i) != i for i, reading in enumerate(readings)])
 
 
