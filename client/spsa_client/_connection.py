@@ -171,7 +171,7 @@ class Connection:
         problem, status = _document(response) or {}, response.status_code
         kind = _ERRORS.get(status, SpsaError)
         if isinstance(problem.get("code"), str) and "detail" in problem:
-            return kind(str(problem["detail"]), code=problem["code"], status=status)
+            return kind(str(problem["detail"]), code=problem["code"], status=status, problem=problem)
         detail = f"{self.url} answered {status} {response.reason_phrase}"
         if response.has_redirect_location:
             detail += f"; it points to {response.headers['Location']}, so use that server's address"

@@ -1,13 +1,26 @@
 """One tree for all that the client raises."""
 
+from typing import Any
+
 
 class SpsaError(Exception):
-    """`code` and `status` are those of the server's problem document, or None without one."""
+    """`code` and `status` are those of the server's problem document, or None without one.
 
-    def __init__(self, detail: str, *, code: str | None = None, status: int | None = None) -> None:
+    `problem` is that whole document.
+    """
+
+    def __init__(
+        self,
+        detail: str,
+        *,
+        code: str | None = None,
+        status: int | None = None,
+        problem: dict[str, Any] | None = None,
+    ) -> None:
         super().__init__(detail)
         self.code = code
         self.status = status
+        self.problem = problem or {}
 
 
 class InvalidError(SpsaError, ValueError):

@@ -43,6 +43,17 @@ class LimitError(InvalidError):
     code = "limit_exceeded"
 
 
+class UnclearColumnError(InvalidError):
+    """A file can be read in several ways. Each of `answers`, a HEADING=ROLE, settles it."""
+
+    code = "ambiguous_column"
+
+    def __init__(self, cause: str, answers: list[str]) -> None:
+        choices = " or ".join(f"column={answer}" for answer in answers)
+        super().__init__(f"{cause}; say which is meant with the query parameter {choices}")
+        self.cause, self.answers = cause, answers
+
+
 class NotFoundError(ServiceError, LookupError):
     """The study, trial or token does not exist."""
 

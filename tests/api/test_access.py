@@ -19,7 +19,8 @@ LEAST_ROLE = {
         *(f"GET {S}/{tail}" for tail in ("trials", "trials/{trial}", "trials.csv", "history")),
         *(f"GET {S}/{tail}" for tail in ("measurements", "hessian", "export")),
     ],
-    "worker": [f"POST {S}/{tail}" for tail in ("ask", "tell", "heartbeat", "release", "sheet", "results")],
+    "worker": [f"POST {S}/{tail}" for tail in ("ask", "tell", "heartbeat", "release", "sheet", "results")]
+    + [f"GET {S}/sheet"],
     "admin": [
         *(f"POST {path}" for path in ("/v1/studies", "/v1/imports", "/v1/specs")),
         *(f"POST {S}/{tail}" for tail in ("pause", "resume", "corrections")),

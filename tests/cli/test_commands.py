@@ -43,7 +43,7 @@ def test_ask_tell_correct_and_retract_by_hand(run, study):
     told = ["tell", study.name, first, "-1.5e-3", "--set", "x0=2", "--covariate", "a=b=3", "--note", "hi"]
     assert (run(*told), run(*told)) == (f"{first}: accepted\n", f"{first}: duplicate\n")
     assert "spsa correct" in run("tell", study.name, first, 7, fails=True)
-    assert "decimal point" in run("tell", study.name, second, "1,5", fails=True)
+    assert "write 1.25 or 1250" in run("tell", study.name, second, "1,250", fails=True)
     assert "--failed" in run("tell", study.name, second, "nan", fails=True)
     run("tell", study.name, second, "--failed", "jam")
     run("correct", study.name, first, "-2", "--reason", "typo")

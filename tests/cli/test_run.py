@@ -12,6 +12,7 @@ import pytest
 from spsa_client import Client, Point
 from spsa_service.cli.printed import DecimalMark
 from spsa_service.cli.program import Program
+from spsa_service.cli.reader import Reader
 from spsa_service.errors import InvalidError
 from tests.client.waiting import until
 from tests.support.servers import SPSA, spsa
@@ -30,11 +31,14 @@ def study(server, request, monkeypatch):
         )
 
 
-def measure(code, *arguments, timeout=None, params=None, method="spsa"):
+def measure(code, *arguments, timeout=None, params=None, method="spsa", pattern=None):
     params = params or {"gain": 1.5}
     study = {"name": "s", "method": method, "estimate": params}
-    program = Program([*PYTHON, code, *arguments], study, timeout, DecimalMark.auto)
-    return program(params, Point("t1-abcd", params, 1, "plus", 7))
+    program = Program(
+        [*PYTHON, code, *arguments], study, timeout, Reader(study, DecimalMark.auto, pattern), None
+    )
+    result = program(params, Point("t1-abcd", params, 1, "plus", 7))
+    return result.get("value", result.get("gradient", result)) if len(result) == 1 else result
 
 
 def is_gone(pid):
@@ -95,7 +99,7 @@ def test_missing_program_is_refused_with_a_remedy(tmp_path, monkeypatch, name, r
     (tmp_path / "text").touch()
     (tmp_path / "tool").touch(0o755)
     with pytest.raises(InvalidError, match=remedy):
-        Program([name], {"estimate": {}}, None, DecimalMark.auto)
+        Program([name], {"estimate": {}}, None, None, None)
 
 
 @posix
@@ -178,3 +182,72 @@ def test_no_shell_reads_the_arguments_and_the_token_is_withheld(monkeypatch):
 
 def test_gradient_method_reads_a_number_for_each_parameter():
     assert measure("print('loss 9, gradient', [1.5, -2])", params={"a": 0, "b": 0}, method="sg") == [1.5, -2]
+
+
+def test_pattern_json_and_error_bars_choose_the_result():
+    assert measure("print('loss = 0.5\\nloss = 0.25\\ntook 3 s')", pattern=r"loss = (\S+)") == 0.25
+    assert "--pattern" in measure("print(3)", pattern="loss(.*)")["failed"]
+    assert measure("""print('{"value": 1, "seconds": 3}\\nbye')""") == {
+        "value": 1,
+        "metadata": {"seconds": 3},
+    }
+    assert measure("print('2 +/- 0.5')", method="auto") == {"value": 2, "standard_error": 0.5}
+    assert measure("print('2 +/- 0.5')") == 2
+    with pytest.raises(InvalidError, match="--pattern"):
+        measure("", pattern="(")
+
+
+def test_first_reading_is_shown_and_readings_that_never_change_are_warned_of(study):
+    said = spsa(
+        "run", study.name, "--quiet", "--", *PYTHON, "print('loss 3, exit status 0')", check=True
+    ).stderr
+    assert (
+        said.count("read 0.0 from 'loss 3, exit status 0'")
+        == said.count("different settings all read 0.0")
+        == 1
+    )
+
+
+def test_each_trial_has_a_folder_with_its_own_template_and_a_failed_one_is_kept(study, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "sim.json.template").write_text('{"g": {gain}, "id": "{trial}"}')
+    (tmp_path / "sim.py").write_text(
+        "import json, sys, time\ntime.sleep(0.05)\ngiven = json.load(open(sys.argv[1]))\n"
+        "assert given == json.load(open('sim.json'))\n"
+        "given['id'].startswith('t2-') or open('out.txt', 'w').write(repr(given['g']))\nprint(99)"
+    )
+    options = [
+        "--template",
+        "sim.json.template",
+        "--result-file",
+        "out.txt",
+        "--keep-failed",
+        "failed",
+        "--workers",
+        "3",
+    ]
+    spsa("run", study.name, *options, "--", sys.executable, "sim.py", "sim.json.template", check=True)
+    assert [trial["value"] == trial["params"]["gain"] for trial in study.records(state="measured")] == [
+        True
+    ] * 8
+    (failed,) = study.records(state="failed")
+    assert "left no readable out.txt" in failed["failed"]
+    assert (
+        json.loads((tmp_path / "failed" / failed["id"] / "sim.json").read_text())["g"]
+        == failed["params"]["gain"]
+    )
+    (tmp_path / "shell.cfg").write_text("g = ${gain}")
+    assert (
+        "names no parameter"
+        in spsa("run", study.name, "--template", "shell.cfg", "--", sys.executable).stderr
+    )
+
+
+def test_commands_name_their_own_remedy_and_release_a_sheet_whole(study, tmp_path):
+    (tmp_path / "t.csv").write_text("name,start,Floor level\nx,2,1")
+    assert '--column "Floor level=min"' in spsa("create", str(tmp_path / "t.csv")).stderr
+    sheet = spsa("sheet", study.name, "--count", "3", check=True).stdout
+    study.ask()
+    assert spsa("sheet", study.name, "--again", check=True).stdout == sheet
+    spsa("release", study.name, sheet.splitlines()[2].split(",")[0], "--sheet", check=True)
+    assert study.status()["open_trials"] == 1

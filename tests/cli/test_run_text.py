@@ -15,10 +15,30 @@ PARAMS = {"gain": 1.5, "Table[0][1]": 3, "Ø nozzle": 1e-05, "a{b}": 7, "x": 0.2
 TRIAL = Point("t1-abcd", PARAMS, 1, "plus", 42)
 
 
-def read(output, mark="auto", count=1):
-    return last_numbers(
-        text_of(output if isinstance(output, bytes) else output.encode()), count, DecimalMark(mark)
-    )
+def printed(output, mark="auto", count=1):
+    lines = text_of(output if isinstance(output, bytes) else output.encode()).splitlines()
+    return last_numbers([(line, line) for line in lines], count, DecimalMark(mark))
+
+
+def read(*arguments, **options):
+    return printed(*arguments, **options).numbers
+
+
+@pytest.mark.parametrize(
+    ("output", "value", "error"),
+    [
+        ("E = -2.5 +/- 0.04", -2.5, 0.04),
+        ("step 3: 12.5 ms ± 0.5 ms", 12.5, 0.5),
+        ("80% ± 2%", 80, 2),
+        ("80 +- 5 %", 80, 4),
+        ("(1.5+/-0.2)e-3", 0.0015, 0.0002),
+        ("-1.137(4)", -1.137, 0.004),
+        ("1,5 (± 0,25)", 1.5, 0.25),
+        ("1 ± 2, then 3", 3, None),
+    ],
+)
+def test_error_bar_is_not_taken_for_the_value(output, value, error):
+    assert printed(output)[:2] == ([value], error)
 
 
 @pytest.mark.parametrize(
@@ -39,6 +59,12 @@ def read(output, mark="auto", count=1):
         ("1,2,3", 3),
         ("[1, 250]", 250),
         ('{"n": 3, "loss": 0.25}', 0.25),
+        ("tensor(0.75, device='cuda:0', grad_fn=<MeanBackward0>)", 0.75),
+        ("tf.Tensor(0.75, shape=(1, 1), dtype=float32)", 0.75),
+        ("2.5 × 10^-3", 0.0025),
+        ("loss 0.25\nFinished, 0 warnings", 0.25),
+        ("loss 0.25\n0 errors, 2 warnings", 0.25),
+        ("17 errors", 17),
         ("np.float64(0.25)", 0.25),
         ("\x1b[1;32m0.25\x1b[0m\x1b(B\x1b]0;tab 2\x07", 0.25),
         ("10%\r50%\r0.25\r\n", 0.25),

@@ -53,7 +53,7 @@ def test_a_match_told_as_documented_makes_the_chess_update():
 def test_without_a_budget_the_assumed_length_is_said():
     upload = Upload(FISHTEST.encode(), "tune.txt")
     assert read_spec(upload) == read(FISHTEST, budget=60_000)
-    assert "30000 matches" in upload.notices[0]
+    assert "30000 matches" in upload.notices[-1]
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,7 @@ def test_a_table_is_named_after_its_file(run, tmp_path):
     assert spec == {"name": "Ofen März", "parameters": [{"name": "Düse", "start": 1.25}]}
     created, again = (run("create", file, "--decimal", "comma", "--budget", 8) for _ in range(2))
     assert created.stdout == "Created Ofen März (1 parameter, minimize, auto, budget 8)\n"
-    assert created.stderr == "note: ignored columns: 'supplier'\n"
+    assert created.stderr == "note: ignored columns: 'supplier'\n  Düse: starts at 1.25, with no bounds\n"
     assert again.stdout.startswith("Already there")
 
 

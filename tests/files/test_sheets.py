@@ -172,7 +172,7 @@ def test_a_note_that_may_be_the_rest_of_the_value_is_pointed_out(bench):
 def test_ids_under_another_heading_are_still_ids(bench):
     rows = put(bench.rows(1), "value", 1)
     rows[0][0] = "Versuch"
-    assert bench.take(rows) == {"accepted": 1}
+    assert bench.take(rows) == {"accepted": 1, "notices": ["read 'Versuch' as trial"]}
 
 
 def test_the_studys_names_reveal_the_code_page(api):
@@ -185,9 +185,10 @@ def test_the_studys_names_reveal_the_code_page(api):
 def test_rows_without_an_id_are_earlier_measurements_once(http):
     bench = Bench.new(http)
     header, third = ["temperatur [°C]", "DÜSE", "Value (MPa)"], [170 + 1 / 3, 0.4, 1 / 3]
-    assert bench.take([header, third, third, [190, 0.5, 2]]) == {"earlier": 3}
+    assert bench.take([header, third, third, [190, 0.5, 2]])["earlier"] == 3
     resaved = [170.3333333, 0.4, 0.333333333]
-    assert bench.take([header, [190, 0.5, 2.5], *[resaved] * 3]) == {"earlier": 2, "duplicates": 2}
+    report = bench.take([header, [190, 0.5, 2.5], *[resaved] * 3])
+    assert (report["earlier"], report["duplicates"]) == (2, 2)
     assert (bench.get()["earlier_measurements"], bench.get()["measurements"]) == (5, 0)
 
 
@@ -217,7 +218,7 @@ def test_rows_of_units_and_totals_are_no_measurements(bench):
         ("Temperatur,Düse,value\nK,mm,\n443,0.4,1", "row 2, column 'Temperatur': is in 'K'"),
         ("Temperatur,Düse,yield\n170,0.4,1", "no column holds the readings"),
         ("Temperatur,Düse,value,Value\n170,0.4,1,2", "both give 'value'"),
-        ("a,b\n1,2", "found no header row"),
+        ("a,b\nc,d", "found no header row"),
     ],
 )
 def test_a_table_that_does_not_fit_the_study_is_refused(bench, content, cause):

@@ -6,26 +6,13 @@ import random
 import pytest
 
 from spsa_service import Optimizer
+from tests.support import numbers
 
 PARSE = "(numbers, [texts, comma]) => texts.map((text) => numbers.parseNumber(text, comma))"
-CLEAR = {
-    "12.5": 12.5,
-    "12,5": 12.5,
-    " −0,250 ": -0.25,
-    ",5": 0.5,
-    "+7.": 7,
-    "1,2500": 1.25,
-    "1234,567": 1234.567,
-    "1,234.5": 1234.5,
-    "1.234,5": 1234.5,
-    "1\u202f234,5": 1234.5,
-    "1'234.5": 1234.5,
-    "1,234,567": 1234567,
-    "1,250e-3": 0.00125,
-    "1e308": 1e308,
-    "0": 0,
-}
+CLEAR = numbers.CLEAR | numbers.CLEAR_ALONE
 NOT_NUMBERS = [
+    *numbers.NO_NUMBERS,
+    *numbers.AMBIGUOUS,
     "",
     "-",
     ".",

@@ -2,11 +2,14 @@
 
 import json
 import re
+from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any, Literal
 from urllib.parse import quote
 
 from fastapi import Depends, Query, Request, Response
 from fastapi.responses import StreamingResponse
+from typing_extensions import TypedDict
 
 from spsa_service import limits
 from spsa_service.api.routing import (
@@ -19,10 +22,12 @@ from spsa_service.api.routing import (
     services,
     studies,
 )
+from spsa_service.errors import ConflictError, InvalidError, UnclearColumnError
 from spsa_service.files import results, sheets, specs
-from spsa_service.files.upload import DateOrder, DecimalMark, Hints, PercentReading, Upload
+from spsa_service.files.upload import ColumnPreview, DateOrder, DecimalMark, Hints, PercentReading, Upload
 from spsa_service.studies.schema.inputs import Name
 from spsa_service.studies.schema.options import MethodName
+from spsa_service.studies.schema.replies import LentTrial
 from spsa_service.studies.schema.requests import Ask
 
 routes = router("files")
@@ -43,14 +48,44 @@ def _upload(
     dates: Annotated[DateOrder | None, Query(description="Settles 01/02/2026.")] = None,
     percent: Annotated[PercentReading | None, Query(description="Whether 12% is 12 or 0.12.")] = None,
     worksheet: Annotated[str | None, Query(max_length=100, description="Which one to read.")] = None,
+    column: Annotated[
+        list[str] | None, Query(max_length=1_000, description="HEADING=ROLE, such as Low level=min.")
+    ] = None,
 ) -> Upload:
-    return Upload(raw_body(request), filename, Hints(encoding, decimal, dates, percent, worksheet))
+    return Upload(
+        raw_body(request), filename, Hints(encoding, decimal, dates, percent, worksheet, tuple(column or ()))
+    )
 
 
 File = Annotated[Upload, Depends(_upload)]
 
 
-def _download(name: str, ending: str) -> dict[str, str]:
+PreviewFlag = Annotated[bool, Query(description="Store nothing, and say how the file would be read.")]
+
+
+class Preview(TypedDict):
+    columns: list[ColumnPreview]
+    roles: list[str]
+    notices: list[str]
+    result: Any  # what the reply would be; null with a `problem`
+    problem: dict[str, str] | None
+
+
+def _preview(file: Upload, read: Callable[[], object]) -> Json:
+    result, problem = None, None
+    try:
+        result = read()
+    except (InvalidError, ConflictError) as error:
+        problem = {
+            "code": error.code,
+            "detail": error.cause if isinstance(error, UnclearColumnError) else str(error),
+        }
+    return Json(
+        Preview(columns=file.columns, roles=file.roles, notices=file.notices, result=result, problem=problem)
+    )
+
+
+def download(name: str, ending: str) -> dict[str, str]:
     """Headers that save a reply under a study's name, less what a file system would refuse (RFC 6266)."""
     stem = re.sub(r'[<>:"/\\|?*]', "_", name)[:60].lstrip(". ")
     plain = re.sub(r"[^A-Za-z0-9._-]", "_", stem)
@@ -75,48 +110,91 @@ def read_spec(
     method: MethodName | None = None,
     direction: Literal["minimize", "maximize"] | None = None,
     comparison: bool = False,
+    preview: PreviewFlag = False,
 ) -> Json:
     """Turn a spec file, a parameter table or chess tuning lines into a checked spec. Creates nothing."""
-    spec = specs.read_spec(
-        file, name=name or None, budget=budget, method=method, direction=direction, comparison=comparison
+    read = partial(
+        specs.read_spec,
+        file,
+        name=name or None,
+        budget=budget,
+        method=method,
+        direction=direction,
+        comparison=comparison,
     )
-    return Json(spec, headers={"X-Notices": json.dumps(file.notices)})
+    if preview:
+        return _preview(file, read)
+    return Json(read(), headers={"X-Notices": json.dumps(file.notices)})
 
 
-@routes.post(
-    f"{_STUDY}/sheet",
-    response_class=Response,
-    responses={
-        200: {"content": dict.fromkeys(_MEDIA_TYPES.values(), _BYTES)}
-        | _header("X-Trials", "integer", "How many trials the sheet holds.")
-    },
-    openapi_extra=needs("worker"),
-)
+_A_SHEET: dict[int | str, dict[str, Any]] = {
+    200: {"content": dict.fromkeys(_MEDIA_TYPES.values(), _BYTES)}
+    | _header("X-Trials", "integer", "How many trials the sheet holds.")
+}
+Format = Annotated[sheets.SheetFormat, Query(alias="format")]
+Covariates = Annotated[
+    list[Name] | None, Query(max_length=limits.COVARIATES, description="Adds a column for each.")
+]
+
+
+def _sheet(
+    request: Request, name: str, lend: Callable[[], list[LentTrial]], form: Format, covariates: Covariates
+) -> Response:
+    content, count = sheets.run_sheet(
+        studies(request).repository.load(name).study, lend, form, covariates or ()
+    )
+    headers = download(name, f"-sheet.{form}") | {"X-Trials": str(count)}
+    return Response(content, headers=headers, media_type=_MEDIA_TYPES[form])
+
+
+@routes.post(f"{_STUDY}/sheet", response_class=Response, responses=_A_SHEET, openapi_extra=needs("worker"))
 def make_sheet(
     request: Request,
     name: StudyPath,
     count: Annotated[int, Query(ge=1, le=limits.BATCH, description="The most trials to lend.")] = 8,
-    form: Annotated[sheets.SheetFormat, Query(alias="format")] = "csv",
+    form: Format = "csv",
     worker: Name | None = None,
     lease_seconds: Annotated[float, Query(gt=0, le=limits.LEASE_SECONDS)] = sheets.DEFAULT_LEASE_SECONDS,
-    covariate: Annotated[
-        list[Name] | None, Query(max_length=limits.COVARIATES, description="Adds a column for each.")
-    ] = None,
+    covariate: Covariates = None,
     key: IdempotencyKey = None,
 ) -> Response:
     """Borrow trials as a run sheet. With none to lend, the answer is 409 `no_trials`."""
-    ask = Ask(count=count, worker=worker, lease_seconds=lease_seconds)
-    content, lent = sheets.run_sheet(studies(request), name, ask, form, covariate or (), key or None)
-    services(request).metrics.lent.inc(lent)
-    headers = _download(name, f"-sheet.{form}") | {"X-Trials": str(lent)}
-    return Response(content, headers=headers, media_type=_MEDIA_TYPES[form])
+
+    def lend() -> list[LentTrial]:
+        ask = Ask(count=count, worker=worker, lease_seconds=lease_seconds)
+        reply = studies(request).ask(name, ask, key or None, by_hand=True)
+        if not reply["trials"]:
+            raise ConflictError(f"no trial to lend ({reply['status']}): {reply['reason']}", code="no_trials")
+        services(request).metrics.lent.inc(len(reply["trials"]))
+        return reply["trials"]
+
+    return _sheet(request, name, lend, form, covariate)
+
+
+@routes.get(f"{_STUDY}/sheet", response_class=Response, responses=_A_SHEET, openapi_extra=needs("worker"))
+def sheet_again(
+    request: Request,
+    name: StudyPath,
+    form: Format = "csv",
+    worker: Name | None = None,
+    trial: Annotated[Name | None, Query(description="Only those lent together with this one.")] = None,
+    covariate: Covariates = None,
+) -> Response:
+    """The trials that are still out on run sheets, as a sheet. Lends nothing."""
+    if not (out := studies(request).read.still_out(name, trial, worker)):
+        raise ConflictError("no such trial is out on a run sheet; take a new sheet", code="no_trials")
+    return _sheet(request, name, lambda: out, form, covariate)
 
 
 @routes.post(
-    f"{_STUDY}/results", response_model=results.ImportReport, openapi_extra=needs("worker") | _TAKES_A_FILE
+    f"{_STUDY}/results",
+    response_model=results.ImportReport | Preview,
+    openapi_extra=needs("worker") | _TAKES_A_FILE,
 )
-def import_results(request: Request, name: StudyPath, file: File) -> Json:
+def import_results(request: Request, name: StudyPath, file: File, preview: PreviewFlag = False) -> Json:
     """Take in a filled run sheet or earlier measurements, all or nothing. Safe to send again."""
+    if preview:
+        return _preview(file, partial(results.import_results, studies(request), name, file, store=False))
     report, counter = results.import_results(studies(request), name, file), services(request).metrics.results
     counter.labels("accepted").inc(report["accepted"] + report["earlier"])
     counter.labels("duplicate").inc(report["duplicates"])
@@ -133,4 +211,4 @@ def import_results(request: Request, name: StudyPath, file: File) -> Json:
 def export_trials(request: Request, name: StudyPath) -> StreamingResponse:
     """Every trial with its result, as CSV."""
     pieces = sheets.trials_csv(studies(request), name)
-    return StreamingResponse(pieces, headers=_download(name, "-trials.csv"), media_type=_MEDIA_TYPES["csv"])
+    return StreamingResponse(pieces, headers=download(name, "-trials.csv"), media_type=_MEDIA_TYPES["csv"])

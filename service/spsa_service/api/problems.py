@@ -1,6 +1,7 @@
 """Every error as an RFC 9457 problem document. The one place that maps errors to HTTP."""
 
 from http import HTTPStatus
+from typing import Any, NotRequired
 
 from fastapi import Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -42,17 +43,21 @@ class Problem(TypedDict):
     status: int
     code: str
     detail: str
+    cause: NotRequired[str]  # with `answers`: the detail less its remedy
+    answers: NotRequired[list[str]]  # values of the query parameter `column`
 
 
-def _problem(status: int, code: str, detail: str) -> Response:
+def _problem(status: int, code: str, detail: str, **more: Any) -> Response:
     detail = detail.encode(errors="backslashreplace").decode()
     title = HTTPStatus(status).phrase
     body = Problem(type="about:blank", title=title, status=status, code=code, detail=detail)
-    return Response(codec.to_json(body), status, _HEADERS.get(status), MEDIA_TYPE)
+    return Response(codec.to_json({**body, **more}), status, _HEADERS.get(status), MEDIA_TYPE)
 
 
 def respond(error: errors.ServiceError) -> Response:
     status = next(_STATUS[kind] for kind in type(error).__mro__ if kind in _STATUS)
+    if isinstance(error, errors.UnclearColumnError):
+        return _problem(status, error.code, str(error), cause=error.cause, answers=error.answers)
     return _problem(status, error.code, str(error))
 
 

@@ -27,9 +27,17 @@ async def ask(request: Request, name: StudyPath, body: Ask | None = None, key: I
 
 
 @routes.post(f"{_STUDY}/tell", response_model=d.TellReply, openapi_extra=needs("worker"))
-async def tell(request: Request, name: StudyPath, body: Tell, key: IdempotencyKey = None) -> Json:
+async def tell(
+    request: Request,
+    name: StudyPath,
+    body: Tell,
+    key: IdempotencyKey = None,
+    check: Annotated[
+        bool, Query(description="Give each result `warnings` if it looks like a typo. Slower.")
+    ] = False,
+) -> Json:
     """Report results, all or nothing. They are stored before the reply, and safe to send again."""
-    reply = await services(request).queues.submit(name, commands.tell(body, key))
+    reply = await services(request).queues.submit(name, commands.tell(body, key, check=check))
     metrics = services(request).metrics
     for result, receipt in zip(body.results, reply["results"], strict=True):
         failed = result.failed is not None and receipt["outcome"] == "accepted"

@@ -27,6 +27,8 @@ from spsa_service.errors import InvalidError
 from spsa_service.files import text
 from spsa_service.files.upload import DateOrder, DecimalMark, Hints, PercentReading, Upload
 
+_SHOWN_PARAMETERS = 20
+
 FileArgument = Annotated[Path, typer.Argument(metavar="FILE", help="The file, or - for standard input.")]
 OutputOption = Annotated[
     Path | None, typer.Option("--output", "-o", metavar="FILE", help="Default: standard output.")
@@ -34,6 +36,9 @@ OutputOption = Annotated[
 EncodingOption = Annotated[str | None, typer.Option(help="The file's code page, such as cp1250.")]
 DecimalOption = Annotated[DecimalMark | None, typer.Option(help="The decimal mark in 1,250 and 1.250.")]
 PercentOption = Annotated[PercentReading | None, typer.Option(help="Whether 12% is 12 or 0.12.")]
+ColumnOption = Annotated[
+    list[str] | None, typer.Option(metavar="HEADING=ROLE", help="What a column holds, or HEADING=ignore.")
+]
 WorksheetOption = Annotated[str | None, typer.Option(help="Which worksheet of a workbook to read.")]
 
 
@@ -95,12 +100,13 @@ def create(
     decimal: DecimalOption = None,
     percent: PercentOption = None,
     worksheet: WorksheetOption = None,
+    column: ColumnOption = None,
     url: UrlOption = DEFAULT_URL,
     token: TokenOption = None,
 ) -> None:
     """Create a study from a file.
 
-    The file is a spec (JSON, TOML, YAML), a table (CSV, xlsx), or Fishtest or OpenBench lines.
+    The file is a spec (JSON, TOML, YAML), a table (CSV, xlsx, xls, ods), or Fishtest or OpenBench lines.
     """
     client = connect(url, token)
     query = {
@@ -110,7 +116,7 @@ def create(
         "direction": direction,
         "comparison": comparison or None,
     }
-    query |= vars(Hints(encoding, decimal, None, percent, worksheet))
+    query |= vars(Hints(encoding, decimal, None, percent, worksheet, tuple(column or ())))
     query["filename"] = None if str(file) == "-" else plain(file.name)
     reply = client.request("POST", "/v1/specs", content=_read(file), params=query)
     for notice in json.loads(reply.headers["X-Notices"]):
@@ -124,7 +130,20 @@ def create(
     summary = (
         f"{_count(study['parameter_count'], 'parameter')}, {study['direction']}, {study['method']}, {limit}"
     )
+    for parameter in study["parameters"][:_SHOWN_PARAMETERS]:
+        _remark(f"  {_described(parameter)}")
     say(f"{'Created' if created.status_code == 201 else 'Already there:'} {study['name']} ({summary})")
+
+
+def _described(parameter: dict[str, Any]) -> str:
+    ends = [
+        f"{word} {parameter[end]:.15g}"
+        for word, end in (("from", "min"), ("to", "max"))
+        if parameter[end] is not None
+    ]
+    unit = f" {parameter['unit']}" if parameter["unit"] else ""
+    bounds = " ".join(ends) or "with no bounds"
+    return f"{parameter['name']}: starts at {parameter['start']:.15g}{unit}, {bounds}"
 
 
 def sheet(
@@ -141,6 +160,9 @@ def sheet(
     covariate: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Add a column for a condition.")
     ] = None,
+    again: Annotated[
+        bool, typer.Option("--again", help="Lend nothing: the trials still out on sheets.")
+    ] = False,
     url: UrlOption = DEFAULT_URL,
     token: TokenOption = None,
 ) -> None:
@@ -153,14 +175,15 @@ def sheet(
         if chosen == "xlsx" and stream.isatty():
             raise typer.BadParameter("a workbook cannot be shown in a terminal; give --output FILE.xlsx")
         try:
-            reply = client.request("POST", f"{path}/sheet", params=query, headers=key)
+            reply = client.request("GET" if again else "POST", f"{path}/sheet", params=query, headers=key)
             stream.write(reply.content)
             stream.flush()
         except (OSError, KeyboardInterrupt):
-            _give_back(client, path, ask, key)
+            if not again:
+                _give_back(client, path, ask, key)
             raise
     lent = int(reply.headers["X-Trials"])
-    if lent < count:
+    if lent < count and not again:
         _remark(f"note: the study has only {_count(lent, 'trial')} to lend now")
     if output:
         _remark(f"Wrote {_count(lent, 'trial')} to {output}. Fill it in, then run `spsa import`.")
@@ -181,6 +204,7 @@ def import_file(
     dates: Annotated[DateOrder | None, typer.Option(help="The order in 01/02/2026.")] = None,
     percent: PercentOption = None,
     worksheet: WorksheetOption = None,
+    column: ColumnOption = None,
     as_json: JsonOption = False,
     url: UrlOption = DEFAULT_URL,
     token: TokenOption = None,
@@ -190,7 +214,9 @@ def import_file(
     An exported study is created under NAME.
     """
     client = connect(url, token)
-    upload = Upload(_read(file), hints=Hints(encoding, decimal, dates, percent, worksheet))
+    upload = Upload(
+        _read(file), hints=Hints(encoding, decimal, dates, percent, worksheet, tuple(column or ()))
+    )
     if text.is_json(upload.data):
         whole = text.decode(upload).encode()
         study = client.request("POST", "/v1/imports", content=whole, params={"name": name}).json()

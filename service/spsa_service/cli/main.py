@@ -1,6 +1,7 @@
 """The `spsa` command: its subcommands, and errors as one line."""
 
 import io
+import shlex
 import sys
 from typing import Annotated
 
@@ -8,7 +9,7 @@ import typer
 
 from spsa_client import SpsaError
 from spsa_service import __version__
-from spsa_service.cli import demo, files, revise, run, server, studies, tokens, trials
+from spsa_service.cli import demo, files, release, revise, run, server, studies, tokens, trials
 from spsa_service.cli.common import plain
 from spsa_service.errors import ServiceError
 
@@ -40,6 +41,7 @@ app.command()(trials.ask)
 app.command(context_settings=trials.NEGATIVE_NUMBERS)(trials.tell)
 app.command(context_settings=trials.NEGATIVE_NUMBERS)(trials.correct)
 app.command()(trials.retract)
+app.command()(release.release)
 app.command()(files.sheet)
 app.command("import")(files.import_file)
 app.command()(files.export)
@@ -61,4 +63,13 @@ def main() -> None:
     try:
         app(prog_name="spsa")
     except (SpsaError, ServiceError, OSError) as error:
-        sys.exit(f"error: {plain(error)}")
+        sys.exit(f"error: {plain(_with_our_remedy(error))}")
+
+
+def _with_our_remedy(error: Exception) -> str:
+    """The server words the answer to an unclear column for HTTP."""
+    if not (isinstance(error, SpsaError) and (answers := error.problem.get("answers"))):
+        return str(error)
+    # Double quotes suit every shell, but would let a POSIX one expand a heading's $ or backtick.
+    quoted = (shlex.quote(each) if set(each) & set('"$`\\!') else f'"{each}"' for each in answers)
+    return f"{error.problem['cause']}; say which is meant with --column {' or --column '.join(quoted)}"

@@ -47,6 +47,9 @@ class Template:
             for parts in self._arguments
         ]
 
+    def uses(self) -> set[str]:
+        return {part.name for parts in self._arguments for part in parts if isinstance(part, _Slot)}
+
     def _parse(self, argument: str) -> Iterator[str | _Slot]:
         done = 0
         for start in (brace.start() for brace in re.finditer(r"(?<!\$)\{", argument)):
@@ -76,7 +79,7 @@ class Template:
     def _nearest(self, text: str) -> str | None:
         if (formatted := _FORMAT.fullmatch(text)) and formatted[1] in self._names:
             return formatted[1]
-        if set(text) & set("\"':$;"):
+        if set(text) & set("\"':$;\n"):
             return None
         names = {name.casefold(): name for name in self._names}
         close = difflib.get_close_matches(text.strip().casefold(), names, n=1, cutoff=0.7)

@@ -11,6 +11,7 @@ import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import IO, cast
 
 import psutil
@@ -53,12 +54,17 @@ class Processes:
         self._lock = threading.Lock()
 
     def run(
-        self, command: Sequence[str], env: Mapping[str, str], stdin: bytes, timeout: float | None
+        self,
+        command: Sequence[str],
+        env: Mapping[str, str],
+        stdin: bytes,
+        timeout: float | None,
+        folder: Path | None,
     ) -> Ending:
         with self._lock:
             if self._stopped:
                 return Ending(None, b"", b"")
-            process = _start(command, env, stdin)
+            process = _start(command, env, stdin, folder)
             self._running.add(process)
         tails = _Tail(process.stdout), _Tail(process.stderr)
         code: int | None = None
@@ -81,7 +87,9 @@ class Processes:
         _end(running)
 
 
-def _start(command: Sequence[str], env: Mapping[str, str], stdin: bytes) -> subprocess.Popen[bytes]:
+def _start(
+    command: Sequence[str], env: Mapping[str, str], stdin: bytes, folder: Path | None
+) -> subprocess.Popen[bytes]:
     # In a group of its own, a program misses the terminal's Ctrl-C, which would look like a failed trial.
     flags = 0
     if sys.platform == "win32":
@@ -97,6 +105,7 @@ def _start(command: Sequence[str], env: Mapping[str, str], stdin: bytes) -> subp
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             env=env,
+            cwd=folder,
             start_new_session=True,
             creationflags=flags,
         )

@@ -1,26 +1,32 @@
 """Any program as a function to measure with."""
 
 import json
-import math
 import os
 import shutil
 import signal
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 from spsa_client import Point
 from spsa_service.cli import placeholders, printed
+from spsa_service.cli.folders import Folders
 from spsa_service.cli.processes import Ending, Processes
+from spsa_service.cli.reader import Reader
 from spsa_service.errors import InvalidError
 
 _TAIL_LINES, _TAIL_LENGTH = 20, 2000
 
-Reading = float | list[float] | dict[str, Any]
-
 
 class CannotStart(BaseException):
     """No point is to blame for this, so it must pass the handler that turns exceptions into failed trials."""
+
+
+def settings_of(study: Mapping[str, Any]) -> list[str]:
+    """The names that placeholders can have."""
+    names = list(study["estimate"])
+    return [*names, *(map(placeholders.against, names) if study.get("spec", {}).get("comparison") else ())]
 
 
 class Program:
@@ -29,51 +35,60 @@ class Program:
         command: Sequence[str],
         study: Mapping[str, Any],
         timeout: float | None,
-        mark: printed.DecimalMark,
+        reader: Reader,
+        folders: Folders | None,
     ) -> None:
-        names = list(study["estimate"])
-        self._executable = _find(command[0])
-        others = map(placeholders.against, names) if study.get("spec", {}).get("comparison") else ()
-        self._template = placeholders.Template(command[1:], [*names, *others])
-        self._study, self._timeout, self._mark = study["name"], timeout, mark
-        self._wants_gradient = study["method"] in ("sg", "2sg")
-        self._count = len(names) if self._wants_gradient else 1
+        self._executable, arguments = _find(command[0]), command[1:]
+        if folders:
+            self._executable = folders.argument(self._executable)
+            self._executable = (
+                self._executable if os.sep in self._executable else f".{os.sep}{self._executable}"
+            )
+            arguments = [folders.argument(each) for each in arguments]
+        self._template = placeholders.Template(arguments, settings_of(study))
+        self._study, self._timeout, self._reader, self._folders = study["name"], timeout, reader, folders
         # The program has no use for the token, and its error output is shown to every viewer of the study.
         self._env = {name: value for name, value in os.environ.items() if name != "SPSA_TOKEN"}
         self._processes = Processes()
 
-    def __call__(self, params: Mapping[str, float], *others: Any) -> Reading:
+    def __call__(self, params: Mapping[str, float], *others: Any) -> dict[str, Any]:
         trial: Point = others[-1]
         given = params if trial.against is None else {"params": params, "against": trial.against}
         command = [self._executable, *self._template.fill(trial)]
         env = self._env | placeholders.environment(self._study, trial)
-        try:
-            ending = self._processes.run(command, env, f"{json.dumps(given)}\n".encode(), self._timeout)
-        except OSError as error:
-            raise CannotStart(
-                f"cannot start {self._executable}: {error.strerror}; a script needs a first line "
-                "such as #!/bin/sh that names a program on this machine"
-            ) from error
-        return self._read(ending)
+        with self._folders.filled(trial) if self._folders else nullcontext() as folder:
+            try:
+                ending = self._processes.run(
+                    command, env, f"{json.dumps(given)}\n".encode(), self._timeout, folder
+                )
+            except OSError as error:
+                raise CannotStart(
+                    f"cannot start {self._executable}: {error.strerror}; a script needs a first line "
+                    "such as #!/bin/sh that names a program on this machine"
+                ) from error
+            try:
+                return self._reader.result(printed.text_of(self._output(ending, folder)), trial)
+            except InvalidError as error:
+                kept = (
+                    self._folders
+                    and folder
+                    and self._folders.keep(folder, trial, ending.stdout, ending.stderr)
+                )
+                return _failure(f"{error}{kept or ''}", ending)
 
     def close(self) -> None:
         self._processes.stop()
 
-    def _read(self, ending: Ending) -> Reading:
+    def _output(self, ending: Ending, folder: Path | None) -> bytes:
         if ending.code is None:
-            return _failure(f"timed out after {self._timeout:g} s" if self._timeout else "stopped", ending)
+            raise InvalidError(f"timed out after {self._timeout:g} s" if self._timeout else "stopped")
         if ending.code != 0:
-            return _failure(_exit(ending.code), ending)
-        text = printed.text_of(ending.stdout)
-        if (fields := printed.result_fields(text)) is not None:
-            return fields
-        try:
-            numbers = printed.last_numbers(text, self._count, self._mark)
-        except InvalidError as error:
-            return _failure(str(error), ending)
-        if not all(map(math.isfinite, numbers)):
-            return _failure("printed a value that is not finite", ending)
-        return numbers if self._wants_gradient else numbers[0]
+            raise InvalidError(_exit(ending.code))
+        return (
+            self._folders.read_result(folder)
+            if folder and self._folders and self._folders.result
+            else ending.stdout
+        )
 
 
 def _find(name: str) -> str:

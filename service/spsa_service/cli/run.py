@@ -5,6 +5,7 @@ import signal
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -20,8 +21,10 @@ from spsa_service.cli.common import (
     duration,
     plain,
 )
+from spsa_service.cli.folders import Folders
 from spsa_service.cli.printed import DecimalMark
-from spsa_service.cli.program import CannotStart, Program
+from spsa_service.cli.program import CannotStart, Program, settings_of
+from spsa_service.cli.reader import Reader
 
 
 def run(
@@ -39,6 +42,18 @@ def run(
     limit: Annotated[int | None, typer.Option(min=1, help="Stop after this many trials.")] = None,
     worker: Annotated[str | None, typer.Option(help="The name in the log. Default: the host name.")] = None,
     decimal: Annotated[DecimalMark, typer.Option(help="The program's decimal mark.")] = DecimalMark.auto,
+    pattern: Annotated[
+        str | None, typer.Option(metavar="REGEX", help="Where the result stands, such as 'loss = (\\S+)'.")
+    ] = None,
+    template: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="Filled in, in a folder of the trial's own.")
+    ] = None,
+    result_file: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Read the result from this file of that folder.")
+    ] = None,
+    keep_failed: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Keep the folders of failed trials here.")
+    ] = None,
     quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress.")] = False,
     url: UrlOption = DEFAULT_URL,
     token: TokenOption = None,
@@ -52,7 +67,10 @@ def run(
     No shell is involved. A time-out or a non-zero exit is a failed trial.
     """
     with connect(url, token) as impatient:
-        program = Program(command, impatient.study(name).status(), timeout, decimal)
+        study = impatient.study(name).status()
+    needs_folders = template or result_file or keep_failed
+    folders = Folders(template or (), result_file, keep_failed, settings_of(study)) if needs_folders else None
+    program = Program(command, study, timeout, Reader(study, decimal, pattern), folders)
     try:
         with _signals_unwind(), _plain_messages(), Client(url, token) as client, closing(program):
             status = client.study(name).optimize(
@@ -86,6 +104,7 @@ def _plain_messages() -> Iterator[None]:
     logger, handler = logging.getLogger("spsa_client"), logging.StreamHandler()
     handler.setFormatter(_PlainFormatter())
     logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
     try:
         yield
     finally:

@@ -1,6 +1,7 @@
 """Commands for measuring by hand or from a script."""
 
 import math
+import sys
 from typing import Annotated, Any
 
 import typer
@@ -13,9 +14,11 @@ from spsa_service.cli.common import (
     UrlOption,
     connect,
     duration,
+    plain,
     print_json,
     say,
 )
+from spsa_service.files.numbers import split_error_bar, typed
 
 # Lets a negative reading through as an argument.
 NEGATIVE_NUMBERS = {"ignore_unknown_options": True}
@@ -32,15 +35,15 @@ CovariateOption = Annotated[
 ]
 GradientOption = Annotated[bool, typer.Option("--gradient", help="The values are a gradient (sg, 2sg).")]
 OutcomeOption = Annotated[list[str] | None, typer.Option(metavar="NAME=NUMBER", help="Another outcome.")]
-ErrorOption = Annotated[float | None, typer.Option(min=0, help="Of the reading.")]
+ErrorOption = Annotated[str | None, typer.Option(metavar="NUMBER", help="Of the reading.")]
 ReasonOption = Annotated[str | None, typer.Option(help="Kept in the log.")]
 
 
 def _number(text: str) -> float:
     try:
-        number = float(text)
-    except ValueError:
-        hint = "no such option" if text.startswith("--") else "write a number with a decimal point, like 1.25"
+        number = typed(text)
+    except ValueError as error:
+        hint = "no such option" if text.startswith("--") else error
         raise typer.BadParameter(f"{text!r}: {hint}") from None
     if not math.isfinite(number):
         raise typer.BadParameter(f"{text} is not finite; report a measurement that went wrong with --failed")
@@ -54,11 +57,18 @@ def _named(pairs: list[str] | None) -> dict[str, float] | None:
 
 
 def _observed(
-    values: list[str] | None, gradient: bool, settings: list[str] | None, covariates: list[str] | None
+    values: list[str] | None,
+    gradient: bool,
+    settings: list[str] | None,
+    covariates: list[str] | None,
+    error: str | None,
 ) -> dict[str, Any]:
+    if error is None and len(parts := split_error_bar(" ".join(values or ()))) == 2:
+        values, error = parts[:1], parts[1]
     numbers = [_number(text) for text in values or ()] or None
     return {
         "gradient" if gradient else "values": numbers,
+        "standard_error": None if error is None else _number(error),
         "params": _named(settings),
         "covariates": _named(covariates),
     }
@@ -110,12 +120,16 @@ def tell(
     """Report a trial's result."""
     if bool(values) == (failed is not None):
         raise typer.BadParameter("give either the reading or --failed WHY")
-    result = _observed(values, gradient, settings, covariate)
-    result |= {"outcomes": _named(outcome), "standard_error": standard_error}
+    result = _observed(values, gradient, settings, covariate, standard_error)
+    result |= {"outcomes": _named(outcome)}
     result |= {"trial": trial, "failed": failed, "measured_at": measured_at, "note": note}
     client = connect(url, token)
-    reply = client.request("POST", f"{client.study(name).path}/tell", json={"results": [result]}).json()
-    say("{trial}: {outcome}".format_map(reply["results"][0]))
+    reply = client.request(
+        "POST", f"{client.study(name).path}/tell", params={"check": True}, json={"results": [result]}
+    ).json()
+    say("{trial}: {outcome}".format_map(receipt := reply["results"][0]))
+    for warning in receipt.get("warnings", ()):
+        print(plain(f"note: {warning['message']}. If it is a typo, use `spsa correct`."), file=sys.stderr)
 
 
 def _mend(url: str, token: str | None, name: str, correction: dict[str, Any], reason: str | None) -> None:
@@ -138,8 +152,14 @@ def correct(
     token: TokenOption = None,
 ) -> None:
     """Replace a result that was told wrongly."""
-    correction = {"trial": trial, "outcomes": _named(outcome), "standard_error": standard_error}
-    _mend(url, token, name, correction | _observed(values, gradient, settings, covariate), reason)
+    correction = {"trial": trial, "outcomes": _named(outcome)}
+    _mend(
+        url,
+        token,
+        name,
+        correction | _observed(values, gradient, settings, covariate, standard_error),
+        reason,
+    )
 
 
 def retract(

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from datetime import datetime
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ Cell = str | float | datetime | Percent | Unreadable
 class Row(NamedTuple):
     number: int  # as a spreadsheet shows it
     cells: list[Cell]
+    mark: Literal["hidden", "struck out"] | None = None
 
     def at(self, column: int | None) -> Cell:
         return "" if column is None or column >= len(self.cells) else self.cells[column]
@@ -47,6 +48,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u202a\u202c\u2060\ufeff"
 # Where the list separator is a semicolon, a spreadsheet starts a new cell after each one.
 _FORMULA_START = re.compile(r"(?:^|(?<=;))(?=['\"\s]{0,100}[=+\-@])")
 _GUARD = re.compile(r"(?:^|(?<=;))'(?=['\"\s]{0,100}[=+\-@])")
+_NUMBER_LIKE = re.compile(r"(?:[<>≤≥~≈±=\[('$€£] ?|(?i:from|up to|approx\.?|ca\.?) ){0,2}[-+−–]? ?[.,]?\d")
 _NOTHING = frozenset(["", "-", "--", "–", "—", "na", "n/a", "n.a.", "#n/a", "none", "null", "\\n"])
 
 
@@ -70,6 +72,13 @@ def as_text(cell: Cell) -> str:
 def is_nothing(cell: Cell) -> bool:
     """Whether a cell is empty, or holds a mark that people and programs put in empty cells."""
     return isinstance(cell, str) and cell.lower() in _NOTHING
+
+
+def holds_number(cell: Cell) -> bool:
+    """Whether a cell is a number or opens like one, as `5 mm`, `[1, 5]` and `< 3` do."""
+    return (
+        _NUMBER_LIKE.match(cell) is not None if isinstance(cell, str) else isinstance(cell, float | Percent)
+    )
 
 
 def folded(text: str) -> str:

@@ -5,8 +5,10 @@ import re
 
 from spsa_service.errors import InvalidError
 from spsa_service.files.cells import Row
+from spsa_service.files.layouts import Layouts
 from spsa_service.files.parameters import Fields, ParameterTable
-from spsa_service.files.table import Layouts, Table, each_row
+from spsa_service.files.table import Table, each_row
+from spsa_service.files.upload import shown
 
 DEFAULT_ITERATIONS = 30_000
 _ALPHA, _GAMMA = 0.602, 0.101
@@ -19,15 +21,20 @@ def find_lines(layouts: Layouts) -> Table | None:
     for key, top in layouts.tops.items():
         if headings := next(filter(None, map(_format, top)), None):
             table = layouts.headed(key, headings)
-            table.row_word = "line"
+            table.row_word, fields = "line", ",".join(each or "…" for each in headings)
             table.rows = [row for row in table.rows if not str(row.cells[0]).startswith(("#", "//"))]
             # A title may stand above, but a line that has lost a field must not pass for one.
             while table.rows and _width(table.rows[0]) == 1 and not re.search(r"\d\W+\d.*\d$", _head(table)):
                 del table.rows[0]
             for row in table.rows:
                 if _width(row) != len(headings):
-                    expected = ",".join(headings)
-                    raise InvalidError(f"{table.where(row)}: needs the {len(headings)} fields {expected}")
+                    raise InvalidError(f"{table.where(row)}: needs the {len(headings)} fields {fields}")
+            if not table.upload.hints.column:
+                table.upload.notice(
+                    f"with no header row, read as chess tuning lines, {fields}. By default such a study "
+                    "maximizes, with the method spsa, and a parameter is whole unless its line says float. "
+                    "If this is another table, add a header row such as name,start,min,max,step"
+                )
             return table if table.rows else None
     return None
 
@@ -44,11 +51,18 @@ def _format(row: Row) -> list[str] | None:
     cells = [str(cell) for cell in row.cells[: _width(row)]]
     if cells[0].startswith(("#", "//")) or len(cells) < len(_FISHTEST):
         return None
-    if not all(re.fullmatch(r"[-+−]?[\d.,]+([eE][-+]?\d+)?", cell) for cell in cells[-5:]):
+    headings = _OPENBENCH if cells[1].isalpha() else _FISHTEST
+    numbers = [
+        re.fullmatch(r"[-+−]?[\d.,]+([eE][-+]?\d+)?", cell)
+        for cell in cells[len(headings) - 5 : len(headings)]
+    ]
+    # One may be mistyped, and is then named.
+    if sum(map(bool, numbers)) < 4 or not numbers[-1]:
         return None
-    if cells[1].isalpha():
-        return _OPENBENCH if len(cells) == len(_OPENBENCH) else None
-    return _FISHTEST if len(cells) == len(_FISHTEST) else None
+    # Stockfish's first tuner had a seventh field. A decimal comma makes one too, but a large r_end.
+    if headings is _FISHTEST and len(cells) == len(headings) + 1 and re.match(r"0?\.", cells[5]):
+        return [*headings, ""]
+    return headings if len(cells) == len(headings) else None
 
 
 def study(lines: ParameterTable, budget: int | None, method: str | None, comparison: bool) -> Fields:
@@ -57,7 +71,7 @@ def study(lines: ParameterTable, budget: int | None, method: str | None, compari
     spec: Fields = {"direction": "maximize", "method": method or "spsa"}
     if spec["method"] != "spsa":
         lines.table.upload.notice(f"method {method} takes c_end as each parameter's step, and ignores r_end")
-        return spec | {"parameters": [parameter | {"step": c_end} for parameter, c_end, _ in rows]}
+        return spec | {"parameters": [each | {"step": c_end or 1} for each, c_end, _ in rows]}
     per_match = 1 if comparison else 2
     if budget is None:
         budget = per_match * DEFAULT_ITERATIONS
@@ -73,8 +87,9 @@ def study(lines: ParameterTable, budget: int | None, method: str | None, compari
         "a": {
             each["name"]: scale * r_end * (c_end * c_end) * (n / 10 + n) ** _ALPHA
             for each, c_end, r_end in rows
+            if c_end
         },
-        "c": {each["name"]: c_end * n**_GAMMA for each, c_end, _ in rows},
+        "c": {each["name"]: c_end * n**_GAMMA for each, c_end, _ in rows if c_end},
         "A": n / 10,
         "alpha": _ALPHA,
         "gamma": _GAMMA,
@@ -86,12 +101,13 @@ def study(lines: ParameterTable, budget: int | None, method: str | None, compari
 
 def _line(lines: ParameterTable, row: Row) -> tuple[Fields, float, float]:
     fields: Fields = {"type": "int"} | lines.fields(row)
+    is_fixed = fields.get("c_end") == 0 and "start" in fields and len(lines.table.rows) > 1
     for gain in ("c_end", "r_end"):
-        if fields.get(gain, 0) <= 0:
+        if fields.get(gain, 0) <= 0 and not is_fixed:
             raise InvalidError(f"{lines.table.where(row, lines.columns.get(gain))}: {gain} must be above 0")
     if fields.get("log") or "step" in fields:
         raise InvalidError(f"{lines.table.where(row)}: c_end sets the step, so leave out step and log")
-    c_end, r_end = fields.pop("c_end"), fields.pop("r_end")
+    c_end, r_end = fields.pop("c_end"), fields.pop("r_end", 0)
     if fields["type"] == "int":
         # Both tools keep integers as fractions while they tune, and people paste those as the next start.
         for key, whole in (("start", round), ("min", math.ceil), ("max", math.floor)):
@@ -99,4 +115,10 @@ def _line(lines: ParameterTable, row: Row) -> tuple[Fields, float, float]:
                 given, fields[key] = fields[key], whole(fields[key])
                 where = lines.table.where(row, lines.columns[key])
                 lines.table.upload.notice(f"{where}: {given:g} is taken as {fields[key]}, being an integer")
+    if is_fixed:
+        fields["min"] = fields["max"] = fields["start"]
+        where = lines.table.where(row)
+        lines.table.upload.notice(
+            f"{where}: c_end is 0, so {shown(fields['name'])} is fixed at {fields['start']:g}"
+        )
     return lines.checked(row, fields), c_end, r_end

@@ -1,56 +1,32 @@
-"""The headings of run sheets and exports: how each is written, and what a heading that comes back means."""
+"""What each column of a file of results holds."""
 
 import json
 import re
-import unicodedata
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from spsa_service.errors import InvalidError
-from spsa_service.files.cells import folded, keyword, tidy, without_unit
-from spsa_service.files.table import Table
+from spsa_service.files import foreign
+from spsa_service.files.cells import folded, without_unit
+from spsa_service.files.headings import (
+    ONLY_WRITTEN,
+    PREFIXED,
+    READ,
+    Meaning,
+    own_column,
+    parameter_heading,
+    prefixed,
+)
+from spsa_service.files.table import IGNORE, Table
+from spsa_service.files.units import same_unit
 from spsa_service.files.upload import listed, shown
 from spsa_service.studies.rules import ids
 from spsa_service.studies.rules.plan import Plan
 
-_READ = ("trial", "value", "failed", "note", "measured_at", "worker", "standard_error")
-_ONLY_WRITTEN = ("state", "group", "role", "seed", "repeats", "issued_at", "told_at", "metadata")
-_OWN = {keyword(name): name for name in (*_READ, *_ONLY_WRITTEN)} | {"trialid": "trial", "notes": "note"}
-_PREFIXED = re.compile(
-    r"(param|gradient|covariate|value|against|outcome)\s*:\s*(.+)", re.IGNORECASE | re.DOTALL
-)
-# A spreadsheet makes a date of MAR1 and translates TRUE.
-_CONVERTED = re.compile(r"true|false|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/. ]*\d+")
-
-
-class Meaning(NamedTuple):
-    kind: str  # own, param, against, gradient, covariate, outcome, or value for a repeat
-    name: str
-
-
-_TRIAL = Meaning("own", "trial")
-# What a reader would take for our guard against formulas, or for a workbook's escape of a character.
-_ESCAPE_LIKE = re.compile(r";(?=')|_(?=x[0-9A-Fa-f]{4}_)")
-
-
-def prefixed(kind: str, name: str) -> str:
-    """A name that would not survive trimming, or that a workbook cannot hold, is written as a JSON string."""
-    if name != tidy(name) or not name.isprintable() or name.startswith('"') or _ESCAPE_LIKE.search(name):
-        name = _ESCAPE_LIKE.sub(lambda match: f"\\u{ord(match[0]):04x}", json.dumps(name))
-    return f"{kind}:{name}"
-
-
-def parameter_heading(name: str) -> str:
-    """The bare name, unless a spreadsheet would change it or it could be taken for another column."""
-    marked = prefixed("param", name)
-    mistakable = _own(name) or _PREFIXED.fullmatch(name) or _CONVERTED.fullmatch(name.lower())
-    return name if name[0].isalpha() and marked == f"param:{name}" and not mistakable else marked
-
-
-def _own(heading: str) -> str | None:
-    return _OWN.get(keyword(heading))
+_TRIAL, _VALUE, _STATE = (Meaning("own", name) for name in ("trial", "value", "state"))
+_LIKE_AN_ID = re.compile(r"t\d+[-–‐‑−][a-z]{2}", re.IGNORECASE)
+_OPTUNAS = re.compile(r"params?[_ ](.+)", re.IGNORECASE)
 
 
 @dataclass
@@ -62,10 +38,14 @@ class Columns:
     def add(self, table: Table, meaning: Meaning, column: int) -> None:
         """Of two columns of remarks the first is read. Two of anything else would be a guess."""
         first = self.found.setdefault(meaning, column)
-        if first != column and (meaning.kind != "own" or meaning.name not in ("note", *_ONLY_WRITTEN)):
-            both = f"{shown(table.headings[first])} and {shown(table.headings[column])}"
-            remedy = "rename one, or head a parameter's column param:NAME"
-            raise InvalidError(f"the columns {both} both give {shown(meaning.name)}; {remedy}")
+        if first != column and (meaning.kind != "own" or meaning.name not in ("note", *ONLY_WRITTEN)):
+            both = f"{shown(table.label(first))} and {shown(table.label(column))}"
+            cause = f"the columns {both} both give {shown(meaning.name)}"
+            raise table.unclear(cause, [first, column], [IGNORE])
+
+    def unknown(self, table: Table, but: Meaning | None = None) -> list[int]:
+        """The filled columns that neither a heading nor the file's owner has explained."""
+        return table.unused([*table.told, *(at for meaning, at in self.found.items() if meaning != but)])
 
     def of(self, kind: str) -> dict[str, int]:
         return {meaning.name: column for meaning, column in self.found.items() if meaning.kind == kind}
@@ -93,28 +73,101 @@ class Headings:
         return len(meanings) if len(meanings) > 1 else 0
 
     def columns(self, table: Table) -> Columns:
-        has_ids = any(_own(heading) == "trial" for heading in table.headings)
-        columns, with_units = Columns(), Columns()
-        for column, heading in enumerate(table.headings):
-            if meaning := self._meaning(heading, has_ids):
+        plan, columns = self._plan, Columns()
+        names = [
+            *map(parameter_heading, plan.names[:200]),
+            *(prefixed("outcome", name) for name in self._names["outcome"]),
+        ]
+        names += [prefixed("against", name) for name in plan.names[:200] if plan.spec.comparison]
+        table.upload.roles = ["value", *names, *READ[:1], *READ[2:], "covariate", IGNORE]
+        try:
+            self._find(table, columns)
+        finally:
+            with suppress(InvalidError):
+                table.understood_as({at: _role(meaning) for meaning, at in columns.found.items()})
+        self._require_readings(table, columns)
+        return columns
+
+    def _find(self, table: Table, columns: Columns) -> None:
+        untold = {at: heading for at, heading in enumerate(table.headings) if at not in table.told}
+        has_ids = any(own_column(heading) == "trial" for heading in untold.values())
+        if has_ids and _has_own_numbers(table):
+            has_ids = False
+            table.upload.notice("the trials have your own labels, not ids, so they are earlier measurements")
+        self._add_told(table, columns)
+        told = set(columns.found)
+        for column, heading in untold.items():
+            meaning = self._meaning(heading, has_ids)
+            if meaning and meaning not in told and (has_ids or meaning != _TRIAL):
                 columns.add(table, meaning, column)
         # `value (V)` holds the readings, unless `value` does: then it is a column of the user's own.
-        taken = set(columns.found.values())
-        for column, (name, unit) in enumerate(map(without_unit, table.headings)):
-            meaning = self._meaning(name, has_ids) if column not in taken else None
-            if unit and meaning and meaning not in columns.found:
+        with_units = Columns()
+        for column in untold.keys() - columns.found.values():
+            name, unit = without_unit(untold[column])
+            if unit and (meaning := self._meaning(name, has_ids)) and meaning not in columns.found:
                 with_units.add(table, meaning, column)
-                check_unit(f"column {shown(table.headings[column])}", unit, self.unit(meaning))
+        for meaning, column in with_units.found.items():
+            if problem := unit_problem(without_unit(untold[column])[1], self.unit(meaning)):
+                cause = f"{table.named(column)}: {problem}; convert the column, unless both are one unit"
+                raise table.unclear(cause, [column], [_role(meaning)])
         columns.found |= with_units.found
         if _TRIAL not in columns.found and (renamed := _id_column(table)) is not None:
             columns.found = {meaning: at for meaning, at in columns.found.items() if at != renamed}
             columns.found[_TRIAL] = renamed
-        needed = "gradient" if self._plan.method.needs_gradient else "value"
-        if not (columns.of(needed) or Meaning("own", needed) in columns.found):
-            heading = "gradient:NAME for each parameter" if needed == "gradient" else "'value'"
+        if _TRIAL not in columns.found:
+            foreign.leave_out_incomplete(table, columns.unknown(table, but=_STATE))
+        unknown = columns.unknown(table)
+        if not columns.of("value") and (at := foreign.reading_column(table, unknown)) is not None:
+            columns.found.setdefault(_VALUE, at)
+        if self._plan.spec.method == "auto" and (at := foreign.error_column(table, unknown)) is not None:
+            columns.found.setdefault(Meaning("own", "standard_error"), at)
+
+    def _add_told(self, table: Table, columns: Columns) -> None:
+        for column, role in table.told.items():
+            if role.lower() == IGNORE:
+                continue
+            meaning = (
+                Meaning("covariate", table.label(column))
+                if role == "covariate"
+                else self._meaning(role, True)
+            )
+            if meaning is None:
+                roles = listed(table.upload.roles[1:-8], 8)
+                raise InvalidError(
+                    f"column: {shown(role)} is no role; give value, {IGNORE} or one of {roles}"
+                )
+            if meaning == _VALUE and _VALUE in columns.found:
+                meaning = Meaning("value", table.label(column))
+            columns.add(table, meaning, column)
+            if problem := unit_problem(without_unit(table.label(column))[1], self.unit(meaning)):
+                table.upload.notice(f"{table.named(column)}: {problem}; its numbers are taken as they are")
+
+    def _require_readings(self, table: Table, columns: Columns) -> None:
+        """No column of numbers is dropped that could hold them."""
+        unknown = columns.unknown(table)
+        numeric = foreign.numeric(table, unknown)
+        if self._plan.method.needs_gradient:
+            if not columns.of("gradient"):
+                raise InvalidError("no column holds the readings; head one gradient:NAME for each parameter")
+            return
+        readings = [
+            at for meaning, at in columns.found.items() if meaning == _VALUE or meaning.kind == "value"
+        ]
+        if not readings:
             seen = listed([shown(each) for each in table.headings if each], 12)
-            raise InvalidError(f"no column holds the readings; head it {heading}. The columns are {seen}")
-        return columns
+            cause = f"no column holds the readings, as far as is known. The columns are {seen}"
+            raise (
+                table.unclear(cause, numeric, ["value"])
+                if numeric
+                else InvalidError(f"{cause}; head one 'value'")
+            )
+        failed = columns.of("own").get("failed")
+        is_empty = not any(table.sample(at) for at in [*readings, failed] if at is not None)
+        if doubts := numeric if is_empty else foreign.like_readings(table, unknown):
+            why = f"the {table.named(readings[0])} is empty" if is_empty else "they may be repeats"
+            raise table.unclear(
+                f"{table.named(doubts[0])}: holds numbers, and {why}", doubts[:1], ["value", IGNORE]
+            )
 
     def unit(self, meaning: Meaning) -> str | None:
         spec = self._plan.spec
@@ -129,14 +182,14 @@ class Headings:
         if len(meanings) > 1:
             names = " or ".join(shown(meaning.name) for meaning in meanings[:5])
             raise InvalidError(f"column {shown(heading)}: could be {names}; spell it exactly like one")
-        if not meanings and _PREFIXED.fullmatch(heading):
+        if not meanings and PREFIXED.fullmatch(heading):
             raise InvalidError(
                 f"column {shown(heading)}: the study has no such parameter or outcome; check its spelling"
             )
         return meanings[0] if meanings else None
 
     def _meanings(self, heading: str, has_ids: bool) -> list[Meaning]:
-        if match := _PREFIXED.fullmatch(heading):
+        if match := PREFIXED.fullmatch(heading):
             kind, name = match[1].lower(), _unquoted(match[2])
             if kind == "value":
                 return [Meaning(kind, name)]
@@ -144,12 +197,14 @@ class Headings:
                 return [Meaning(kind, each) for each in self._named(kind, name) or [name]]
             return [Meaning(kind, each) for each in self._named(kind if kind == "outcome" else "param", name)]
         # A file made by hand knows nothing of our columns, so its `seed` is the parameter of that name.
-        own = _own(heading)
+        own = own_column(heading)
         if own and (has_ids or heading == "value" or heading not in self._names["param"]):
             return [Meaning("own", own)]
         for kind in ("param", "outcome", "covariate"):
             if names := self._named(kind, heading):
                 return [Meaning(kind, name) for name in names]
+        if (marked := _OPTUNAS.fullmatch(heading)) and (names := self._named("param", marked[1])):
+            return [Meaning("param", name) for name in names]
         objective = self._plan.spec.objective
         return [Meaning("own", "value")] if objective and folded(heading) == folded(objective.name) else []
 
@@ -160,11 +215,24 @@ class Headings:
         return self._folded.get((kind, spaced)) or self._folded.get((kind, spaced.replace(" ", "_")), [])
 
 
-def check_unit(where: str, written: str, known: str | None) -> None:
-    if known and unicodedata.normalize("NFKC", written) != unicodedata.normalize("NFKC", known.strip()):
-        raise InvalidError(
-            f"{where}: is in {shown(written)}, but the study has {shown(known)}; convert the column"
-        )
+def unit_problem(written: str | None, known: str | None) -> str | None:
+    differs = written and known and not same_unit(written, known)
+    return f"is in {shown(written)}, but the study has {shown(known)}" if differs else None
+
+
+def _role(meaning: Meaning) -> str:
+    if meaning.kind in ("own", "value"):
+        return meaning.name if meaning.kind == "own" else "value"
+    return parameter_heading(meaning.name) if meaning.kind == "param" else prefixed(*meaning)
+
+
+def _has_own_numbers(table: Table) -> bool:
+    """Whether a column `Trial` has its owner's labels. In a sheet of ours, it must have ids."""
+    own = {own_column(heading): column for column, heading in enumerate(table.headings)}
+    cells = table.sample(own["trial"])
+    return bool(cells) and not (
+        {"group", "role"} <= own.keys() or any(_LIKE_AN_ID.match(str(cell)) for cell in cells)
+    )
 
 
 def _unquoted(name: str) -> str:
@@ -178,6 +246,6 @@ def _id_column(table: Table) -> int | None:
     """Ids under another heading are still ids. Missing them would make earlier measurements of the rows."""
     for row in table.rows[:100]:
         for column, cell in enumerate(row.cells[: len(table.headings)]):
-            if isinstance(cell, str) and ids.FORM.fullmatch(cell) and not _own(table.headings[column]):
+            if isinstance(cell, str) and ids.FORM.fullmatch(cell) and not own_column(table.headings[column]):
                 return column
     return None

@@ -16,7 +16,7 @@ from spsa_service.studies.schema.inputs import unique_keys
 _Path = tuple[str, ...]
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
-_TEXT_FIELDS = {("name",), ("parameters", "name"), ("parameters", "unit"), ("constraints", "name")}
+_ANY_LINE = re.MULTILINE | re.IGNORECASE
 _WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _NUMBER = re.compile(r"[-+]?([0-9][0-9_]*(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _STANDARD_TAG = re.compile(r"!|tag:yaml.org,2002:(str|int|float|bool|null|seq|map)")
@@ -30,13 +30,14 @@ def language(suffix: str, text: str) -> str | None:
         return known
     if text.lstrip().startswith("{"):
         return "JSON"
-    if re.search(r"^[ \t]*(\[\[ *parameters *\]\]|parameters *= *\[)", text, re.MULTILINE):
+    if re.search(r"^[ \t]*(\[\[ *parameters *\]\]|parameters *= *\[)", text, _ANY_LINE):
         return "TOML"
-    return "YAML" if re.search(r"^ *parameters *:\s*(#.*\s*)?[-\[]", text, re.MULTILINE) else None
+    return "YAML" if re.search(r"^ *parameters *:\s*(#.*\s*)?[-\[]", text, _ANY_LINE) else None
 
 
 def load(kind: str, text: str) -> dict[str, Any]:
     readers: dict[str, Callable[[str], object]] = {"JSON": _json, "TOML": tomllib.loads, "YAML": _yaml}
+    _count_parameters(kind, text)
     try:
         document = readers[kind](text)
     except LimitError:
@@ -53,6 +54,19 @@ def load(kind: str, text: str) -> dict[str, Any]:
     if not isinstance(document, dict):
         raise InvalidError(f"the {kind} file must hold one study, with the keys name and parameters")
     return document
+
+
+def _count_parameters(kind: str, text: str) -> None:
+    """By their look, since parsing so many takes ten seconds. JSON is parsed quickly enough."""
+    if kind == "JSON" or len(text) < 10 * limits.PARAMETERS:
+        return
+    count = len(re.findall(r"^[ \t]*\[\[ *parameters *\]\]", text, re.MULTILINE))
+    if found := re.search(r"^([ \t]*)parameters *[:=]", text, re.MULTILINE):
+        section = re.split(rf"\n{found[1]}\w", text[found.end() :], maxsplit=1)[0]
+        item = re.search(r"\n *-(?=\s)", section)
+        count += section.count(item[0]) if item else re.sub(r"#.*", "", section).count("}")
+    if count > limits.PARAMETERS:
+        raise LimitError(f"parameters: has {count} items; the limit is {limits.PARAMETERS}")
 
 
 def _too_deep() -> LimitError:
@@ -102,7 +116,7 @@ class _Yaml:
             if key.value in own:
                 raise ValueError(f"{line}: the key {shown(key.value)} is given twice")
             if key.value != "<<" or key.style:
-                own[key.value] = self.build(value, (*path, key.value))
+                own[key.value] = self.build(value, (*path, key.value.lower()))
                 continue
             merged = self.build(value, path)
             for other in merged if isinstance(merged, list) else [merged]:
@@ -115,7 +129,7 @@ class _Yaml:
 def _scalar(text: str, path: _Path) -> object:
     if text in ("", "~") or (text.lower() == "null" and path[-1:] != ("name",)):
         return None
-    if path in _TEXT_FIELDS:
+    if len(path) <= 2 and path[-1:] in (("name",), ("unit",)):
         return text
     if _NUMBER.fullmatch(text):
         return int(text) if re.fullmatch(r"[-+0-9_]+", text) else float(text)

@@ -3,13 +3,17 @@
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from spsa_service import limits
 from spsa_service.errors import InvalidError
+from spsa_service.files import foreign
 from spsa_service.files.cells import Row, is_nothing
-from spsa_service.files.columns import Headings, check_unit
+from spsa_service.files.columns import Headings, unit_problem
 from spsa_service.files.dates import Dates
+from spsa_service.files.headings import parameter_heading
+from spsa_service.files.layouts import Layouts
 from spsa_service.files.numbers import Numbers
 from spsa_service.files.parameters import NO, YES
-from spsa_service.files.table import Layouts, each_row, total_label
+from spsa_service.files.table import each_row, total_label
 from spsa_service.files.upload import Upload, listed, shown
 from spsa_service.studies.rules.plan import Plan
 
@@ -34,9 +38,16 @@ class Entry:
 class Sheet:
     """A file of results, read for one study but not yet compared with its trials."""
 
-    def __init__(self, upload: Upload, plan: Plan, covariates: tuple[str, ...]) -> None:
+    def __init__(self, upload: Upload, plan: Plan, covariates: tuple[str, ...], trials: int = 0) -> None:
+        """`trials` is how many the study has, and so how many rows may be known already."""
         headings = Headings(plan, covariates)
-        if (table := Layouts(upload, [*plan.names, *covariates]).table(headings.score)) is None:
+        layouts = Layouts(
+            upload,
+            limits.BATCH + trials,
+            f"{limits.BATCH} results to take in; split it",
+            [*plan.names, *covariates],
+        )
+        if (table := layouts.table(headings.score) or layouts.any_table()) is None:
             raise InvalidError(
                 "found no header row. It needs the column 'value', and either 'trial' or a column for each "
                 f"parameter: {listed(list(map(shown, plan.names)))}"
@@ -46,7 +57,8 @@ class Sheet:
         self.gradient, self.covariates = columns.of("gradient"), columns.of("covariate")
         self.against, self.outcomes = columns.of("against"), columns.of("outcome")
         self.values = [*([self.own["value"]] if "value" in self.own else []), *columns.of("value").values()]
-        self.ignored_columns = table.unused(columns.found.values())
+        self.ignored_columns = list(map(table.label, table.unused(columns.found.values())))
+        self._unknown_numbers = foreign.numeric(table, columns.unknown(table))
         self._remarks = set(range(len(table.headings))) - set(columns.found.values()) | {self.own.get("note")}
         self._units = {parameter.name: parameter.unit for parameter in plan.spec.parameters}
         self._units |= {outcome.name: outcome.unit for outcome in plan.spec.outcomes}
@@ -60,12 +72,22 @@ class Sheet:
         if table.rows:
             self._drop_units_row()
         self.entries = [entry for entry in each_row(table.rows, self._entry) if entry]
-        self.blank = len(table.rows) - len(self.entries)
+        self.blank = len(table.rows) - len(self.entries) + table.skipped
         if not self.entries:
             upload.notice("no row holds a result; fill in the readings and save the file")
         absent = [shown(name) for name in plan.space.names if name not in self.params]
         if absent and self.ignored_columns and any(entry.trial for entry in self.entries):
             upload.notice(f"no column is headed {listed(absent)}, so the planned settings count")
+
+    def lacking(self, entry: Entry, name: str) -> InvalidError:
+        """The refusal of an earlier measurement that has no setting for a parameter."""
+        cause = (
+            f"{self.table.where(entry.row, self.params.get(name))}: has no setting for {shown(name)}; a row "
+            "without one of this study's trial ids is an earlier measurement, and needs every parameter"
+        )
+        if name in self.params or not self._unknown_numbers:
+            return InvalidError(cause)
+        return self.table.unclear(cause, self._unknown_numbers, [parameter_heading(name)])
 
     def _entry(self, row: Row) -> Entry | None:
         if self._is_total(row):
@@ -147,8 +169,10 @@ class Sheet:
         if not units or self._text(first, "trial") or has_digits:
             return
         for name, unit in units.items():
-            if not is_nothing(unit):
-                check_unit(self.table.where(first, self.params[name]), unit, self._units[name])
+            if problem := not is_nothing(unit) and unit_problem(unit, self._units[name]):
+                raise InvalidError(
+                    f"{self.table.where(first, self.params[name])}: {problem}; convert the column"
+                )
         del self.table.rows[0]
 
     def _is_total(self, row: Row) -> bool:

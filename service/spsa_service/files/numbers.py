@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from typing import NamedTuple
 from spsa_service.errors import InvalidError
 from spsa_service.files.cells import Cell, CellError, Percent, Row, Unreadable
 from spsa_service.files.table import Table
+from spsa_service.files.units import same_unit
 from spsa_service.files.upload import shown
 
 _PLAIN = str.maketrans("−–‐‑‒－＋．，’ʼ\xa0\u202f\u2009", "------+.,''   ")
@@ -20,6 +22,13 @@ _GROUPED = re.compile(
     r"[-+]?[1-9]\d{0,2}(?P<group>[., '])\d{3}(?:(?P=group)\d{3})*(?:(?!(?P=group))(?P<mark>[.,])\d+)?"
 )
 _PLUS_MINUS = re.compile(r" ?(?:±|\+/?-) ?")
+_END = r"[-+−]? ?[.,]?\d(?:[\d.,' ]{0,30}?\d)??(?:[eE][-+]?\d+)?"
+_UNIT = r"(?: ?[^\d\s.,;~…–—()\[\]-][^\s()\[\]]{0,20}?)?"
+_RANGE = re.compile(
+    rf"(?i:from )?({_END}{_UNIT}) ?(?:[-–—~…]|\.{{2,3}}| (?i:to|bis|à) ) ?({_END}{_UNIT})"
+    rf"|[\[(] ?({_END}) ?(?:;|, |,(?=[^,]*$)) ?({_END}) ?[\])]"
+)
+_WITH_UNIT = re.compile(r"(.*?\d[.,]?) ?((?![eE][-+]?\d)[^\d\s.,'’+−-].*)")
 _OTHER = {".": ",", ",": "."}
 
 
@@ -46,6 +55,33 @@ def _spelling(text: str) -> _Spelling | None:
     return _Spelling(text, ungrouped["mark"] or ungrouped["lead"], None, None) if ungrouped else None
 
 
+def typed(text: str) -> float:
+    """A number with no others around it to show its author's habits. A point is then a decimal point."""
+    with suppress(ValueError):
+        return float(text)
+    if (spelling := _spelling(text.strip())) is None:
+        raise ValueError("write the number alone, such as 1.25, 1,25 or -3e-4")
+    if spelling.doubt == ",":
+        raise ValueError(f"is ambiguous; write {spelling.number(','):.15g} or {spelling.number(None):.15g}")
+    return spelling.number(spelling.mark or spelling.doubt)
+
+
+def split_error_bar(text: str) -> list[str]:
+    """`11.5 ± 0.3` as its two numbers, and any other text alone."""
+    return parts if len(parts := _PLUS_MINUS.split(text)) == 2 else [text]
+
+
+def split_range(text: str) -> tuple[str, str] | None:
+    """The ends of `120-240`, `-5 to 5 mm` or `[0.1, 1]`."""
+    if len(text) > 100 or _spelling(text) or (match := _RANGE.fullmatch(text)) is None:
+        return None
+    return match[1] or match[3], match[2] or match[4]
+
+
+def split_unit(text: str) -> tuple[str, str | None]:
+    return (match[1], match[2]) if len(text) < 100 and (match := _WITH_UNIT.fullmatch(text)) else (text, None)
+
+
 class Numbers:
     """Reads the number columns of one table, which together show how its author writes numbers."""
 
@@ -60,16 +96,16 @@ class Numbers:
     def read_with_error(self, row: Row, column: int, unit: str | None) -> tuple[float, float | None]:
         """The same for a cell that may hold an error bar, as in `11.5 ± 0.3`."""
         cell = row.at(column)
-        if not isinstance(cell, str) or len(parts := _PLUS_MINUS.split(cell)) != 2:
+        if not isinstance(cell, str) or len(parts := split_error_bar(cell)) != 2:
             return self.read(row, column, unit), None
         if parts[1].endswith("%") and not (parts[0].endswith("%") or unit == "%"):
             raise InvalidError(
                 f"{self._table.where(row, column)}: give the error in the value's own unit, not in %"
             )
-        value, error = (self._read_part(row, column, text, unit) for text in parts)
+        value, error = (self.read_part(row, column, text, unit) for text in parts)
         return value, error
 
-    def _read_part(self, row: Row, column: int, text: str, unit: str | None) -> float:
+    def read_part(self, row: Row, column: int, text: str, unit: str | None) -> float:
         return self._table.read(row, column, lambda _: self._finite(text, column, unit))
 
     def _finite(self, cell: Cell, column: int, unit: str | None) -> float:
@@ -93,7 +129,9 @@ class Numbers:
             return self._percent(cell, self._parse(cell, cell[:-1].rstrip(), column), unit)
         # A unit that starts with a digit, such as 1/s, must not take digits from the number.
         suffix = f" {unit}" if unit and not unit[0].isalpha() and unit[0] != "°" else unit or ""
-        return self._parse(cell, cell.removesuffix(suffix).rstrip(), column)
+        bare, written = split_unit(cell)
+        respelled = unit and written and same_unit(written, unit)
+        return self._parse(cell, bare if respelled else cell.removesuffix(suffix).rstrip(), column)
 
     def _percent(self, cell: Cell, number: float, unit: str | None) -> float:
         fraction = float(Decimal(repr(number)).scaleb(-2))
@@ -139,7 +177,12 @@ class Numbers:
         if column not in self._proofs:
             columns = self._columns if column is None else [column]
             cells = {row.at(each) for row in self._table.rows for each in columns}
-            parts = (part for cell in cells if isinstance(cell, str) for part in _PLUS_MINUS.split(cell, 1))
+            parts = (
+                part
+                for cell in cells
+                if isinstance(cell, str)
+                for part in split_range(cell) or split_error_bar(cell)
+            )
             texts = (re.sub(r"\s?[^\d\s.,]\D{0,20}$", "", cell) for cell in parts)
             spellings = list(filter(None, map(_spelling, texts)))
             marks = {spelling.mark for spelling in spellings if spelling.mark}

@@ -2,36 +2,21 @@
 
 import math
 from datetime import datetime
-from difflib import get_close_matches
 from typing import Any
 
 from spsa_service import limits
 from spsa_service.errors import InvalidError, LimitError
-from spsa_service.files.cells import Cell, CellError, Row, as_text, is_nothing, keyword, without_unit
-from spsa_service.files.numbers import Numbers
+from spsa_service.files import parameter_columns
+from spsa_service.files.cells import Cell, CellError, Row, as_text, holds_number, is_nothing
+from spsa_service.files.numbers import Numbers, split_range, split_unit
 from spsa_service.files.table import Table, each_row, total_label
+from spsa_service.files.units import same_unit
 from spsa_service.files.upload import listed, shown
 from spsa_service.studies.schema.inputs import parse
 from spsa_service.studies.schema.spec import Parameter
 
 Fields = dict[str, Any]
 
-_SPELLINGS = {
-    "name": "name parameter param parametername variable factor",
-    "type": "type",
-    "start": "start startvalue initial initialvalue",
-    "min": "min minimum minvalue low lower lowerbound lowerlimit",
-    "max": "max maximum maxvalue high upper upperbound upperlimit",
-    "step": "step stepsize",
-    "log": "log logscale logarithmic",
-    "unit": "unit units",
-    "max_perturbation": "maxperturbation",
-    "max_move": "maxmove",
-    "resolution": "resolution",
-    "c_end": "cend",
-    "r_end": "rend",
-}
-_FIELDS = {spelling: field for field, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 _NUMBERS = ("start", "min", "max", "step", "max_perturbation", "max_move", "resolution", "c_end", "r_end")
 _TYPES = dict.fromkeys(["int", "integer", "whole"], "int") | dict.fromkeys(
     ["float", "real", "double", "continuous", "decimal"], "float"
@@ -41,31 +26,28 @@ YES = frozenset(["true", "yes", "y", "1", "x", "✓", "wahr", "ja", "vrai", "oui
 NO = frozenset(["false", "no", "n", "0", "falsch", "nein", "faux", "non", "falso"])
 
 
-def _field(heading: str) -> str | None:
-    return _FIELDS.get(keyword(without_unit(heading)[0]))
-
-
-def header_score(headings: list[str]) -> int:
-    fields = set(map(_field, headings[:100])) - {None}
-    return len(fields) if "name" in fields and len(fields) > 1 else 0
-
-
 class ParameterTable:
     def __init__(self, table: Table) -> None:
-        self.table, self.columns = table, _columns(table)
-        self._numbers = Numbers(table, (self.columns[field] for field in _NUMBERS if field in self.columns))
-        units = {
-            without_unit(table.headings[self.columns[key]])[1] for key in _NUMBERS if key in self.columns
-        }
-        if len(units := units - {None}) > 1:
-            raise InvalidError(
-                f"the headings give different units, {listed(sorted(map(shown, units)))}; use one"
-            )
-        self._unit = units.pop() if units else None
-        if not table.rows:
-            raise InvalidError("the table has a header but no parameters; add a row for each")
         if len(table.rows) > limits.PARAMETERS:
             raise LimitError(f"the table has {len(table.rows)} parameters; the limit is {limits.PARAMETERS}")
+        if not table.rows:
+            raise InvalidError("the table has a header but no parameters; add a row for each")
+        self.table, self.columns = table, parameter_columns.columns(table)
+        first = table.rows[0]
+        if (
+            first.at(self.columns["name"]) == ""
+            and len(table.rows) > 1
+            and not any(map(holds_number, first.cells))
+        ):
+            table.leave_out([first], "a second row of headings")
+        numeric = [self.columns[field] for field in (*_NUMBERS, "range") if field in self.columns]
+        self._numbers = Numbers(table, numeric)
+        units = [unit for column in numeric if (unit := parameter_columns.unit_of(table.label(column)))]
+        if not all(same_unit(unit, units[0]) for unit in units):
+            raise InvalidError(
+                f"the headings give different units, {listed(sorted({*map(shown, units)}))}; use one"
+            )
+        self._unit = units[0] if units else None
         self._check_names()
 
     def parameters(self) -> list[Fields]:
@@ -86,14 +68,37 @@ class ParameterTable:
         given = {field: column for field, column in columns.items() if not is_nothing(row.at(column))}
         # `nA` is a unit, although `NA` marks an empty cell.
         unit: str | None = table.text(row, columns.get("unit"))
-        if unit := (unit if "unit" in given or unit == "nA" else self._unit):
+        if unit := (unit if "unit" in given or unit == "nA" else self._unit or self._written_unit(row)):
             fields["unit"] = unit
         for field, column in given.items():
             if field in ("type", "log"):
                 fields[field] = table.read(row, column, _type if field == "type" else _flag)
             elif field in _NUMBERS and str(row.at(column)).lower() not in _UNBOUNDED.get(field, ()):
                 fields[field] = self._numbers.read(row, column, unit)
+        if "range" in given:
+            low, high = (self._numbers.read_part(row, given["range"], end, unit) for end in self._ends(row))
+            fields = {"min": low, "max": high} | fields
         return fields
+
+    def _ends(self, row: Row) -> tuple[str, str]:
+        cell = row.at(column := self.columns["range"])
+        if not isinstance(cell, str) or (ends := split_range(cell)) is None:
+            date = ", which a spreadsheet does not take for a date" * isinstance(cell, datetime)
+            raise InvalidError(
+                f"{self.table.where(row, column)}: {shown(cell)} is not a range; write it like 5 to 9{date}"
+            )
+        return ends
+
+    def _written_unit(self, row: Row) -> str | None:
+        """The unit after a range, or after each of several numbers."""
+        if ends := split_range(str(row.at(self.columns.get("range")))):
+            return split_unit(ends[1])[1]
+        cells = [row.at(self.columns.get(field)) for field in ("start", "min", "max")]
+        units = [split_unit(str(cell))[1] for cell in cells if not is_nothing(cell)]
+        # After a number alone, k and M are as likely to mean thousands and millions.
+        return (
+            units[0] if len(units) > 1 and len(set(units)) == 1 and units[0] not in ("k", "M", "%") else None
+        )
 
     def checked(self, row: Row, fields: Fields) -> Fields:
         try:
@@ -111,31 +116,6 @@ class ParameterTable:
                 raise InvalidError(
                     f"{where}: {shown(name)} is listed twice; give each parameter its own name"
                 )
-
-
-def _columns(table: Table) -> dict[str, int]:
-    columns: dict[str, int] = {}
-    for column, heading in enumerate(table.headings):
-        if (field := _field(heading)) and columns.setdefault(field, column) != column:
-            both = f"{shown(table.headings[columns[field]])} and {shown(heading)}"
-            raise InvalidError(f"the columns {both} both give the {field}; remove one")
-    for column, heading in enumerate(table.headings):
-        if keyword(heading) in ("default", "value", "current"):
-            columns.setdefault("start", column)
-    lacking = [
-        spelling for spelling, field in _FIELDS.items() if field not in columns and "_end" not in field
-    ]
-    others = table.unused(columns.values())
-    for heading in others[:100]:
-        # A bound or a safety limit must not vanish because of a typo.
-        if close := get_close_matches(keyword(heading[:100]), lacking, 1, 0.8):
-            raise InvalidError(
-                f"column {shown(heading)}: is unknown; rename it to {_FIELDS[close[0]]!r} if that is meant, "
-                "or else remove it"
-            )
-    if others:
-        table.upload.notice(f"ignored columns: {listed(list(map(shown, others)))}")
-    return columns
 
 
 def _name(cell: Cell) -> str:

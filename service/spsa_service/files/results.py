@@ -15,6 +15,7 @@ from spsa_service.files.rounding import is_resaved, lost_its_point
 from spsa_service.files.upload import Upload, shown
 from spsa_service.studies.persistence.batch import Command
 from spsa_service.studies.rules import ids, tell
+from spsa_service.studies.rules.doubts import Doubts
 from spsa_service.studies.rules.records import TrialRecord
 from spsa_service.studies.rules.transaction import Transaction
 from spsa_service.studies.schema.inputs import parse
@@ -34,16 +35,16 @@ class ImportReport(TypedDict):
     notices: list[str]
 
 
-def import_results(studies: Studies, name: str, upload: Upload) -> ImportReport:
+def import_results(studies: Studies, name: str, upload: Upload, *, store: bool = True) -> ImportReport:
     study = studies.repository.load(name).study
-    sheet = Sheet(upload, study.plan, study.ledger.covariates)
+    sheet = Sheet(upload, study.plan, study.ledger.covariates, study.ledger.trials)
 
     def run(tx: Transaction) -> Counter[str]:
         if tx.plan.salt != study.plan.salt:
             raise ConflictError(f"the study {name!r} was replaced while the file was read; send it again")
         return _Import(tx, sheet).run()
 
-    counts = studies.repository.transact(name, Command(run))
+    counts = studies.repository.transact(name, Command(run, is_rehearsal=not store))
     return {
         "accepted": counts["accepted"],
         "duplicates": counts["duplicates"],
@@ -61,6 +62,8 @@ class _Import:
         self._comparison = Comparison(sheet, tx.plan)
         self._counts: Counter[str] = Counter()
         self._told_by: dict[int, Entry] = {}
+        self._new: list[tuple[Entry, int]] = []
+        self._doubts = Doubts(tx)
 
     def run(self) -> Counter[str]:
         with_ids = [entry for entry in self._sheet.entries if entry.trial]
@@ -77,7 +80,19 @@ class _Import:
         for entry, number in trials:
             if number is not None:
                 self._counts[self._tell_trial(entry, self._tx.record(number))] += 1
+        self._point_out_doubts()
         return self._counts
+
+    def _point_out_doubts(self) -> None:
+        notice = self._sheet.table.upload.notice
+        first: dict[str, int] = {}
+        doubts = self._doubts.about([number for _, number in self._new])
+        for (entry, _), found in zip(self._new, doubts, strict=True):
+            for doubt in found:
+                notice(f"{self._where(entry.row)}: {doubt.message}; check it for a typo")
+            said = repr((entry.params, entry.values, entry.gradient, entry.measured_at, entry.worker))
+            if not entry.trial and (twin := first.setdefault(said, entry.row.number)) != entry.row.number:
+                notice(f"rows {twin} and {entry.row.number} are equal. Both count; is one a copy?")
 
     def _id(self, entry: Entry) -> str:
         trial = re.sub("[–‐‑−]", "-", entry.trial or "")
@@ -134,21 +149,17 @@ class _Import:
                     f"{where}: {cell:.15g} is the planned {planned:.15g} without its decimal point, which a "
                     "spreadsheet took for a thousands separator; remove the column, and use .xlsx sheets"
                 )
-            if not axis.low <= cell <= axis.high or abs(cell - planned) > 100 * step:
+            if axis.low <= cell <= axis.high and abs(cell - planned) > 100 * step:
                 self._sheet.table.upload.notice(
-                    f"{where}: {cell:.15g} is kept as what was really set, but is out of bounds or far from "
-                    f"the planned {planned:.6g}; if it is a typo, use `spsa correct`"
+                    f"{where}: {cell:.15g} is kept as what was really set, but is far from "
+                    f"the planned {planned:.6g}; if it is a typo, correct it"
                 )
         return edited
 
     def _add_earlier(self, entries: list[Entry]) -> None:
         for entry in entries:
             if missing := [name for name in self._tx.plan.space.names if name not in entry.params]:
-                raise InvalidError(
-                    f"{self._where(entry.row, self._sheet.params.get(missing[0]))}: has no setting for "
-                    f"{shown(missing[0])}; a row without a trial id is an earlier measurement, and needs "
-                    "every parameter"
-                )
+                raise self._sheet.lacking(entry, missing[0])
         if len(entries) > limits.BATCH:
             raise _too_many()
         known = EarlierMeasurements(self._tx, self._comparison)
@@ -164,12 +175,13 @@ class _Import:
     def _tell(self, entries: list[Entry], fields: list[dict[str, Any]]) -> None:
         results = [self._result(entry, own) for entry, own in zip(entries, fields, strict=True)]
         try:
-            tell.accept(self._tx, results)
+            told = tell.accept(self._tx, results)
         except InvalidError as error:
             match error.location:
                 case ("results", int(index), *field):
                     raise self._placed(error, entries[index], tuple(field)) from None
             raise
+        self._new += [(entry, number) for entry, (number, _) in zip(entries, told, strict=True)]
 
     def _result(self, entry: Entry, fields: dict[str, Any]) -> Result:
         observed = {

@@ -4,7 +4,7 @@ import codecs
 import csv
 import io
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Literal
 
 from openpyxl import Workbook
@@ -12,13 +12,13 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font, PatternFill
 from openpyxl.utils import get_column_letter
 
-from spsa_service.errors import ConflictError, LimitError
+from spsa_service.errors import LimitError
 from spsa_service.files.cells import guarded
-from spsa_service.files.columns import parameter_heading, prefixed
+from spsa_service.files.headings import parameter_heading, prefixed
 from spsa_service.files.known import step_at
 from spsa_service.studies.rules.plan import Plan
+from spsa_service.studies.rules.state import Study
 from spsa_service.studies.schema import replies as d
-from spsa_service.studies.schema.requests import Ask
 from spsa_service.studies.service import Studies
 
 SheetFormat = Literal["csv", "xlsx"]
@@ -30,10 +30,9 @@ _PIECE_CHARACTERS = 2**18
 
 
 def run_sheet(
-    studies: Studies, name: str, ask: Ask, form: SheetFormat, covariates: Sequence[str], key: str | None
+    study: Study, lend: Callable[[], list[d.LentTrial]], form: SheetFormat, covariates: Sequence[str]
 ) -> tuple[bytes, int]:
-    """Lend trials as a file, and count them. Whatever could stop the file is checked before any is lent."""
-    study = studies.repository.load(name).study
+    """Trials as a file, and their count. Whatever could stop the file is checked before any is lent."""
     plan = study.plan
     settings = _settings(plan)
     conditions = _covariates(dict.fromkeys([*study.ledger.covariates, *covariates]))
@@ -42,9 +41,6 @@ def run_sheet(
     header = ["trial", *settings, *blanks, "group", "role", "seed"]
     if form == "xlsx" and len(header) > _WORKBOOK_COLUMNS:
         raise LimitError(f"format: a workbook holds {_WORKBOOK_COLUMNS} columns, not {len(header)}; use csv")
-    reply = studies.ask(name, ask, key, by_hand=True)
-    if not reply["trials"]:
-        raise ConflictError(f"no trial to lend ({reply['status']}): {reply['reason']}", code="no_trials")
     lines: list[Line] = [
         [
             trial["id"],
@@ -58,7 +54,7 @@ def run_sheet(
             trial["role"],
             trial["seed"],
         ]
-        for trial in reply["trials"]
+        for trial in lend()
     ]
     return b"".join(_csv(header, lines)) if form == "csv" else _xlsx(plan, header, lines), len(lines)
 

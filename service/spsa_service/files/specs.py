@@ -3,13 +3,13 @@
 from pathlib import PureWindowsPath
 from typing import Any
 
+from spsa_service import limits
 from spsa_service.errors import InvalidError
-from spsa_service.files import chess, documents, parameters, text, workbook
-from spsa_service.files.table import Layouts
+from spsa_service.files import chess, documents, parameter_columns, parameters, text, workbook
+from spsa_service.files.layouts import Layouts
+from spsa_service.files.spellings import checked_spec
 from spsa_service.files.upload import Upload
 from spsa_service.studies.rules.plan import Plan
-from spsa_service.studies.schema.inputs import parse
-from spsa_service.studies.schema.spec import Spec
 
 
 def read_spec(upload: Upload, **overrides: Any) -> dict[str, Any]:
@@ -22,10 +22,15 @@ def read_spec(upload: Upload, **overrides: Any) -> dict[str, Any]:
         written = _table(upload, overrides)
     if written.get("format") == "spsa-study":
         raise InvalidError("this is a whole exported study; bring it in with `spsa import NAME FILE`")
-    spec = {"name": path.stem.strip() or None} | written | overrides
+    # A key in another letter case would stand beside ours, and not in its place.
+    named = {
+        key.lower() if key.lower() in {"name", *overrides} - written.keys() else key: each
+        for key, each in written.items()
+    }
+    spec = {"name": path.stem.strip() or None} | named | overrides
     if spec["name"] is None:
         raise InvalidError("name: the file does not name the study; give it a name")
-    return Plan(parse(Spec, spec)).written_spec()
+    return Plan(checked_spec(spec)).written_spec()
 
 
 def _document(upload: Upload, suffix: str) -> dict[str, Any] | None:
@@ -37,8 +42,9 @@ def _document(upload: Upload, suffix: str) -> dict[str, Any] | None:
 
 
 def _table(upload: Upload, overrides: dict[str, Any]) -> dict[str, Any]:
-    layouts = Layouts(upload)
-    if (table := layouts.table(parameters.header_score) or chess.find_lines(layouts)) is None:
+    layouts = Layouts(upload, limits.PARAMETERS, f"{limits.PARAMETERS} parameters")
+    table = layouts.table(parameter_columns.header_score) or chess.find_lines(layouts) or layouts.any_table()
+    if table is None:
         raise InvalidError(
             "found no parameters. A table needs a header row with the column 'name', and 'start' or 'min' "
             "and 'max'. A Fishtest line is name,start,min,max,c_end,r_end, and OpenBench adds int or float "

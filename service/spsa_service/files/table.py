@@ -1,32 +1,44 @@
-"""Finds the table in a text file or a workbook: its separator or worksheet, its header, its rows."""
+"""A table found in a file: its headings, its rows, and what its owner has said that a column holds."""
 
-import csv
-import io
-import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice, pairwise
+from functools import cached_property
 from typing import TypeVar
 
-from spsa_service.errors import InvalidError
-from spsa_service.files import text, workbook
-from spsa_service.files.cells import Cell, CellError, Row, Unreadable, as_text, keyword, tidy
-from spsa_service.files.upload import Upload, listed, shown
+from spsa_service.errors import InvalidError, UnclearColumnError
+from spsa_service.files.cells import (
+    Cell,
+    CellError,
+    Row,
+    Unreadable,
+    as_text,
+    folded,
+    holds_number,
+    is_nothing,
+    keyword,
+)
+from spsa_service.files.upload import ColumnPreview, Upload, listed, shown
 
 T = TypeVar("T")
-HeaderScore = Callable[[list[str]], int]
 
-_SEPARATORS = "\t;,|"
-_DECLARED = re.compile(r'\s*"?sep ?=(.)"?[,;\t ]*\n', re.IGNORECASE)
-_ROWS_ABOVE_HEADER = 100
-_LINES_ABOVE_HEADER = 10_000  # empty ones included
-_SHOWN_PROBLEMS = 5
-_END = "\0"
-_NUMBER_LIKE = re.compile(r"[-+−]?[.,]?\d")
+IGNORE = "ignore"
+_SHOWN_PROBLEMS, _SHOWN_CELLS, _SHOWN_COLUMNS = 5, 4, 200
+_SAMPLED_ROWS = 1_000
 _TOTALS = frozenset(["total", "totals", "sum", "average", "avg", "mean", "summe", "gesamt", "mittelwert"])
 
-# The default is too small for the repeats of an exported trial.
-csv.field_size_limit(max(csv.field_size_limit(), 2**20))
+
+def answered(headings: Sequence[str], answers: Iterable[str]) -> dict[str, tuple[int, str]]:
+    """The column and role of each `HEADING=ROLE` that names a heading, or a place such as `column 3`."""
+    if not (answers := list(answers)):
+        return {}
+    places = {f"column {at + 1}": at for at in range(len(headings))}
+    places |= {folded(heading): at for at, heading in reversed(list(enumerate(headings))) if heading}
+    return {
+        answer: (places[heading], answer[split + 1 :].strip())
+        for answer in answers
+        for split, sign in enumerate(answer)
+        if sign == "=" and (heading := folded(answer[:split])) in places
+    }
 
 
 @dataclass
@@ -36,10 +48,18 @@ class Table:
     headings: list[str]
     rows: list[Row]
     row_word: str = "row"
+    skipped: int = 0  # rows
+
+    def label(self, column: int) -> str:
+        return (self.headings[column] if column < len(self.headings) else "") or f"column {column + 1}"
+
+    def named(self, column: int) -> str:
+        headed = column < len(self.headings) and self.headings[column]
+        return f"column {shown(self.headings[column]) if headed else column + 1}"
 
     def where(self, row: Row, column: int | None = None) -> str:
         place = f"{self.row_word} {row.number}"
-        return place if column is None else f"{place}, column {shown(self.headings[column])}"
+        return place if column is None else f"{place}, {self.named(column)}"
 
     def read(self, row: Row, column: int, convert: Callable[[Cell], T]) -> T:
         try:
@@ -50,11 +70,82 @@ class Table:
     def text(self, row: Row, column: int | None) -> str:
         return "" if column is None else self.read(row, column, as_text)
 
-    def unused(self, used: Iterable[int]) -> list[str]:
-        """The headings of the other columns that hold anything."""
+    def leave_out(self, rows: Sequence[Row], why: str) -> None:
+        """Drop rows, and say which."""
+        if rows:
+            numbers = {row.number for row in rows}
+            self.rows = [row for row in self.rows if row.number not in numbers]
+            self.skipped += len(rows)
+            places = listed([str(row.number) for row in rows], 10)
+            self.upload.notice(f"skipped {self.row_word}{'s' * (len(rows) > 1)} {places}: {why}")
+
+    @cached_property
+    def told(self) -> dict[int, str]:
+        """The role that the file's owner gave to each column."""
+        answers = self.upload.hints.column
+        found = answered([self.headings[at] if at < len(self.headings) else "" for at in self._span], answers)
+        for answer in answers:
+            if answer not in found:
+                columns = listed([shown(self.label(at)) for at in self._span], 12)
+                raise InvalidError(f"column: write {shown(answer)} as HEADING=ROLE, with one of {columns}")
+        return dict(found.values())
+
+    @property
+    def _span(self) -> range:
+        return range(max([len(self.headings), *(len(row.cells) for row in self.rows[:_SAMPLED_ROWS])]))
+
+    def unused(self, used: Iterable[int]) -> list[int]:
+        """The other columns that hold anything."""
         filled = {column for row in self.rows for column, cell in enumerate(row.cells) if cell != ""}
-        headings = dict(enumerate(self.headings))
-        return [headings.get(column) or f"column {column + 1}" for column in sorted(filled.difference(used))]
+        return sorted(filled.difference(used))
+
+    def sample(self, column: int) -> list[Cell]:
+        return [cell for row in self.rows[:_SAMPLED_ROWS] if not is_nothing(cell := row.at(column))]
+
+    def holds_numbers(self, column: int) -> bool:
+        """Or ranges, or numbers with a unit."""
+        cells = self.sample(column)
+        return 2 * sum(map(holds_number, cells)) >= len(cells) > 0
+
+    def counts_rows(self, column: int) -> bool:
+        """Whether it only numbers the rows, as a first column often does."""
+        cells = [as_text(cell).rstrip(".") for cell in self.sample(column) if isinstance(cell, str | float)]
+        return any(cells == [str(first + at) for at in range(len(cells))] for first in (0, 1))
+
+    def unclear(self, cause: str, columns: Sequence[int], roles: Sequence[str]) -> UnclearColumnError:
+        """A refusal that one of `roles` for one of `columns` would settle."""
+        labels = [self._unique_label(column) for column in columns[:3]]
+        return UnclearColumnError(cause, [f"{label}={role}" for label in labels for role in roles])
+
+    def _unique_label(self, column: int) -> str:
+        label = self.label(column)
+        is_unique = len(label) <= 100 and sum(folded(each) == folded(label) for each in self.headings) <= 1
+        return label if is_unique else f"column {column + 1}"
+
+    def understood_as(self, roles: Mapping[int, str]) -> None:
+        """Record each column's role for a preview, and say first what its heading does not spell."""
+        taken = [
+            f"{shown(self.label(at))} as {role}"
+            for at, role in sorted(roles.items())
+            if keyword(self.label(at)).removeprefix("param")
+            not in (keyword(role).removeprefix("param"), keyword(role.partition(":")[2]))
+            and (at in self.told or ":" not in self.label(at))
+        ]
+        if taken:
+            self.upload.notices.insert(0, f"read {listed(taken, 12)}")
+        self.upload.columns = [
+            ColumnPreview(
+                heading=self._unique_label(at),
+                role=roles.get(at) or self.told.get(at),
+                cells=[
+                    f"{as_text(cell):.40}"
+                    for cell in cells[:_SHOWN_CELLS]
+                    if not isinstance(cell, Unreadable)
+                ],
+            )
+            for at in self._span[:_SHOWN_COLUMNS]
+            if (cells := self.sample(at)) or at in roles
+        ]
 
 
 def each_row(rows: Iterable[Row], read: Callable[[Row], T]) -> list[T]:
@@ -73,135 +164,7 @@ def each_row(rows: Iterable[Row], read: Callable[[Row], T]) -> list[T]:
     return results
 
 
-class Layouts:
-    """The ways to cut a file into cells: one for each separator, or each worksheet."""
-
-    def __init__(self, upload: Upload, expected: Iterable[str] = ()) -> None:
-        self._upload = upload
-        self._sheets: dict[str, list[Row]] | None = None
-        if workbook.is_workbook(upload.data):
-            self._sheets = _chosen(workbook.worksheets(upload.data), upload.hints.worksheet)
-            self.tops = {title: rows[:_ROWS_ABOVE_HEADER] for title, rows in self._sheets.items()}
-            return
-        self._text, separators = text.decode(upload, expected), _SEPARATORS
-        if (declared := _DECLARED.match(self._text)) and declared[1] not in '"\r':
-            separators = declared[1]
-            self._text = "\n" * declared[0].count("\n") + self._text[declared.end() :]
-        start = "\n".join(self._text.split("\n", _LINES_ABOVE_HEADER)[:_LINES_ABOVE_HEADER])
-        self.tops = {separator: _top(start, separator) for separator in separators}
-
-    def table(self, score: HeaderScore) -> Table | None:
-        """The table under the row that scores best as a header, if any scores at all."""
-        scored = [(score(_headings(row)), key, row) for key, top in self.tops.items() for row in top]
-        best, key, header = max(scored, key=lambda each: each[0], default=(0, "", Row(0, [])))
-        if not best:
-            return None
-        sheets = list(dict.fromkeys(shown(key) for points, key, _ in scored if points))
-        if self._sheets is not None and len(sheets) > 1:
-            detail = f"the worksheets {listed(sheets)} each hold such a table; choose one with --worksheet"
-            raise InvalidError(detail, code="ambiguous_worksheet")
-        table = self.headed(key, _headings(header))
-        table.rows = [row for row in table.rows if row.number > header.number and row.cells != header.cells]
-        _check_widths(table)
-        return table
-
-    def headed(self, key: str, headings: list[str]) -> Table:
-        """All rows of one layout, under the given headings."""
-        separator = key if self._sheets is None else None
-        rows = _records(self._text, key) if self._sheets is None else self._sheets[key]
-        return Table(self._upload, separator, headings, [row for row in rows if not _is_remark(row)])
-
-
-def _chosen(sheets: dict[str, list[Row]], title: str | None) -> dict[str, list[Row]]:
-    if not title:
-        return sheets
-    if not (found := {key: rows for key, rows in sheets.items() if key.casefold() == title.casefold()}):
-        raise InvalidError(f"worksheet: there is no {shown(title)}, only {listed(list(map(shown, sheets)))}")
-    return found
-
-
-def _records(content: str, separator: str) -> Iterator[Row]:
-    # A quote left open would swallow all later rows without a word. It swallows the end mark too.
-    lines = chain(io.StringIO(content if content.endswith("\n") else content + "\n"), [_END])
-    number = 0
-    try:
-        for number, cells in enumerate(csv.reader(lines, delimiter=separator, skipinitialspace=True), 1):
-            if cells == [_END]:
-                return
-            if not any(cells):
-                continue
-            _check_quotes(number, cells, separator)
-            tidied: list[Cell] = [tidy(cell) for cell in cells]
-            if any(tidied) and not cells[-1].endswith(_END):
-                yield Row(number, tidied)
-    except csv.Error:
-        number += 1
-    raise InvalidError(f'row {number}: a cell opens with a " that is never closed; close or remove it')
-
-
-def _top(content: str, separator: str) -> list[Row]:
-    rows: list[Row] = []
-    try:
-        for row in islice(_records(content, separator), _ROWS_ABOVE_HEADER):
-            rows.append(row)
-    except InvalidError:
-        # With the wrong separator that is to be expected. With the right one it is raised again.
-        return rows
-    return rows
-
-
-def _headings(row: Row) -> list[str]:
-    return ["" if isinstance(cell, Unreadable) else as_text(cell) for cell in row.cells]
-
-
-def _holds_number(cell: Cell) -> bool:
-    return isinstance(cell, float) or _NUMBER_LIKE.match(str(cell)) is not None
-
-
 def total_label(row: Row) -> int | None:
     """The column of the word, if the row opens with one like `Total`."""
     column, first = next((column, cell) for column, cell in enumerate(row.cells) if cell != "")
     return column if keyword(str(first)) in _TOTALS else None
-
-
-def _is_remark(row: Row) -> bool:
-    """A comment line, or a rule of dashes. `#1 nozzle,0.4` is data."""
-    if str(row.cells[0]).startswith(("#", "//")):
-        return not any(map(_holds_number, row.cells))
-    return all(isinstance(cell, str) and not cell.strip("-+=: ") for cell in row.cells)
-
-
-def _check_quotes(number: int, cells: list[str], separator: str) -> None:
-    """Two stray quotes in one column, such as ditto marks, make one cell of the rows between them."""
-    for column, cell in enumerate(cells):
-        if "\n" in cell:
-            before = cell.rpartition("\n")[2].split(separator)[:-1]
-            if len(before) == column and sum(map(_holds_number, before)) >= max(
-                sum(map(bool, before)) / 2, 2
-            ):
-                raise InvalidError(f'row {number}: a stray " makes the next row part of a cell; remove it')
-
-
-def _check_widths(table: Table) -> None:
-    """An unquoted `1,25` between commas makes two cells, and moves the rest of its row."""
-    if table.separator != ",":
-        return
-    width = len(table.headings)
-    ragged = len({len(row.cells) for row in table.rows}) > 1
-    for row in table.rows:
-        if len(row.cells) <= width or not (ragged or any(row.cells[width:])):
-            continue
-        halves = [
-            (column, f"{left},{right}")
-            for column, (left, right) in enumerate(pairwise(row.cells[: width + 1]))
-            if re.fullmatch(r"[-+−]?\d+", str(left)) and re.fullmatch(r"\d+(\.\d+)?", str(right))
-        ]
-        if halves or any(row.cells[width:]):
-            column, guess = (
-                halves[-1] if halves else (width - 1, f"{row.cells[width - 1]},{row.cells[width]}")
-            )
-            raise InvalidError(
-                f"{table.where(row, column)}: the row has {len(row.cells)} cells and the header {width}, so "
-                f"a comma may have split a cell such as {shown(guess)}; write numbers with a decimal point, "
-                "put the cell in quotes, or give the extra column a heading"
-            )

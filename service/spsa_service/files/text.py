@@ -39,7 +39,6 @@ _PUNCTUATION = re.compile("[\xa0“”‘’«»–—…·]|(?<![A-Za-z])„")
 _FENCE = re.compile(r"\A(\s*)```\w*$|^```\s*\Z", re.MULTILINE)
 _SAMPLE_BYTES = 2**16
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
     b"%PDF-": "a PDF",
     b"\x1f\x8b": "a compressed file",
 }

@@ -3,11 +3,13 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from typing_extensions import TypedDict
+
 DecimalMark = Literal["point", "comma"]
 DateOrder = Literal["dmy", "mdy"]
 PercentReading = Literal["number", "fraction"]
 
-_NOTICES = 10
+_NOTICES = 20
 _SHOWN_CHARACTERS = 60
 
 
@@ -20,6 +22,13 @@ class Hints:
     dates: DateOrder | None = None
     percent: PercentReading | None = None
     worksheet: str | None = None
+    column: tuple[str, ...] = ()  # each is HEADING=ROLE
+
+
+class ColumnPreview(TypedDict):
+    heading: str
+    role: str | None
+    cells: list[str]
 
 
 @dataclass
@@ -28,11 +37,13 @@ class Upload:
     filename: str = ""
     hints: Hints = field(default_factory=Hints)
     notices: list[str] = field(default_factory=list)
+    columns: list[ColumnPreview] = field(default_factory=list)  # as far as they are understood
+    roles: list[str] = field(default_factory=list)  # that a column could have
 
     def notice(self, message: str) -> None:
         """Tell the owner of something assumed or left out."""
-        if message not in self.notices and len(self.notices) < _NOTICES:
-            self.notices.append(message)
+        if message not in self.notices and len(self.notices) <= _NOTICES:
+            self.notices.append(message if len(self.notices) < _NOTICES else "there are more such notes")
 
 
 def shown(text: object) -> str:

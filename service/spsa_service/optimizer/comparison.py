@@ -12,7 +12,17 @@ from typing import Generic
 
 import numpy as np
 
-from spsa_service.optimizer.protocol import Design, Matrix, Method, Notice, Reading, Report, State, Vector
+from spsa_service.optimizer.protocol import (
+    Design,
+    Matrix,
+    Method,
+    Notice,
+    Reading,
+    Report,
+    State,
+    Surface,
+    Vector,
+)
 
 
 @dataclass(frozen=True)
@@ -87,6 +97,9 @@ class Compared(Generic[State]):
 
     def report(self, state: State) -> Report:
         return self.method.report(state)
+
+    def surface(self, state: State) -> Surface | None:
+        return self.method.surface(state)
 
     def hessian(self, state: State) -> Matrix | Vector | None:
         return self.method.hessian(state)

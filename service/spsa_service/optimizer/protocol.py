@@ -119,6 +119,20 @@ class Report:
     outcomes: tuple[OutcomeReport, ...] = ()
 
 
+class Surface(Protocol):
+    """A method's model of the loss. In a comparison study, the loss is that less the start's."""
+
+    @property
+    def extent(self) -> Matrix:
+        """(2, p): the box in coordinates, beyond which nothing is predicted."""
+
+    def predict(self, points: Matrix) -> Matrix:
+        """(n, 3): the mean loss at each point, and its interval. NaN where the readings say nothing."""
+
+    def left_out(self) -> Matrix:
+        """(n, 2): each reading kept, and what the others predict for it."""
+
+
 class Method(Protocol[State]):
     @property
     def state_type(self) -> type[State]: ...
@@ -169,6 +183,9 @@ class Method(Protocol[State]):
         """Why a stopping rule has ended the study, if one has. Cheap."""
 
     def report(self, state: State) -> Report: ...
+
+    def surface(self, state: State) -> Surface | None:
+        """None without a model. As costly as a fit."""
 
     def hessian(self, state: State) -> Matrix | Vector | None:
         """The raw curvature in coordinates: (p, p), or (p,) where only the diagonal is kept."""

@@ -7,7 +7,17 @@ from typing import Any, Generic, cast
 
 import numpy as np
 
-from spsa_service.optimizer.protocol import Design, Matrix, Method, Notice, Reading, Report, State, Vector
+from spsa_service.optimizer.protocol import (
+    Design,
+    Matrix,
+    Method,
+    Notice,
+    Reading,
+    Report,
+    State,
+    Surface,
+    Vector,
+)
 from spsa_service.optimizer.space import Space
 
 _CHECK_EVERY, _CONFIRMATIONS = 5, 3
@@ -120,6 +130,9 @@ class Stopping(Generic[State]):
 
     def report(self, state: Progress[State]) -> Report:
         return self.method.report(state.inner)
+
+    def surface(self, state: Progress[State]) -> Surface | None:
+        return self.method.surface(state.inner)
 
     def hessian(self, state: Progress[State]) -> Matrix | Vector | None:
         return self.method.hessian(state.inner)

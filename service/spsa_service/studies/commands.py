@@ -6,6 +6,7 @@ import json
 from spsa_service.studies.persistence.batch import Command
 from spsa_service.studies.rules import views
 from spsa_service.studies.rules.ask import extend, give_back, lend, lend_alone
+from spsa_service.studies.rules.doubts import Doubts
 from spsa_service.studies.rules.tell import accept
 from spsa_service.studies.rules.transaction import RequestKey, Transaction
 from spsa_service.studies.schema import replies as d
@@ -27,13 +28,17 @@ def ask(request: Ask, key: str | None = None, *, by_hand: bool = False) -> Comma
     return Command(run, key)
 
 
-def tell(request: Tell, key: str | None = None) -> Command[d.TellReply]:
+def tell(request: Tell, key: str | None = None, *, check: bool = False) -> Command[d.TellReply]:
     def run(tx: Transaction) -> d.TellReply:
+        doubts = Doubts(tx) if check else None
         outcomes = accept(tx, request.results)
         reply: d.TellReply = {
             "results": [{"trial": tx.id_of(number), "outcome": outcome} for number, outcome in outcomes],
             "next": None,
         }
+        if doubts:
+            for receipt, found in zip(reply["results"], doubts.about([n for n, _ in outcomes]), strict=True):
+                receipt["warnings"] = views.warnings(found)
         if more := request.ask:
             reply["next"] = views.ask_reply(
                 tx.study, lend(tx, more, _keyed(key, request)), more.lease_seconds

@@ -11,7 +11,7 @@ from spsa_service.optimizer.auto import constants as c
 from spsa_service.optimizer.auto.data import Rows
 from spsa_service.optimizer.auto.model import LocalModel
 from spsa_service.optimizer.auto.probes import Curvature
-from spsa_service.optimizer.protocol import CONFIDENCE, Interval, Vector
+from spsa_service.optimizer.protocol import CONFIDENCE, Interval, Matrix, Vector
 from spsa_service.optimizer.space import Space
 from spsa_service.optimizer.space.newton import limits_along
 
@@ -24,11 +24,20 @@ def _deviations(model: LocalModel) -> float:
     return float(ndtri((1 + CONFIDENCE) / 2)) * widening(model)
 
 
+def expected_at(model: LocalModel, points: Matrix) -> Matrix:
+    """(n, 3): the mean reading and its interval, in the readings' own unit. Matches are against the start."""
+    sides = _deviations(model) * np.array([0, -1, 1])
+    if model.rows.are_matches:
+        levels, deviations = model.compare(points, np.zeros_like(points[:1]))
+        return model.warp.unit * (levels[:, None] + c.WIDER_FOR_MATCHES * np.outer(deviations, sides))
+    levels, deviations = model.predict(points)
+    ends = np.vectorize(model.expected_reading)(levels[:, None] + np.outer(deviations, sides))
+    with np.errstate(over="ignore"):
+        return np.asarray(model.warp.origin + model.warp.unit * (ends + optimism(model)))
+
+
 def expected(model: LocalModel, z: Vector) -> Interval | None:
-    """The mean reading at `z`, in the readings' own unit."""
-    (level,), (deviation,) = model.predict(z[None])
-    ends = [model.expected_reading(level + side * _deviations(model) * deviation) for side in (0, -1, 1)]
-    value, low, high = (model.warp.origin + model.warp.unit * float(end) for end in ends + optimism(model))
+    value, low, high = expected_at(model, z[None])[0].tolist()
     return Interval(value, low, high) if math.isfinite(high - low) else None
 
 

@@ -10,8 +10,9 @@ from spsa_service.optimizer.auto import probes, report
 from spsa_service.optimizer.auto.data import Data
 from spsa_service.optimizer.auto.design import next_group
 from spsa_service.optimizer.auto.frame import Frame
+from spsa_service.optimizer.auto.surface import FittedSurface
 from spsa_service.optimizer.auto.update import State, absorbed, updated
-from spsa_service.optimizer.protocol import Design, Matrix, Notice, Outcome, Reading, Report, Vector
+from spsa_service.optimizer.protocol import Design, Matrix, Notice, Outcome, Reading, Report, Surface, Vector
 from spsa_service.optimizer.space import Space
 
 _LARGEST_GROUP = 7
@@ -105,6 +106,9 @@ class Auto:
 
     def report(self, state: State) -> Report:
         return report.report(state.findings, state.data.rows, self._space.names, self._outcomes)
+
+    def surface(self, state: State) -> Surface | None:
+        return FittedSurface.of(state, self._space)
 
     def hessian(self, state: State) -> Matrix | None:
         return state.findings.hessian

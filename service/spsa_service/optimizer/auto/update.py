@@ -40,6 +40,12 @@ class State:
         return self.data.rows.are_matches and (self.hyper is None or self.hyper["noise"] > c.NOISY_MATCH)
 
     @property
+    def model_center(self) -> Vector:
+        """A prior centred on the estimate expects the optimum there, and so counts its noise twice."""
+        near = self.has_noisy_matches and self.frame.length(self.estimate) < c.NEAR_START
+        return np.zeros_like(self.estimate) if near else self.estimate
+
+    @property
     def pending_rows(self) -> int:
         return len(self.pending) * (1 + any(reading.against is not None for reading in self.pending[:1]))
 
@@ -71,9 +77,7 @@ def updated(state: State, space: Space, wanted: Sequence[Outcome], *, stay: bool
         )
         return replace(state, frame=frame, findings=Findings(no_intervals=report.FLAT, flat=True))
     try:
-        # A prior centred on the estimate expects the optimum there, and so counts its noise twice.
-        near = state.has_noisy_matches and state.frame.length(state.estimate) < c.NEAR_START
-        model = fit(usable, np.zeros(space.size) if near else state.estimate, state.frame, state.hyper)
+        model = fit(usable, state.model_center, state.frame, state.hyper)
         outcomes = Outcomes.fitted(wanted, usable, state.estimate, state.frame, state.outcome_hypers)
         limited = outcomes if outcomes.all_limits else None
         state = (

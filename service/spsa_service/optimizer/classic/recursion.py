@@ -15,7 +15,7 @@ from spsa_service.optimizer.classic.reporting import Reporter
 from spsa_service.optimizer.classic.state import State
 from spsa_service.optimizer.classic.stencil import Perturbation, Stencil
 from spsa_service.optimizer.classic.update import Update
-from spsa_service.optimizer.protocol import Design, Matrix, Notice, Reading, Report, Role, Vector
+from spsa_service.optimizer.protocol import Design, Matrix, Notice, Reading, Report, Role, Surface, Vector
 from spsa_service.optimizer.space import Space
 
 _LEVEL_WEIGHT = 0.3
@@ -217,6 +217,9 @@ class Recursion:
 
     def report(self, state: State) -> Report:
         return self.reporter.report(state, self.update.planned(state.budget or self.budget))
+
+    def surface(self, state: State) -> Surface | None:
+        return None
 
     def hessian(self, state: State) -> Matrix | Vector | None:
         return state.curvature.mean if state.curvature.count else None

@@ -20,6 +20,7 @@ T = TypeVar("T")
 class Command(Generic[T]):
     run: Callable[[Transaction], T]
     key: str | None = None  # the idempotency key that it will look up
+    is_rehearsal: bool = False  # only its answer is wanted
 
 
 class Batch:
@@ -52,7 +53,7 @@ class Batch:
     def _run(self, command: Command[T]) -> T:
         tx = Transaction(self.study, self, self._now)
         answer = command.run(tx)
-        if tx.events:
+        if tx.events and not command.is_rehearsal:
             row = convert.log_row_of(tx.events, tx.request_key)
             self.log.append(row)
             self._keyed[row.request_key] = row

@@ -78,6 +78,24 @@ class Queries:
             page = self.trials(name, int(page["cursor"]))
             yield from page["trials"]
 
+    def still_out(self, name: str, trial_id: str | None, worker: str | None) -> list[d.LentTrial]:
+        """The open trials that were lent together with one, or else those on run sheets."""
+        loaded = self._repository.load(name)
+        plan, rows = loaded.study.plan, self._catalog.rows(loaded.id)
+        one = self.trial(name, trial_id) if trial_id else None
+        return [
+            views.lent_trial(plan, record.under(plan))
+            for record in sorted(
+                records_of(rows.trials_by_number(list(loaded.study.ledger.leases))), key=lambda r: r.number
+            )
+            if worker in (None, record.worker)
+            and (
+                record.on_sheet
+                if one is None
+                else (views.moment(record.issued_at), record.worker) == (one["issued_at"], one["worker"])
+            )
+        ]
+
     def history(self, name: str, points: int, parameters: Sequence[str] = ()) -> d.History:
         """The start, evenly spaced iterations as they stood at the time, and the present."""
         loaded = self._repository.load(name)

@@ -33,6 +33,7 @@ class TrialRecord(Struct, frozen=True, omit_defaults=True):
     amendments: tuple[e.Amended, ...] = ()
     tag: str = ""  # of its id
     against: Vector | None = None  # as planned
+    on_sheet: bool = False
 
     def under(self, plan: Plan) -> "TrialRecord":
         """With the parameters that revisions have added since it was stored."""
@@ -130,6 +131,7 @@ def started(event: e.Event, study: Study) -> TrialRecord | None:
             issued_at=event.at,
             expires_at=event.at + event.lease_seconds,
             tag=event.tag,
+            on_sheet=event.point is not None,
         )
     if isinstance(event, e.Measured) and event.group is None and event.planned is not None:
         record = TrialRecord(

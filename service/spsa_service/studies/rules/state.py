@@ -11,7 +11,7 @@ from typing import Any, Self, assert_never
 import numpy as np
 from msgspec.structs import replace
 
-from spsa_service.optimizer.protocol import Notice, Vector
+from spsa_service.optimizer.protocol import Notice, Surface, Vector
 from spsa_service.studies.rules import events as e
 from spsa_service.studies.rules.ledger import Lease, Ledger, OpenGroup, PastRevision
 from spsa_service.studies.rules.plan import Plan
@@ -28,6 +28,7 @@ class Study:
     ledger: Ledger
     state: Any  # the method's own
     _caught_up: tuple[Any, Any] = (None, None)  # a state, and what it becomes when the method catches up
+    _surface: tuple[Any, Surface | None] = (None, None)  # a state, and its model
 
     @classmethod
     def new(cls, plan: Plan) -> Self:
@@ -44,7 +45,7 @@ class Study:
 
     def fork(self) -> "Study":
         """A copy to change and, if the change is refused or loses a race, to throw away."""
-        return Study(self.plan, self.ledger.copy(), self.state, self._caught_up)
+        return Study(self.plan, self.ledger.copy(), self.state, self._caught_up, self._surface)
 
     @property
     def shown(self) -> Any:
@@ -57,6 +58,11 @@ class Study:
         if self._caught_up[0] is not self.state:
             self._caught_up = self.state, self.plan.method.caught_up(self.state)
         return self._caught_up[1]
+
+    def surface(self) -> Surface | None:
+        if self._surface[0] is not (state := self.shown):
+            self._surface = state, self.plan.method.surface(state)
+        return self._surface[1]
 
     def estimate(self) -> Vector:
         if (published := self.ledger.published) and published.estimate is not None:

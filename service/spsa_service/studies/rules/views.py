@@ -202,9 +202,13 @@ def findings(plan: Plan, report: Report) -> d.Findings:
             {"parameters": [names[i], names[j]], "strength": float(strength)}
             for i, j, strength in report.interactions
         ],
-        "warnings": [{"code": notice.code, "message": notice.message} for notice in report.warnings],
+        "warnings": warnings(report.warnings),
         "gains": gains or None,
     }
+
+
+def warnings(notices: Sequence[Notice]) -> list[d.StudyWarning]:
+    return [{"code": notice.code, "message": notice.message} for notice in notices]
 
 
 def _figure(gain: Interval | None) -> d.Figure | None:

@@ -33,9 +33,15 @@ class AskReply(TypedDict):
     lease_seconds: float
 
 
+class StudyWarning(TypedDict):
+    code: str
+    message: str
+
+
 class Receipt(TypedDict):
     trial: str
     outcome: Outcome
+    warnings: NotRequired[list[StudyWarning]]
 
 
 class TellReply(TypedDict):
@@ -127,11 +133,6 @@ class PastRevision(TypedDict):
 class Interaction(TypedDict):
     parameters: list[str]
     strength: float
-
-
-class StudyWarning(TypedDict):
-    code: str
-    message: str
 
 
 class ParameterDocument(TypedDict):

@@ -41,7 +41,7 @@ function Trouble({ shift: { error, sending, asking, trial, retry, drop } }) {
 }
 
 function Receipt({ study, shift }) {
-  const { id, outcome, value } = shift.last;
+  const { id, outcome, value, warnings = [] } = shift.last;
   const [trial, setTrial] = useState(null);
   const [may, action] = [useMay(), useAction()];
   const open = () => action.run(async () => setTrial(await get(`${studyPath(study.name)}/trials/${id}`)));
@@ -58,8 +58,11 @@ function Receipt({ study, shift }) {
       value: result.value ?? null,
     });
   return html`
-    <${Notice} tone=${outcome === "saved" ? "good" : "plain"}>
-      <span>${words[outcome]}</span>
+    <${Notice} tone=${warnings.length ? "warn" : outcome === "saved" ? "good" : "plain"}>
+      <span>
+        ${words[outcome]} ${warnings.map(({ message }) => `${sentence(message)} `)}
+        ${warnings.length > 0 && "Is that a typo?"}
+      </span>
       ${outcome === "saved" && may.steer && html`<${Button} class="quiet" onClick=${open}>Correct it<//>`}
     <//>
     <${Problem} error=${action.error} />

@@ -58,13 +58,14 @@ function errands(name, read, write) {
 
   async function send({ sending }) {
     const { trial: id, value = null, failed, released, covariates } = sending;
-    if (released) await call("POST", "/release", { json: { trials: [id] } });
-    else await call("POST", "/tell", { json: { results: [sending] } });
+    const reply = released
+      ? await call("POST", "/release", { json: { trials: [id] } })
+      : await call("POST", "/tell?check=true", { json: { results: [sending] } });
     if (read().sending?.trial !== id) return;
     const outcome = released ? "released" : failed ? "failed" : "saved";
     write({
       ...EMPTY_HANDED,
-      last: { id, outcome, value },
+      last: { id, outcome, value, warnings: reply.results?.[0].warnings },
       ...(outcome === "saved" && { conditionNames: Object.keys(covariates ?? {}) }),
     });
   }

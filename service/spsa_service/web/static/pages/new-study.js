@@ -2,13 +2,13 @@
 
 import { post, request, withQuery } from "../lib/api.js";
 import { useMay } from "../lib/caller.js";
-import { count, counted, exact, stopped } from "../lib/format.js";
+import { count, counted, exact } from "../lib/format.js";
 import { useAction, useTitle } from "../lib/hooks.js";
 import { studyLink } from "../lib/routes.js";
 import { html, useEffect, useState } from "../lib/ui.js";
-import { Button, Card, Empty, Notice, Problem, Table, numeric } from "../parts/common.js";
+import { Understood, asQuery, previewOf } from "../parts/columns.js";
+import { Button, Card, Empty, Problem, Table, numeric } from "../parts/common.js";
 import { Field, FileButton, Form } from "../parts/fields.js";
-import { Hints } from "../parts/hints.js";
 
 const EXAMPLE = `name, start, min, max, step, unit, type
 temperature, 180, 120, 240, 5, °C,
@@ -28,26 +28,21 @@ const PREVIEWED_ROWS = 100;
 const TYPING_MILLISECONDS = 400;
 
 /** A choice left empty is the file's own, or else the default. */
-function readSpec({ text, file, hints, ...choices }) {
-  const read = async (response) => ({
-    spec: await response.json(),
-    notices: JSON.parse(response.headers.get("X-Notices")) ?? [],
-  });
-  return request("POST", withQuery("v1/specs", { ...choices, ...hints, filename: file?.name }), {
-    body: file ?? text,
-    read,
-  });
-}
+const readTable = ({ text, file, hints, ...choices }) =>
+  previewOf("v1/specs", file ?? text, { ...choices, ...asQuery(hints), filename: file?.name });
 
 function usePreview(form) {
   const { text, file, hints, budget, method, direction } = form;
-  const [preview, setPreview] = useState({});
+  const [outcome, setOutcome] = useState({});
   useEffect(() => {
-    if (!file && !text.trim()) return setPreview({});
+    if (!file && !text.trim()) return setOutcome({});
     let current = true;
     async function read() {
-      const outcome = await readSpec({ ...form, name: file ? "" : "preview" }).catch((error) => ({ error }));
-      if (current) setPreview(outcome);
+      const next = await readTable({ ...form, name: file ? "" : "preview" }).then(
+        (preview) => ({ preview }),
+        (error) => ({ error }),
+      );
+      if (current) setOutcome(next);
     }
     const timer = setTimeout(read, file ? 0 : TYPING_MILLISECONDS);
     return () => {
@@ -55,7 +50,7 @@ function usePreview(form) {
       clearTimeout(timer);
     };
   }, [text, file, hints, budget, method, direction]);
-  return preview;
+  return outcome;
 }
 
 function Preview({ spec: { parameters, constraints = [] } }) {
@@ -95,7 +90,9 @@ function Preview({ spec: { parameters, constraints = [] } }) {
   `;
 }
 
-function Source({ form: { text, file }, change }) {
+const header = (text) => text.trim().split("\n")[0];
+
+function Source({ form: { text, file, hints }, change }) {
   if (file) {
     return html`
       <p class="row">
@@ -112,7 +109,7 @@ function Source({ form: { text, file }, change }) {
       spellcheck=${false}
       placeholder=${EXAMPLE}
       value=${text}
-      onValue=${(typed) => change({ text: typed })}
+      onValue=${(typed) => change({ text: typed, hints: { ...hints, column: header(typed) === header(text) ? hints.column : {} } })}
       hint="Copy cells from a spreadsheet: a header row, then one row per parameter. Each needs a name, and a start or both min and max. The step is a change big enough to notice."
     />
     <div class="row">
@@ -153,7 +150,8 @@ export function NewStudyPage() {
     direction: "",
     method: "",
   });
-  const [{ spec, notices = [], error }, action] = [usePreview(form), useAction()];
+  const [{ preview, error }, action] = [usePreview(form), useAction()];
+  const spec = preview?.result;
   useTitle("New study");
   if (!useMay().create) {
     return html`
@@ -171,8 +169,9 @@ export function NewStudyPage() {
 
   async function create() {
     if (!form.file && !form.text.trim()) throw new Error("Paste or upload a table of parameters first.");
-    const checked = await readSpec({ ...form, name: form.name.trim() });
-    location.hash = studyLink((await post("v1/studies", checked.spec)).name);
+    const { result, problem } = await readTable({ ...form, name: form.name.trim() });
+    if (problem) throw new Error(problem.detail);
+    location.hash = studyLink((await post("v1/studies", result)).name);
   }
 
   return html`
@@ -183,14 +182,10 @@ export function NewStudyPage() {
           <div class="stack">
             <${Source} form=${form} change=${change} />
             <${Problem} error=${error} />
-            ${notices.map(
-              (notice) => html`<${Notice} tone="warn">${stopped(notice)}<//>`,
-            )}
-            <${Hints}
-              messages=${[error?.message, ...notices]}
-              hints=${form.hints}
-              onChange=${(hints) => change({ hints })}
-            />
+            ${
+              preview &&
+              html`<${Understood} preview=${preview} hints=${form.hints} onChange=${(hints) => change({ hints })} />`
+            }
             ${spec && html`<${Preview} spec=${spec} />`}
           </div>
         <//>

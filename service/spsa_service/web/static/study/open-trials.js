@@ -1,22 +1,44 @@
 // Who is measuring what, and until when.
 
-import { post, studyPath, withQuery } from "../lib/api.js";
+import { download, post, studyPath, withQuery } from "../lib/api.js";
 import { useMay } from "../lib/caller.js";
 import { count } from "../lib/format.js";
-import { useLive } from "../lib/hooks.js";
+import { useAction, useLive } from "../lib/hooks.js";
 import { html, useState } from "../lib/ui.js";
-import { Card, Table, When, wideOnly } from "../parts/common.js";
+import { Button, Card, Problem, Table, When, wideOnly } from "../parts/common.js";
 import { FormDialog } from "../parts/dialog.js";
 import { pageSize } from "./trials.js";
 
+const lentTogether = (one, other) => one.issued_at === other.issued_at && one.worker === other.worker;
+
 function ReleaseDialog({ study, trial, onChanged, onClose }) {
-  const release = () => post(`${studyPath(study.name)}/release`, { trials: [trial.id] }).then(onChanged);
+  const path = studyPath(study.name);
+  const { data } = useLive(withQuery(`${path}/trials`, { state: "open", worker: trial.worker, limit: 10_000 }));
+  const sheet = (data?.trials ?? []).filter((other) => lentTogether(trial, other)).map(({ id }) => id);
+  const [whole, setWhole] = useState(false);
+  const action = useAction();
+  const release = () => post(`${path}/release`, { trials: whole ? sheet : [trial.id] }).then(onChanged);
+  const again = () =>
+    download("GET", withQuery(`${path}/sheet`, { trial: trial.id, format: "xlsx" }), `${study.name}-sheet.xlsx`);
   return html`
     <${FormDialog} title="Release ${trial.id}?" verb="Release" onSubmit=${release} onClose=${onClose}>
       <p>
         Its setting is offered to the next worker. If ${trial.worker ?? "its worker"} still reports a reading,
         that counts too.
       </p>
+      ${
+        sheet.length > 1 &&
+        html`
+          <label class="row">
+            <input type="checkbox" checked=${whole} onChange=${() => setWhole(!whole)} />
+            Release all ${count(sheet.length)} that were lent together
+          </label>
+          <div class="row">
+            <${Button} onClick=${() => action.run(again)}>Download them again instead<//>
+          </div>
+          <${Problem} error=${action.error} />
+        `
+      }
     <//>
   `;
 }

@@ -4,10 +4,10 @@ import { download, randomKey, request, studyPath, withQuery } from "../lib/api.j
 import { count, listed, stopped } from "../lib/format.js";
 import { useAction } from "../lib/hooks.js";
 import { html, useRef, useState } from "../lib/ui.js";
+import { Understood, asQuery, previewOf } from "../parts/columns.js";
 import { Button, Notice, Problem } from "../parts/common.js";
 import { Dialog } from "../parts/dialog.js";
 import { Field, FileButton, Form } from "../parts/fields.js";
-import { Hints } from "../parts/hints.js";
 
 const COUNTS = {
   accepted: "new",
@@ -65,15 +65,30 @@ function TakeSheet({ study, onChanged }) {
   `;
 }
 
-function Receipt({ filename, report }) {
-  const counts = Object.entries(COUNTS)
+function LostSheet({ study }) {
+  const action = useAction();
+  const again = () => download("GET", `${studyPath(study.name)}/sheet?format=xlsx`, `${study.name}-sheet.xlsx`);
+  return html`
+    <div class="row muted">
+      Lost a sheet?
+      <${Button} class="quiet" off=${action.busy} onClick=${() => action.run(again)}>Download what is out again<//>
+    </div>
+    <${Problem} error=${action.error} />
+  `;
+}
+
+const counts = (report) =>
+  Object.entries(COUNTS)
     .filter(([key]) => report[key] > 0)
-    .map(([key, words]) => `${count(report[key])} ${words}`);
+    .map(([key, words]) => `${count(report[key])} ${words}`)
+    .join(", ") || "no results";
+
+function Receipt({ filename, report }) {
   const ignored =
     report.ignored_columns.length > 0 ? [`Columns left out: ${listed(report.ignored_columns, 10)}`] : [];
   return html`
     <${Notice} tone=${report.accepted + report.earlier + report.failed ? "good" : "plain"}>
-      ${filename}: ${counts.join(", ") || "no results"}.
+      ${filename}: ${counts(report)}.
     <//>
     ${[...ignored, ...report.notices].map(
       (notice) => html`<${Notice} tone="warn">${stopped(notice)}<//>`,
@@ -82,18 +97,29 @@ function Receipt({ filename, report }) {
 }
 
 function ReturnSheet({ study, onChanged }) {
-  const [{ file, hints, report }, setUpload] = useState({ hints: {} });
+  const [{ file, hints, preview, report }, setUpload] = useState({});
   const action = useAction();
-  const send = (upload) =>
-    action.run(async () => {
-      setUpload(upload);
-      const path = withQuery(`${studyPath(study.name)}/results`, {
-        filename: upload.file.name,
-        ...upload.hints,
-      });
-      setUpload({ ...upload, report: await request("POST", path, { body: upload.file }) });
-      onChanged();
-    });
+  const path = `${studyPath(study.name)}/results`;
+  const query = (upload) => ({ filename: upload.file.name, ...asQuery(upload.hints) });
+  async function store(upload) {
+    setUpload({ ...upload, report: await request("POST", withQuery(path, query(upload)), { body: upload.file }) });
+    onChanged();
+  }
+  // A file that raises no question goes straight in.
+  async function choose(upload) {
+    setUpload(upload);
+    const read = await previewOf(path, upload.file, query(upload));
+    if (read.problem || read.notices.length || read.result.ignored_columns.length) setUpload({ ...upload, preview: read });
+    else await store(upload);
+  }
+  async function answer(given) {
+    setUpload({ file, hints: given, preview });
+    const read = await previewOf(path, file, query({ file, hints: given })).catch(({ message }) => ({
+      ...preview,
+      problem: { detail: message },
+    }));
+    setUpload((now) => (now.hints === given && !now.report ? { ...now, preview: read } : now));
+  }
   return html`
     <h3>Bring results back</h3>
     <p class="muted">
@@ -101,23 +127,22 @@ function ReturnSheet({ study, onChanged }) {
       measurements.
     </p>
     <div class="row">
-      <${FileButton} onFile=${(chosen) => send({ file: chosen, hints: {} })}>
+      <${FileButton} onFile=${(chosen) => action.run(() => choose({ file: chosen, hints: {} }))}>
         ${action.busy ? "Reading…" : "Upload a filled sheet"}
       <//>
     </div>
     <${Problem} error=${action.error} />
+    ${preview && html`<${Understood} preview=${preview} hints=${hints} onChange=${answer} />`}
     ${
-      action.error &&
+      preview &&
+      !preview.problem &&
       html`
-        <${Hints}
-          messages=${[action.error.message]}
-          hints=${hints}
-          onChange=${(given) => setUpload({ file, hints: given })}
-        />
-        ${
-          Object.keys(hints).length > 0 &&
-          html`<div class="row"><${Button} onClick=${() => send({ file, hints })}>Read it again<//></div>`
-        }
+        <p>Nothing is stored yet. ${file.name} has ${counts(preview.result)}.</p>
+        <div class="row">
+          <${Button} class="primary" off=${action.busy} onClick=${() => action.run(() => store({ file, hints }))}>
+            Import these
+          <//>
+        </div>
       `
     }
     ${report && html`<${Receipt} filename=${file.name} report=${report} />`}
@@ -129,6 +154,7 @@ export function SheetsDialog({ onClose, ...props }) {
     <${Dialog} title="Run sheets" onClose=${onClose}>
       <div class="stack">
         <${TakeSheet} ...${props} />
+        ${props.study.open_trials > 0 && html`<${LostSheet} ...${props} />`}
         <${ReturnSheet} ...${props} />
         <div class="row end"><${Button} onClick=${onClose}>Close<//></div>
       </div>

@@ -1,0 +1,58 @@
+"""The fitted loss at any setting, for plots and for checking readings. It says nothing far from the data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from spsa_service.optimizer.auto import constants as c
+from spsa_service.optimizer.auto.intervals import expected_at
+from spsa_service.optimizer.auto.model import LocalModel, fit
+from spsa_service.optimizer.auto.update import State, absorbed
+from spsa_service.optimizer.protocol import Matrix
+from spsa_service.optimizer.space import Space
+
+_AT_ONCE = 256  # points, whose covariance is formed whole
+_PAST_THE_DATA = 0.1  # share of each parameter's measured range
+
+
+@dataclass(frozen=True)
+class FittedSurface:
+    model: LocalModel
+
+    @classmethod
+    def of(cls, state: State, space: Space) -> "FittedSurface | None":
+        state = absorbed(state, space) if state.pending else state
+        rows = state.data.rows[~state.data.rows.lost]
+        if len(rows) < c.FEWEST_TO_REPORT or rows.value.min() == rows.value.max():
+            return None
+        try:
+            return cls(fit(rows, state.model_center, state.frame, state.hyper))
+        except np.linalg.LinAlgError:
+            return None
+
+    @property
+    def extent(self) -> Matrix:
+        z = self.model.rows.z
+        beyond = _PAST_THE_DATA * np.ptp(z, axis=0) + 1e-9
+        return np.array([z.min(axis=0) - beyond, z.max(axis=0) + beyond])
+
+    def predict(self, points: Matrix) -> Matrix:
+        """An interval as wide as the readings' whole range says nothing that they do not."""
+        (low, high), found = self.extent, np.full((len(points), 3), np.nan)
+        inside = np.flatnonzero(((points >= low) & (points <= high)).all(axis=1))
+        with np.errstate(over="ignore", invalid="ignore"):
+            for first in range(0, len(inside), _AT_ONCE):
+                some = inside[first : first + _AT_ONCE]
+                found[some] = expected_at(self.model, points[some])
+            found[~(found[:, 2] - found[:, 1] < np.ptp(self.model.rows.value))] = np.nan
+        return found
+
+    def left_out(self) -> Matrix:
+        """By Rasmussen and Williams (2006), eq. 5.12."""
+        model = self.model
+        if model.rows.are_matches:
+            return np.empty((0, 2))
+        precision = np.square(solve_triangular(model.factor, np.eye(len(model.rows)), lower=True)).sum(axis=0)
+        predicted = model.warp.value(model.warp(model.rows.value) - model.weights / precision)
+        return np.column_stack([model.rows.value, predicted])

@@ -1,0 +1,86 @@
+"""Readings and settings that look like slips of the hand. They are stored all the same, and pointed out."""
+
+from collections.abc import Iterator, Sequence
+from statistics import fmean
+
+import numpy as np
+
+from spsa_service.optimizer.protocol import Matrix, Notice, Vector
+from spsa_service.studies.rules.plan import Plan
+from spsa_service.studies.rules.records import TrialRecord, mean_value
+from spsa_service.studies.rules.transaction import Transaction
+
+_RECENT, _FEWEST = 64, 4  # readings to compare with
+_RANGES = (
+    6  # of the other readings, beyond them: one in two hundred of five honest readings lies that far out
+)
+_MARGINS, _DEVIATIONS = 3, 5  # of the model's interval, and of the noise, beyond what it expects
+_LEAST_MISS = (
+    0.5  # of the readings' range: a simulator has no noise, and its model's small errors are no slips
+)
+
+
+class Doubts:
+    """Made before the new results are taken in, so that they cannot vouch for themselves."""
+
+    def __init__(self, tx: Transaction) -> None:
+        self._tx, self._before = tx, tx.study.fork()
+        last = tx.ledger.trials
+        recent = tx.archive.by_number(range(max(last - _RECENT, 0) + 1, last + 1))
+        self._known = [value for record in recent if (value := mean_value(record.measurement)) is not None]
+
+    def about(self, numbers: Sequence[int]) -> list[list[Notice]]:
+        """For each of the trials just told."""
+        records = [self._tx.record(number) for number in numbers]
+        found = [list(_far_outside(self._tx.plan, _point(record))) for record in records]
+        read = [at for at, record in enumerate(records) if record.measurement and record.measurement.values]
+        values = np.array([fmean(records[at].versions[-1].values) for at in read])
+        with np.errstate(all="ignore"):
+            for at, notice in zip(
+                read, self._far_from_expected([records[at] for at in read], values), strict=True
+            ):
+                found[at] += [notice] if notice else []
+        return found
+
+    def _far_from_expected(self, records: list[TrialRecord], values: Vector) -> Iterator[Notice | None]:
+        everything = np.sort(np.concatenate([self._known, values]))
+        expected, noise = self._expected(records)
+        for value, (middle, *ends) in zip(values, expected, strict=True):
+            others = np.delete(everything, np.searchsorted(everything, value))
+            if len(others) < _FEWEST:
+                yield None
+                continue
+            low, high = others[len(others) // 10], others[-1 - len(others) // 10]
+            margin = max(ends) - middle if value > middle else middle - min(ends)
+            if np.isfinite(middle):
+                far = abs(value - middle) > max(
+                    _MARGINS * margin + _DEVIATIONS * noise, _LEAST_MISS * (high - low)
+                )
+                usual = f"the {middle:.3g} expected at its setting"
+            else:
+                far = high > low and max(low - value, value - high) > _RANGES * (high - low)
+                usual = f"the other readings, mostly {low:.3g} to {high:.3g}"
+            yield (
+                Notice("far_from_expected", f"the reading {value:.15g} is far from {usual}") if far else None
+            )
+
+    def _expected(self, records: list[TrialRecord]) -> tuple[Matrix, float]:
+        plan, surface = self._tx.plan, self._before.surface() if records else None
+        if surface is None or plan.spec.comparison:
+            return np.full((len(records), 3), np.nan), 0.0
+        points = plan.space.coordinates(np.array([_point(record) for record in records]))
+        return plan.sign * surface.predict(points), plan.method.report(self._before.shown).noise or 0.0
+
+
+def _point(record: TrialRecord) -> Vector:
+    told = record.measurement
+    return record.planned if told is None or told.point is None else told.point
+
+
+def _far_outside(plan: Plan, point: Vector) -> Iterator[Notice]:
+    """By more than a step. Rigs overshoot a little, and earlier measurements knew nothing of the bounds."""
+    for axis, setting in zip(plan.space.axes, point.tolist(), strict=True):
+        bound = min(max(setting, axis.low), axis.high)
+        if abs(setting - bound) > (abs(bound) * min(axis.step, 1) if axis.log else axis.step):
+            side = "above its max" if setting > bound else "below its min"
+            yield Notice("far_outside_bounds", f"{axis.name} {setting:.15g} is far {side} of {bound:.15g}")
