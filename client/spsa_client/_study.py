@@ -156,6 +156,21 @@ class BaseStudy(Generic[TrialT]):
         return self._mend({"worker": worker, "retract": True}, reason)
 
     @operation
+    def confirm(
+        self, count: int = 8, *, worker: str | None = None, lease_seconds: float | None = None
+    ) -> Steps[list[TrialT]]:
+        """Runs of the start and the estimate, beyond the budget. `status` reports their gain."""
+        ask = fields_of({"count": count, "worker": _worker(worker), "lease_seconds": lease_seconds})
+        return [self._trial(trial) for trial in (yield from self._fetch("POST", "/confirm", ask))["trials"]]
+
+    @operation
+    def predict(self, points: Iterable[Mapping[str, float]]) -> Steps[list[Document | None]]:
+        """The mean reading at each point with its 90% interval, or None where the data say nothing."""
+        return list(
+            (yield from self._fetch("POST", "/predict", fields_of({"points": points})))["predictions"]
+        )
+
+    @operation
     def records(
         self, *, state: str | None = None, worker: str | None = None, limit: int | None = None
     ) -> Steps[list[Document]]:

@@ -17,13 +17,14 @@ LEAST_ROLE = {
     "viewer": [
         *(f"GET {path}" for path in ("/metrics", "/v1/whoami", "/v1/studies", S)),
         *(f"GET {S}/{tail}" for tail in ("trials", "trials/{trial}", "trials.csv", "history")),
-        *(f"GET {S}/{tail}" for tail in ("measurements", "hessian", "export")),
+        *(f"GET {S}/{tail}" for tail in ("measurements", "hessian", "export", "shape", "report")),
+        f"POST {S}/predict",
     ],
     "worker": [f"POST {S}/{tail}" for tail in ("ask", "tell", "heartbeat", "release", "sheet", "results")]
     + [f"GET {S}/sheet"],
     "admin": [
         *(f"POST {path}" for path in ("/v1/studies", "/v1/imports", "/v1/specs")),
-        *(f"POST {S}/{tail}" for tail in ("pause", "resume", "corrections")),
+        *(f"POST {S}/{tail}" for tail in ("pause", "resume", "corrections", "confirm")),
         f"PATCH {S}",
         f"DELETE {S}",
     ],

@@ -9,7 +9,7 @@ from fastapi_offline import FastAPIOffline
 from pydantic import TypeAdapter
 
 from spsa_service import __version__, web
-from spsa_service.api import file_routes, problems, server_routes, study_routes, trial_routes
+from spsa_service.api import file_routes, problems, result_routes, server_routes, study_routes, trial_routes
 from spsa_service.api.group_commit import GroupCommit
 from spsa_service.api.middleware import Envelope
 from spsa_service.api.routing import Services
@@ -18,7 +18,13 @@ from spsa_service.store.database import Database
 from spsa_service.studies.service import Studies
 
 # The routes of workers come first, since they are tried in order.
-ROUTERS = (trial_routes.routes, study_routes.routes, file_routes.routes, server_routes.routes)
+ROUTERS = (
+    trial_routes.routes,
+    study_routes.routes,
+    result_routes.routes,
+    file_routes.routes,
+    server_routes.routes,
+)
 
 
 def create_app(

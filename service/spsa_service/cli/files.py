@@ -58,7 +58,7 @@ def _count(number: int, thing: str) -> str:
 
 
 @contextmanager
-def _writing(output: Path | None) -> Iterator[BinaryIO]:
+def writing(output: Path | None) -> Iterator[BinaryIO]:
     """Opens the output before any work is done. A file that holds anything is never touched."""
     if output is None or str(output) == "-":
         yield sys.stdout.buffer
@@ -171,7 +171,7 @@ def sheet(
     path, key = client.study(name).path, {"Idempotency-Key": uuid.uuid4().hex}
     ask = {"count": count, "worker": worker, "lease_seconds": lease}
     query = {**ask, "format": chosen, "covariate": covariate}
-    with _writing(output) as stream:
+    with writing(output) as stream:
         if chosen == "xlsx" and stream.isatty():
             raise typer.BadParameter("a workbook cannot be shown in a terminal; give --output FILE.xlsx")
         try:
@@ -254,6 +254,6 @@ def export(
     """
     client = connect(url, token)
     route = "trials.csv" if _format(form, output, ("csv", "json")) == "csv" else "export"
-    with _writing(output) as stream:
+    with writing(output) as stream:
         stream.write(client.request("GET", f"{client.study(name).path}/{route}").content)
         stream.flush()

@@ -9,7 +9,7 @@ import typer
 
 from spsa_client import SpsaError
 from spsa_service import __version__
-from spsa_service.cli import demo, files, release, revise, run, server, studies, tokens, trials
+from spsa_service.cli import demo, files, release, results, revise, run, server, studies, tokens, trials
 from spsa_service.cli.common import plain
 from spsa_service.errors import ServiceError
 
@@ -44,6 +44,8 @@ app.command()(trials.retract)
 app.command()(release.release)
 app.command()(files.sheet)
 app.command("import")(files.import_file)
+app.command()(results.confirm)
+app.command()(results.report)
 app.command()(files.export)
 app.command()(studies.pause)
 app.command()(studies.resume)

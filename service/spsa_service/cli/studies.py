@@ -18,6 +18,7 @@ from spsa_service.cli.common import (
     say,
     table,
 )
+from spsa_service.web.words import Document
 
 
 def list_studies(
@@ -44,7 +45,7 @@ def status(
     (print_json if as_json else report.show)(connect(url, token).study(name).status())
 
 
-def _say_standing(study: report.Document) -> None:
+def _say_standing(study: Document) -> None:
     say(f"{study['name']}: {study['status']}, {report.progress(study)} measurements")
 
 

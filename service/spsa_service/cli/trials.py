@@ -89,9 +89,10 @@ def ask(
     client = connect(url, token)
     request = {"count": count, "worker": worker, "lease_seconds": lease}
     reply = client.request("POST", f"{client.study(name).path}/ask", json=request).json()
-    if as_json:
-        print_json(reply)
-        return
+    print_json(reply) if as_json else show_trials(reply)
+
+
+def show_trials(reply: dict[str, Any]) -> None:
     for trial in reply["trials"]:
         sides = [trial[side] for side in ("params", "against") if side in trial]
         settings = ("  ".join(f"{key}={value:.15g}" for key, value in side.items()) for side in sides)

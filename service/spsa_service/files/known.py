@@ -9,7 +9,6 @@ import numpy as np
 from spsa_service.files.entries import Entry, Sheet
 from spsa_service.files.rounding import is_resaved, places, rounds_to
 from spsa_service.files.upload import shown
-from spsa_service.optimizer.protocol import Vector
 from spsa_service.studies.rules.events import Measurement
 from spsa_service.studies.rules.plan import Plan
 from spsa_service.studies.rules.records import TrialRecord, mean_value
@@ -72,7 +71,7 @@ class Comparison:
         for name, number in entry.against.items():
             if against is None or not is_resaved(float(against[index[name]]), number):
                 yield sheet.against[name], "another setting to compare with"
-        point = _point(record, told)
+        point = record.setting_in(told)
         for name, number in entry.params.items():
             stored = float(point[index[name]])
             if not is_resaved(stored, number, step_at(self._plan, index[name], stored)):
@@ -104,7 +103,7 @@ class EarlierMeasurements:
         # A line for each version of each record: the settings, then the mean value.
         versions = [(at, told) for at, record in enumerate(self._records) for told in record.versions]
         self._owners = np.array([at for at, _ in versions], dtype=int)
-        lines = [[*_point(self._records[at], told), mean_value(told) or 0.0] for at, told in versions]
+        lines = [[*self._records[at].setting_in(told), mean_value(told) or 0.0] for at, told in versions]
         self._columns = np.array(lines).reshape(len(lines), len(tx.plan.names) + 1).T.copy()
         self._times = np.array([told.measured_at for _, told in versions], dtype=float)
         self._free = np.ones(len(self._records), dtype=bool)
@@ -127,10 +126,6 @@ class EarlierMeasurements:
                 self._free[at] = False
                 return True
         return False
-
-
-def _point(record: TrialRecord, told: Measurement) -> Vector:
-    return record.planned if told.point is None else told.point
 
 
 def _earlier(tx: Transaction) -> Iterator[TrialRecord]:

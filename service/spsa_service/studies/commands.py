@@ -5,12 +5,13 @@ import json
 
 from spsa_service.studies.persistence.batch import Command
 from spsa_service.studies.rules import views
+from spsa_service.studies.rules.ask import confirm as lend_confirmation
 from spsa_service.studies.rules.ask import extend, give_back, lend, lend_alone
 from spsa_service.studies.rules.doubts import Doubts
 from spsa_service.studies.rules.tell import accept
 from spsa_service.studies.rules.transaction import RequestKey, Transaction
 from spsa_service.studies.schema import replies as d
-from spsa_service.studies.schema.requests import Ask, Heartbeat, Release, Tell
+from spsa_service.studies.schema.requests import Ask, Confirm, Heartbeat, Release, Tell
 
 
 def _keyed(key: str | None, request: Ask | Tell) -> RequestKey | None:
@@ -24,6 +25,16 @@ def ask(request: Ask, key: str | None = None, *, by_hand: bool = False) -> Comma
     def run(tx: Transaction) -> d.AskReply:
         lent = lend_alone(tx, request, _keyed(key, request), by_hand=by_hand)
         return views.ask_reply(tx.study, lent, request.lease_seconds)
+
+    return Command(run, key)
+
+
+def confirm(request: Confirm, key: str | None = None) -> Command[d.AskReply]:
+    def run(tx: Transaction) -> d.AskReply:
+        reply = views.ask_reply(
+            tx.study, lend_confirmation(tx, request, _keyed(key, request)), request.lease_seconds
+        )
+        return {**reply, "status": "ok", "reason": None, "reason_code": None, "retry_after": None}
 
     return Command(run, key)
 

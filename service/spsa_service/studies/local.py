@@ -10,14 +10,15 @@ from spsa_service.studies import blas
 from spsa_service.studies.rules import ask, control, tell, views
 from spsa_service.studies.rules.events import Event
 from spsa_service.studies.rules.plan import Plan
+from spsa_service.studies.rules.prediction import predictions
 from spsa_service.studies.rules.records import TrialRecord
 from spsa_service.studies.rules.replay import Replay, needs_replay
 from spsa_service.studies.rules.revise import revise
 from spsa_service.studies.rules.state import Study
 from spsa_service.studies.rules.transaction import RequestKey, Transaction
 from spsa_service.studies.schema.inputs import parse
-from spsa_service.studies.schema.replies import HessianDocument, Outcome, Status, StudyDocument
-from spsa_service.studies.schema.requests import Ask, Corrections, Release, Result
+from spsa_service.studies.schema.replies import Figure, HessianDocument, Outcome, Status, StudyDocument
+from spsa_service.studies.schema.requests import Ask, Confirm, Corrections, Predict, Release, Result
 from spsa_service.studies.schema.revision import Revision
 from spsa_service.studies.schema.spec import Spec
 
@@ -109,6 +110,16 @@ class Optimizer:
             return tx.id_of(tell.accept(tx, [unique])[0][0])
 
         return self._run(add)
+
+    def confirm(self, count: int = 8, worker: str | None = None) -> list[Trial]:
+        """Runs of the start and the estimate, beyond the budget. `describe` reports their gain."""
+        request = parse(Confirm, {"count": count, "worker": worker})
+        return self._run(lambda tx: [_trial(tx, record) for record in ask.confirm(tx, request)])
+
+    def predict(self, points: Iterable[Mapping[str, float]]) -> list[Figure | None]:
+        """The mean reading at each point with its 90% interval, or None where the data say nothing."""
+        request = parse(Predict, {"points": list(points)})
+        return self._run(lambda tx: predictions(tx.study, request.points))
 
     def release(self, trial: str) -> None:
         """Give a trial back unmeasured. Its point is offered again."""

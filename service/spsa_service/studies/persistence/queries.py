@@ -9,7 +9,7 @@ from scipy.ndimage import median_filter
 
 from spsa_service import limits
 from spsa_service.errors import InvalidError
-from spsa_service.optimizer.protocol import Vector
+from spsa_service.optimizer.protocol import Interval, Vector
 from spsa_service.store.catalog import Catalog
 from spsa_service.studies.persistence import codec
 from spsa_service.studies.persistence.repository import Repository
@@ -124,6 +124,11 @@ class Queries:
         return {
             "iteration": [at.iteration for at in path],
             "measurements": [at.measurements for at in path],
+            "trial": [at.measurements if at.trials is None else at.trials for at in path],
+            "expected": _course([at.expected for at in path]),
+            "outcomes": {
+                each.name: _course([at.outcomes.get(each.name) for at in path]) for each in plan.spec.outcomes
+            },
             "revisions": views.revisions(loaded.study),
             "parameters": {
                 each: {"estimate": estimate[i], "low": list(low[i]), "high": list(high[i])}
@@ -141,6 +146,13 @@ class Queries:
         window = 2 * min(max(2, len(values) // 30), len(values) // 2) + 1
         trend = median_filter(np.array(values), window, mode="mirror").tolist() if values else []
         return {"trial": [number for number, _ in found], "value": values, "trend": trend}
+
+
+def _course(figures: list[Interval | None]) -> d.Course:
+    value, low, high = (
+        [views.finite(getattr(each, key, None)) for each in figures] for key in ("value", "low", "high")
+    )
+    return {"value": value, "low": low, "high": high}
 
 
 def _spread(among: range, most: int) -> list[int]:

@@ -32,7 +32,9 @@ class Doubts:
     def about(self, numbers: Sequence[int]) -> list[list[Notice]]:
         """For each of the trials just told."""
         records = [self._tx.record(number) for number in numbers]
-        found = [list(_far_outside(self._tx.plan, _point(record))) for record in records]
+        found = [
+            list(_far_outside(self._tx.plan, record.setting_in(record.measurement))) for record in records
+        ]
         read = [at for at, record in enumerate(records) if record.measurement and record.measurement.values]
         values = np.array([fmean(records[at].versions[-1].values) for at in read])
         with np.errstate(all="ignore"):
@@ -68,13 +70,10 @@ class Doubts:
         plan, surface = self._tx.plan, self._before.surface() if records else None
         if surface is None or plan.spec.comparison:
             return np.full((len(records), 3), np.nan), 0.0
-        points = plan.space.coordinates(np.array([_point(record) for record in records]))
+        points = plan.space.coordinates(
+            np.array([record.setting_in(record.measurement) for record in records])
+        )
         return plan.sign * surface.predict(points), plan.method.report(self._before.shown).noise or 0.0
-
-
-def _point(record: TrialRecord) -> Vector:
-    told = record.measurement
-    return record.planned if told is None or told.point is None else told.point
 
 
 def _far_outside(plan: Plan, point: Vector) -> Iterator[Notice]:

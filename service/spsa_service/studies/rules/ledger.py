@@ -6,6 +6,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from spsa_service.optimizer.protocol import Design, Notice, Reading
+from spsa_service.studies.rules.confirmation import Confirmation
 from spsa_service.studies.rules.events import Definition, Result
 
 
@@ -69,6 +70,8 @@ class Ledger(Struct):
     published: Result | None = None  # by an earlier release, and still standing
     stopped: Notice | None = None  # by a rule, under an earlier release
     covariates: tuple[str, ...] = ()
+    confirming: frozenset[int] = frozenset()  # the groups of all confirmations
+    confirmation: Confirmation | None = None
     groups: dict[int, OpenGroup] = {}
     leases: dict[int, Lease] = {}  # by trial
 
@@ -77,4 +80,13 @@ class Ledger(Struct):
 
     def unspent(self) -> int | None:
         """Measurements that are neither made nor out on a lease."""
-        return None if self.budget is None else self.budget - self.measurements - len(self.leases)
+        beyond = (
+            sum(lease.group in self.confirming for lease in self.leases.values()) if self.confirming else 0
+        )
+        return None if self.budget is None else self.budget - self.measurements - len(self.leases) + beyond
+
+    def queued_confirmations(self) -> list[tuple[int, int]]:
+        """Their groups and slots."""
+        return [
+            (n, slot) for n in sorted(self.confirming & self.groups.keys()) for slot in self.groups[n].waiting
+        ]

@@ -6,7 +6,7 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from spsa_service.optimizer.protocol import Role, Vector
+from spsa_service.optimizer.protocol import Interval, Role, Vector
 from spsa_service.optimizer.space import Space
 from spsa_service.studies.rules import events as e
 from spsa_service.studies.rules.plan import Plan
@@ -49,6 +49,9 @@ class TrialRecord(Struct, frozen=True, omit_defaults=True):
             ),
         )
 
+    def setting_in(self, told: e.Measurement | None) -> Vector:
+        return self.planned if told is None or told.point is None else told.point
+
     @property
     def sides(self) -> tuple[Vector, Vector | None]:
         return self.planned, self.against
@@ -78,6 +81,9 @@ class HistoryPoint(Struct, frozen=True):
     estimate: Vector
     low: Vector | None = None  # NaN where a parameter has no interval
     high: Vector | None = None
+    trials: int | None = None  # lent or added so far
+    expected: Interval | None = None  # the mean reading at the estimate
+    outcomes: dict[str, Interval] = {}
 
 
 def mean_value(measurement: e.Measurement | None) -> float | None:
@@ -91,7 +97,15 @@ def mean_value(measurement: e.Measurement | None) -> float | None:
 
 def history_point(study: Study) -> HistoryPoint:
     ledger, method = study.ledger, study.plan.method
-    reached = HistoryPoint(ledger.iteration, ledger.measurements, study.estimate())
+    reached = HistoryPoint(ledger.iteration, ledger.measurements, study.estimate(), trials=ledger.trials)
+    if study.plan.spec.method == "auto":  # the others expect nothing, and their reports take time
+        report, names = method.report(study.shown), (each.name for each in study.plan.spec.outcomes)
+        outcomes = {
+            n: each.expected for n, each in zip(names, report.outcomes, strict=False) if each.expected
+        }
+        reached = replace(
+            reached, expected=report.expected and report.expected.times(study.plan.sign), outcomes=outcomes
+        )
     if ledger.published and "no_intervals" in ledger.published.findings:
         return replace(reached, low=ledger.published.low, high=ledger.published.high)
     return with_intervals(

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
+from spsa_service.studies.rules import confirmation
 from spsa_service.studies.rules import events as e
 
 # A replay goes through so many measurements before the last correction as if they were new.
@@ -23,12 +24,14 @@ class Replay:
         values: dict[int, e.Measurement | None] = {}
         measurements = groups = restarts = deferred = followed = restart = 0
         first = last = None
+        confirming: set[int] = set()
         for event in log:
             match event:
                 case e.Measured():
-                    measurements += 1
+                    measurements += event.group not in confirming
                 case e.Opened():
                     groups += 1
+                    confirming |= {event.group} if event.design.kind == confirmation.KIND else set()
                 case e.Amended():
                     values[event.trial] = event.measurement
                     deferred, followed, restart = measurements - _REPLAYED_IN_FULL, 0, 0

@@ -11,7 +11,8 @@ from typing import Any, Self, assert_never
 import numpy as np
 from msgspec.structs import replace
 
-from spsa_service.optimizer.protocol import Notice, Surface, Vector
+from spsa_service.optimizer.protocol import Notice, Reading, Surface, Vector
+from spsa_service.studies.rules import confirmation
 from spsa_service.studies.rules import events as e
 from spsa_service.studies.rules.ledger import Lease, Ledger, OpenGroup, PastRevision
 from spsa_service.studies.rules.plan import Plan
@@ -150,14 +151,21 @@ class Study:
         ledger.published, ledger.stopped = result, result.stopped
 
     def _open(self, event: e.Opened, replay: Replay) -> None:
+        ledger = self.ledger
+        ledger.opened = event.group
+        ledger.groups[event.group] = OpenGroup(event.design, event.seed, event.order)
+        if event.design.kind == confirmation.KIND:
+            ledger.confirming |= {event.group}
+            ledger.confirmation = confirmation.opened(ledger.confirmation, event.group, event.design)
+            return
         if event.group <= replay.followed:
             self.state = self.plan.method.placed_at(self.state, event.design.center)
-        self.ledger.opened = event.group
-        self.ledger.groups[event.group] = OpenGroup(event.design, event.seed, event.order)
         self.state = self.plan.method.opened(self.state, event.group, event.design)
 
     def _close(self, number: int) -> None:
         group, method, before = self.ledger.groups.pop(number), self.plan.method, self.state
+        if number in self.ledger.confirming:
+            return
         self.state = method.closed(before, number, group.design, group.by_slot(), group.failures)
         if self.ledger.published and not np.array_equal(method.estimate(before), method.estimate(self.state)):
             self.ledger.published = None
@@ -190,20 +198,14 @@ class Study:
     def _measure(self, event: e.Measured, replay: Replay) -> None:
         ledger, deferred = self.ledger, self._is_deferring(replay)
         measurement = replay.values.get(event.trial, event.measurement)
-        lease, ledger.published = ledger.leases.pop(event.trial, None), None
+        lease, readings = ledger.leases.pop(event.trial, None), {}
         self._learn_covariates(event.measurement)
-        if event.group is None:
-            ledger.trials = event.trial
-            ledger.earlier_measurements += 1
-        else:
-            ledger.measurements += 1
-            ledger.failures_in_a_row = 0
-        readings = {}
         if measurement is not None:
             readings[event.trial] = self.plan.reading(
                 event, self.plan.whole(measurement), *self._planned(event), deferred=deferred
             )
-            self.state = self.plan.method.observe(self.state, readings[event.trial])
+        confirms = event.group in ledger.confirming
+        (self._confirm if confirms else self._observe)(event, readings.get(event.trial))
         if event.group is None or (group := ledger.groups.get(event.group)) is None:
             return
         ledger.groups[event.group] = group = replace(
@@ -213,8 +215,29 @@ class Study:
             owned_until=event.at + lease.seconds if lease else group.owned_until,
         )
         if group.complete:
-            ledger.iteration += 1
+            ledger.iteration += not confirms
             self._close(event.group)
+
+    def _observe(self, event: e.Measured, reading: Reading | None) -> None:
+        ledger = self.ledger
+        ledger.published = None
+        if event.group is None:
+            ledger.trials = event.trial
+            ledger.earlier_measurements += 1
+        else:
+            ledger.measurements += 1
+            ledger.failures_in_a_row = 0
+        if reading is not None:
+            self.state = self.plan.method.observe(self.state, reading)
+
+    def _confirm(self, event: e.Measured, reading: Reading | None) -> None:
+        if reading is not None and (so_far := self.ledger.confirmation):
+            start, estimate, planned = self.plan.space.coordinates(
+                np.array([so_far.start, so_far.estimate, self._planned(event)[0]])
+            )
+            self.ledger.confirmation = so_far.taking(
+                reading, event.slot, planned, float(np.linalg.norm(estimate - start))
+            )
 
     def _planned(self, event: e.Measured) -> tuple[Vector, Vector | None]:
         if event.planned is not None:

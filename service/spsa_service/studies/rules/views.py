@@ -5,9 +5,12 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
-from itertools import chain, pairwise, repeat
+from itertools import chain, repeat
+
+import numpy as np
 
 from spsa_service.optimizer.protocol import Interval, Notice, OutcomeReport, Report
+from spsa_service.studies.rules import confirmation
 from spsa_service.studies.rules import events as e
 from spsa_service.studies.rules.ids import trial_id
 from spsa_service.studies.rules.plan import Plan
@@ -97,7 +100,7 @@ def trial(plan: Plan, record: TrialRecord, now: float) -> d.TrialDocument:
         "covariates": last.covariates,
         "standard_error": told.standard_error,
         "outcomes": told.outcomes,
-        "corrections": _corrections(record),
+        "corrections": _corrections(plan, record),
     }
     if last.against is not None:
         document["against"] = plan.params(last.against)
@@ -106,18 +109,25 @@ def trial(plan: Plan, record: TrialRecord, now: float) -> d.TrialDocument:
     return document
 
 
-def _corrections(record: TrialRecord) -> list[d.PastCorrection]:
-    told = [record.original, *(amendment.measurement for amendment in record.amendments)]
-    return [
-        {
-            "at": moment(amendment.at),
-            "reason": amendment.reason,
-            "retracted": after is None,
-            "previous_value": mean_value(before),
-            "value": mean_value(after),
-        }
-        for amendment, (before, after) in zip(record.amendments, pairwise(told), strict=True)
-    ]
+def _corrections(plan: Plan, record: TrialRecord) -> list[d.PastCorrection]:
+    found: list[d.PastCorrection] = []
+    before, set_to = record.original, record.setting_in(record.original)
+    for amendment in record.amendments:
+        after = amendment.measurement
+        found.append(
+            {
+                "at": moment(amendment.at),
+                "reason": amendment.reason,
+                "retracted": after is None,
+                "previous_value": mean_value(before),
+                "value": mean_value(after),
+            }
+        )
+        if after is not None and (changed := np.flatnonzero(record.setting_in(after) != set_to)).size:
+            found[-1]["previous_params"] = {plan.names[at]: float(set_to[at]) for at in changed}
+            set_to = record.setting_in(after)
+        before = after
+    return found
 
 
 def summary(study: Study, created_at: float | None, *, with_estimate: bool = True) -> d.StudySummary:
@@ -150,12 +160,24 @@ def describe(study: Study, created_at: float | None, now: float) -> d.StudyDocum
         "earlier_measurements": ledger.earlier_measurements,
         "failures": ledger.failures,
         "open_trials": sum(lease.expires_at > now for lease in ledger.leases.values()),
+        "confirmation": _confirmation(study),
+        "queued_confirmations": len(ledger.queued_confirmations()),
         "intervals": intervals,
         **shown.findings,
         "parameters": _parameters(plan),
         "revisions": revisions(study),
         "spec": plan.written_spec(),
     }
+
+
+def _confirmation(study: Study) -> d.ConfirmationDocument | None:
+    if (runs := study.ledger.confirmation) is None:
+        return None
+    gains = runs.gains(of_matches=study.plan.spec.comparison)
+    current = np.array_equal([runs.start, runs.estimate], [study.plan.space.start, study.estimate()])
+    if (figure := _figure(confirmation.interval(gains))) is None:
+        return None
+    return {**figure, "pairs": len(gains), "current": bool(current)}
 
 
 def revisions(study: Study) -> list[d.PastRevision]:

@@ -64,6 +64,7 @@ class PastCorrection(TypedDict):
     reason: str | None
     retracted: bool
     previous_value: float | None
+    previous_params: NotRequired[Params]  # those that it changed
     value: float | None
 
 
@@ -124,6 +125,35 @@ class OutcomeDocument(Figure):
     binds: bool
 
 
+class ConfirmationDocument(Figure):
+    pairs: int
+    current: bool  # whether it is of the present estimate
+
+
+class Predictions(TypedDict):
+    predictions: list[Figure | None]
+
+
+class SliceDocument(TypedDict):
+    parameter: str
+    tolerance: Range
+    leeway: str
+    svg: str
+
+
+class ContourDocument(TypedDict):
+    x: str
+    y: str
+    svg: str
+
+
+class ShapeDocument(TypedDict):
+    noticeable: float | None
+    slices: list[SliceDocument]
+    contour: ContourDocument | None
+    left_out: str | None
+
+
 class PastRevision(TypedDict):
     at: str | None
     measurements: int
@@ -165,6 +195,8 @@ class StudyDocument(StudySummary, Findings):
     earlier_measurements: int
     failures: int
     open_trials: int
+    confirmation: ConfirmationDocument | None
+    queued_confirmations: int
     intervals: dict[str, Range] | None
     parameters: list[ParameterDocument]
     revisions: list[PastRevision]
@@ -185,9 +217,18 @@ class Path(TypedDict):
     high: list[float | None]
 
 
+class Course(TypedDict):
+    value: list[float | None]
+    low: list[float | None]
+    high: list[float | None]
+
+
 class History(TypedDict):
     iteration: list[int]
     measurements: list[int]
+    trial: list[int]
+    expected: Course
+    outcomes: dict[str, Course]
     parameters: dict[str, Path]
     revisions: list[PastRevision]
 

@@ -78,6 +78,17 @@ class Ask(Input):
     lease_seconds: LeaseSeconds = DEFAULT_LEASE_SECONDS
 
 
+class Confirm(Ask):
+    count: Annotated[Count, _at_most(limits.BATCH, "trials a batch")] = 8
+    queue: Flag = Field(False, description="Lend none now, and offer them to the next asks.")
+
+
+class Predict(Input):
+    points: list[dict[Name, Number]] = Field(
+        max_length=limits.BATCH, description="A parameter left out stands at the estimate."
+    )
+
+
 class Observed(Input):
     """The part of a result that a correction can replace."""
 

@@ -4,6 +4,7 @@ import { get, studyPath } from "../lib/api.js";
 import { useMay } from "../lib/caller.js";
 import { exact, sentence, shortened, stopped } from "../lib/format.js";
 import { useAction, useLive, useTitle } from "../lib/hooks.js";
+import { hasTrialsToLend } from "../lib/parameters.js";
 import { studyLink } from "../lib/routes.js";
 import { remember } from "../lib/storage.js";
 import { html, useLayoutEffect, useRef, useState } from "../lib/ui.js";
@@ -55,7 +56,7 @@ function Receipt({ study, shift }) {
     shift.noteCorrection({
       id,
       outcome: result.retract ? "retracted" : "saved",
-      value: result.value ?? null,
+      value: result.params ? value : (result.value ?? null),
     });
   return html`
     <${Notice} tone=${warnings.length ? "warn" : outcome === "saved" ? "good" : "plain"}>
@@ -78,7 +79,7 @@ function BetweenTrials({ study, shift }) {
     remember("worker", name);
     setWorker(name);
   }
-  const running = study.status === "running";
+  const running = hasTrialsToLend(study);
   return html`
     <div class="stack" ref=${box}>
       ${shift.last && html`<${Receipt} study=${study} shift=${shift} />`}

@@ -23,7 +23,20 @@ export function roundTo(value, resolution, round = Math.round) {
   return Math.abs(units) < 1e15 ? Number(`${units}e${power}`) : value;
 }
 
-export const withUnit = (text, unit) => (unit ? `${text} ${unit}` : text);
+export const withUnit = (text, unit) => (unit ? `${text}${unit === "%" ? "" : " "}${unit}` : text);
+
+/** The resolution that a figure's interval warrants, and six digits at most. */
+export function warranted({ value, low, high }) {
+  const width = low === null || high === null ? 0 : high - low;
+  return Math.max(width / 4, Math.abs(value) * (width ? 1e-5 : 1e-2));
+}
+
+/** Such as `88% (86 to 90)`. */
+export function figureText(figure, unit) {
+  const text = (number) => exact(roundTo(number, warranted(figure)));
+  const range = figure.low === null || figure.high === null ? "" : ` (${text(figure.low)} to ${text(figure.high)})`;
+  return withUnit(text(figure.value), unit) + range;
+}
 
 export const count = (number) => number.toLocaleString("en").replaceAll(",", "\u202f");
 export const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;

@@ -1,4 +1,4 @@
-// A study from a pasted or uploaded table. The server reads the table, and the person sees what it understood.
+// A study from typed rows, or from a pasted or uploaded table. The server reads a table, and the person sees what it understood.
 
 import { post, request, withQuery } from "../lib/api.js";
 import { useMay } from "../lib/caller.js";
@@ -9,6 +9,7 @@ import { html, useEffect, useState } from "../lib/ui.js";
 import { Understood, asQuery, previewOf } from "../parts/columns.js";
 import { Button, Card, Empty, Problem, Table, numeric } from "../parts/common.js";
 import { Field, FileButton, Form } from "../parts/fields.js";
+import { Rows, specified } from "../parts/rows.js";
 
 const EXAMPLE = `name, start, min, max, step, unit, type
 temperature, 180, 120, 240, 5, °C,
@@ -24,12 +25,34 @@ const METHODS = {
   "2sg": "2sg: second order, from measured gradients",
   sg: "sg: from measured gradients",
 };
+const PARAMETER_FIELDS = { name: "Name", unit: "Unit", min: "Lowest", max: "Highest", start: "Today", resolution: "In steps of" };
+const OUTCOME_FIELDS = { name: "Name", unit: "Unit", min: "At least", max: "At most" };
 const PREVIEWED_ROWS = 100;
 const TYPING_MILLISECONDS = 400;
 
 /** A choice left empty is the file's own, or else the default. */
-const readTable = ({ text, file, hints, ...choices }) =>
-  previewOf("v1/specs", file ?? text, { ...choices, ...asQuery(hints), filename: file?.name });
+const readTable = ({ text, file, hints, name, budget, method, direction }) =>
+  previewOf("v1/specs", file ?? text, { name, budget, method, direction, ...asQuery(hints), filename: file?.name });
+
+async function specOf(form) {
+  const [name, outcomes] = [form.name.trim(), specified(form.outcomes, "Outcome")];
+  const [measured, unit] = [form.measured.trim(), form.unit.trim() || undefined];
+  const extras = (spec) => ({
+    ...spec,
+    ...((measured || unit) && { objective: { name: "reading", ...spec.objective, ...(measured && { name: measured }), ...(unit && { unit }) } }),
+    ...(outcomes.length > 0 && { outcomes: [...(spec.outcomes ?? []), ...outcomes] }),
+  });
+  if (form.rows) {
+    const parameters = specified(form.rows, "Parameter");
+    if (!parameters.length) throw new Error("Fill in at least one parameter first.");
+    const chosen = { direction: form.direction, method: form.method, budget: Number(form.budget) };
+    return extras({ name, parameters, ...Object.fromEntries(Object.entries(chosen).filter(([, each]) => each)) });
+  }
+  if (!form.file && !form.text.trim()) throw new Error("Paste or upload a table of parameters first.");
+  const { result, problem } = await readTable({ ...form, name });
+  if (problem) throw new Error(problem.detail);
+  return extras(result);
+}
 
 function usePreview(form) {
   const { text, file, hints, budget, method, direction } = form;
@@ -92,7 +115,21 @@ function Preview({ spec: { parameters, constraints = [] } }) {
 
 const header = (text) => text.trim().split("\n")[0];
 
-function Source({ form: { text, file, hints }, change }) {
+function budgetAdvice(size) {
+  const advice = `With ${counted(size, "parameter")}, about ${count(10 * (size + 1))} finds most of a large gain. Plan ${count(30 * (size + 1))} or more if repeats differ by a third of the gain you hope for.`;
+  return `${size ? advice : "How many measurements you can afford."} It can be raised later.`;
+}
+
+function Source({ form: { text, file, hints, rows }, change }) {
+  if (rows) {
+    return html`
+      <${Rows} noun="Parameter" fields=${PARAMETER_FIELDS} rows=${rows} onChange=${(next) => change({ rows: next })} />
+      <p class="note">
+        Each needs its lowest and highest safe values, or else today's. “In steps of” is how finely you can set it,
+        such as 0.5, or 1 for whole numbers; it may stay empty.
+      </p>
+    `;
+  }
   if (file) {
     return html`
       <p class="row">
@@ -145,13 +182,17 @@ export function NewStudyPage() {
     text: "",
     file: null,
     hints: {},
+    rows: null,
+    outcomes: [],
+    measured: "",
+    unit: "",
     name: "",
     budget: "",
     direction: "",
     method: "",
   });
   const [{ preview, error }, action] = [usePreview(form), useAction()];
-  const spec = preview?.result;
+  const spec = form.rows ? null : preview?.result;
   useTitle("New study");
   if (!useMay().create) {
     return html`
@@ -166,23 +207,29 @@ export function NewStudyPage() {
     onValue: (value) => change({ [key]: value }),
   });
   const fileName = form.file && spec?.name;
+  const size = form.rows?.filter(({ name }) => name?.trim()).length ?? spec?.parameters?.length;
 
   async function create() {
-    if (!form.file && !form.text.trim()) throw new Error("Paste or upload a table of parameters first.");
-    const { result, problem } = await readTable({ ...form, name: form.name.trim() });
-    if (problem) throw new Error(problem.detail);
-    location.hash = studyLink((await post("v1/studies", result)).name);
+    location.hash = studyLink((await post("v1/studies", await specOf(form))).name);
   }
 
   return html`
     <div class="stack sheet">
       <h1>New study</h1>
       <${Form} class="stack" onSubmit=${() => action.run(create)}>
-        <${Card} title="What can you change?">
+        <${Card}
+          title="What can you change?"
+          tools=${html`
+            <${Button} onClick=${() => change({ rows: form.rows ? null : (form.keptRows ?? [{}, {}]), keptRows: form.rows })}>
+              ${form.rows ? "Use a table instead" : "Type them row by row"}
+            <//>
+          `}
+        >
           <div class="stack">
             <${Source} form=${form} change=${change} />
             <${Problem} error=${error} />
             ${
+              !form.rows &&
               preview &&
               html`<${Understood} preview=${preview} hints=${form.hints} onChange=${(hints) => change({ hints })} />`
             }
@@ -202,19 +249,26 @@ export function NewStudyPage() {
               <option value="minimize">The lowest reading</option>
               <option value="maximize">The highest reading</option>
             <//>
+            <${Field} label="What you measure" placeholder=${spec?.objective?.name ?? "yield"} ...${bound("measured")} />
+            <${Field} label="Its unit" placeholder=${spec?.objective?.unit ?? "%"} ...${bound("unit")} />
             <${Field}
               label="Budget"
               type="number"
               min="1"
               placeholder=${spec?.budget ?? "no limit"}
               ...${bound("budget")}
-              hint="How many measurements you can afford. It can be raised later."
+              hint=${budgetAdvice(size)}
             />
             <${Field} as="select" label="Method" ...${bound("method", spec?.method ?? "auto")}>
               ${Object.entries(METHODS).map(
                 ([method, label]) => html`<option value=${method}>${label}</option>`,
               )}
             <//>
+          </div>
+        <//>
+        <${Card} title="Must anything else stay within a limit?">
+          <div class="stack">
+            <${Rows} noun="Outcome" fields=${OUTCOME_FIELDS} rows=${form.outcomes} onChange=${(outcomes) => change({ outcomes })} />
           </div>
         <//>
         <${Problem} error=${action.error} />

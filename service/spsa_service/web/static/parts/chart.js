@@ -97,7 +97,7 @@ export function Chart(props) {
   const near = (value) => Math.min(Math.max(value, low - 9 * (high - low)), high + 9 * (high - low));
   const data = () => [
     x,
-    ...lines.map(({ values }) => values.map((value) => (value === null ? null : near(scaled(value))))),
+    ...lines.map(({ values }) => values.map((value) => (typeof value === "number" ? near(scaled(value)) : value))),
   ];
 
   useLayoutEffect(() => void plot.current?.setData(data()), [x, low, high]);

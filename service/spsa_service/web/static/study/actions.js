@@ -4,6 +4,7 @@ import { download, post, request, saveFile, studyPath } from "../lib/api.js";
 import { useMay } from "../lib/caller.js";
 import { counted } from "../lib/format.js";
 import { useAction } from "../lib/hooks.js";
+import { hasTrialsToLend } from "../lib/parameters.js";
 import { benchLink } from "../lib/routes.js";
 import { html, useState } from "../lib/ui.js";
 import { Button, Problem } from "../parts/common.js";
@@ -110,11 +111,13 @@ export function Actions(props) {
   const spent = study.budget !== null && study.measurements >= study.budget;
   const toggle = () =>
     action.run(() => post(`${studyPath(study.name)}/${paused ? "resume" : "pause"}`).then(onChanged));
+  const report = () =>
+    action.run(() => download("GET", `${studyPath(study.name)}/report`, `${study.name}-report.html`));
   return html`
     <div class="row actions">
       ${
         may.measure &&
-        study.status === "running" &&
+        hasTrialsToLend(study) &&
         html`<a class="button primary" href=${benchLink(study.name)}>Measure</a>`
       }
       ${
@@ -136,6 +139,7 @@ export function Actions(props) {
       }
       ${may.steer && html`<${Opens} dialog=${ReviseDialog} ...${props}>Revise<//>`}
       ${may.measure && html`<${Opens} dialog=${SheetsDialog} ...${props}>Run sheets<//>`}
+      <${Button} off=${action.busy} onClick=${report}>Report<//>
       <${Opens} dialog=${DownloadDialog} ...${props}>Download<//>
       <${Problem} error=${action.error} />
     </div>

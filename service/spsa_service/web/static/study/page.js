@@ -9,10 +9,11 @@ import { Card, Notice, Progress, Stale, Status, Waiting } from "../parts/common.
 import { Actions, DeleteButton } from "./actions.js";
 import { Curvature } from "./curvature.js";
 import { OpenTrials } from "./open-trials.js";
-import { Outcomes } from "./outcomes.js";
 import { Paths, Readings, loadSeries } from "./plots.js";
+import { Confirmation, Expected } from "./result.js";
 import { Revisions } from "./revise.js";
 import { Setting, useSelection } from "./setting.js";
+import { Shape } from "./shape.js";
 import { Trials } from "./trials.js";
 import { howMuchBetter, howSure, shouldGoOn } from "./verdicts.js";
 
@@ -62,6 +63,7 @@ function Study({ study, error, refresh }) {
     study.failures,
     study.open_trials,
     study.revisions.length,
+    study.confirmation?.value,
     sum,
     changes,
   ].join();
@@ -77,27 +79,29 @@ function Study({ study, error, refresh }) {
   return html`
     <${Heading} ...${shared} />
     <${Stale} error=${error} />
+    <${Expected} study=${study} />
     <div class="answers">
       <${Setting} study=${study} selection=${selection} />
       <div class="verdicts">
-        <${Answer} question="How much better is it?" verdict=${howMuchBetter(study, series.data)} />
+        <${Answer} question="How much better is it?" verdict=${howMuchBetter(study)} />
         <${Answer} question="How sure is that?" verdict=${howSure(study, parameters)} />
         <${Answer} question="Should I go on?" verdict=${shouldGoOn(study)} />
+        <${Confirmation} ...${shared} />
       </div>
     </div>
     <div class="warnings">
-      ${study.warnings.map(
-        ({ code, message }) => html`<${Notice} tone=${code === "settled" ? "good" : "warn"}>${message}<//>`,
-      )}
+      ${study.warnings
+        .filter(({ code }) => code !== "settled")
+        .map(({ message }) => html`<${Notice} tone="warn">${message}<//>`)}
     </div>
-    <${Outcomes} study=${study} />
-    <${Readings} study=${study} series=${series} />
+    <${Readings} series=${series} ...${shared} />
+    ${study.method === "auto" && html`<${Shape} visible=${selection.visible} ...${shared} />`}
     <${Paths} visible=${selection.visible} ...${shared} />
     <div class="halves">
       <${Curvature} ...${shared} />
       <${OpenTrials} ...${shared} />
     </div>
-    <${Trials} ...${shared} />
+    <${Trials} visible=${selection.visible} ...${shared} />
     <${Revisions} study=${study} />
     <footer class="heading">
       <span class="muted">Method ${study.method} · ${iterations} · created ${created}</span>

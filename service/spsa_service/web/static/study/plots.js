@@ -1,9 +1,9 @@
-// The readings with their trend, and the path of each parameter.
+// What was expected over time with the readings behind it, and the path of each parameter.
 
 import { get, studyPath, withQuery } from "../lib/api.js";
-import { count, significant, withUnit } from "../lib/format.js";
+import { count, figureText, significant, withUnit } from "../lib/format.js";
 import { useLive } from "../lib/hooks.js";
-import { needsGradient, own, shown } from "../lib/parameters.js";
+import { needsGradient, outcomesOf, own, shown } from "../lib/parameters.js";
 import { html, useState } from "../lib/ui.js";
 import { Chart } from "../parts/chart.js";
 import { Card, Problem } from "../parts/common.js";
@@ -15,61 +15,66 @@ const Key = ({ kind, children }) => html`<span class="key ${kind}">${children}</
 const span = (values) => [Math.min(...values), Math.max(...values)];
 
 /** The span of all values but wild ones, such as a penalty of 1e9, which would flatten the rest into a line. */
-function bulk(values, trend) {
+function bulk(values) {
   const sorted = [...values].sort((a, b) => a - b);
   const tail = Math.round(0.1 * sorted.length);
-  const [low, high] = span([sorted[tail], sorted.at(-1 - tail), ...trend]);
+  const [low, high] = [sorted[tail], sorted.at(-1 - tail)];
   const reach = 6 * (high - low) || Infinity;
   return span(sorted.filter((value) => value >= low - reach && value <= high + reach));
 }
 
-/** A running median jumps between the two sides of a perturbation; a running mean of it does not. */
-function smoothed(medians) {
-  const reach = Math.round(medians.length / 20);
-  return medians.map((_, index) => {
-    // Narrow at the start, where readings change fastest.
-    const side = Math.min(reach, index >> 2);
-    const near = medians.slice(index - side, index + side + 1);
-    return near.reduce((mean, each) => mean + each / near.length, 0);
-  });
-}
+export const loadSeries = (path) => get(withQuery(path, { points: SERIES_POINTS }));
 
-export async function loadSeries(path) {
-  const series = await get(withQuery(path, { points: SERIES_POINTS }));
-  return { ...series, trend: smoothed(series.trend) };
-}
+const known = (values) => values.filter((value) => typeof value === "number");
 
-function SeriesChart({ series: { trial, value, trend }, log }) {
-  const [low, high] = log ? span(value) : bulk(value, trend);
-  const beyond = value.map((each) => (each > high ? high : each < low ? low : null));
-  const wild = beyond.filter((each) => each !== null).length;
+/** `course` is what was expected at the estimate after each of `trials`, and `series` has the readings. */
+function CourseChart({ label, unit, trials, course, series = { trial: [], value: [] }, limits = [], log }) {
+  const x = [...new Set([...series.trial, ...trials])].sort((a, b) => a - b);
+  // Where a line has no point it is undefined, which the chart joins across, unlike null.
+  function along(places, values) {
+    const found = new Map(places.map((place, index) => [place, values[index]]));
+    return x.map((place) => found.get(place));
+  }
+  const [value, low, high] = [course.value, course.low, course.high].map((each) => along(trials, each));
+  const readings = along(series.trial, series.value);
+  const wanted = known([...course.value, course.low.at(-1), course.high.at(-1), ...limits]).filter((each) => !log || each > 0);
+  const range = span([...wanted, ...(log || !series.value.length ? series.value : bulk(series.value))]);
+  const beyond = readings.map((each) => (each > range[1] ? range[1] : each < range[0] ? range[0] : null));
+  const wild = known(beyond).length;
   const lines = [
-    { style: "dots", values: value.map((each, index) => (beyond[index] === null ? each : null)) },
+    { style: "dots", values: readings.map((each, index) => (beyond[index] === null ? each : null)) },
     { style: "edge", values: beyond },
-    { style: "line", values: trend },
+    { style: "low", values: low },
+    { style: "high", values: high },
+    { style: "line", values: value },
+    ...limits.map((limit) => ({ style: "limit", values: x.map(() => limit) })),
   ];
   const caption = html`
-    <${Key} kind="dots">
-      ${trial.at(-1) > SERIES_POINTS ? "An even sample of readings" : "Readings"}, by trial number
-    <//>
-    <${Key} kind="line">Trend<//>
+    ${known(value).length > 0 && html`<${Key} kind="line">Expected at the recommended setting<//><${Key} kind="band">90% range<//>`}
+    ${
+      series.trial.length > 0 &&
+      html`<${Key} kind="dots">${series.trial.at(-1) > SERIES_POINTS ? "An even sample of trials" : "Trials"}, by number<//>`
+    }
+    ${limits.length > 0 && html`<${Key} kind="limit">Limit<//>`}
     ${wild > 0 && html`<${Key} kind="edge">${count(wild)} off the scale<//>`}
   `;
-  const describe = (index) =>
-    `Trial ${count(trial[index])}: reading ${significant(value[index], 6)}, trend ${significant(trend[index], 4)}`;
+  function describe(index) {
+    const said = [
+      readings[index] !== undefined && `reading ${significant(readings[index], 6)}`,
+      typeof value[index] === "number" && `expected ${figureText({ value: value[index], low: low[index], high: high[index] }, unit)}`,
+    ];
+    return `Trial ${count(x[index])}: ${said.filter(Boolean).join(", ") || "nothing known yet"}`;
+  }
   return html`
-    <${Chart}
-      label="Readings by trial"
-      height=${240}
-      range=${[low, high]}
-      x=${trial}
-      ...${{ lines, log, caption, describe }}
-    />
+    <${Chart} key=${limits.length} height=${series.trial.length ? 260 : 170} ...${{ label, x, range, lines, log, caption, describe }} />
   `;
 }
 
-export function Readings({ study, series: { data, error } }) {
+export function Readings({ study, stamp, series: { data, error } }) {
   const [wantsLog, setWantsLog] = useState(false);
+  const query = { points: 200, parameter: study.parameters[0].name };
+  const path = study.expected ? withQuery(`${studyPath(study.name)}/history`, query) : null;
+  const { trial: trials = [], expected = { value: [], low: [], high: [] }, outcomes } = useLive(path, { stamp }).data ?? {};
   const positive = data?.value.length > 0 && data.value.every((value) => value > 0);
   const tools =
     positive &&
@@ -83,22 +88,40 @@ export function Readings({ study, series: { data, error } }) {
     needsGradient(study) && hasData(study)
       ? "This study's results have slopes and no readings."
       : "Readings appear here as they come in.";
+  const titled = ({ name, unit }) => (unit ? `${name} (${unit})` : name);
+  const outcome = (each) => html`
+    <figure key=${each.name}>
+      <figcaption><strong>${titled(each)}</strong></figcaption>
+      <${CourseChart}
+        label="${each.name} by trial"
+        course=${own(outcomes, each.name)}
+        limits=${known([each.min, each.max])}
+        ...${{ trials, unit: each.unit }}
+      />
+    </figure>
+  `;
   return html`
-    <${Card} title="Readings" tools=${tools}>
+    <${Card} title=${study.spec.objective ? `Progress of ${titled(study.spec.objective)}` : "Progress"} tools=${tools}>
       ${
         data?.value.length
-          ? html`<${SeriesChart} series=${data} log=${positive && wantsLog} />`
+          ? html`
+              <${CourseChart}
+                label="Readings by trial"
+                course=${expected}
+                series=${data}
+                log=${positive && wantsLog}
+                ...${{ trials, unit: study.spec.objective?.unit }}
+              />
+              <p class="note">
+                Trials lie around the recommended setting on purpose, so they scatter, and can read worse than
+                that setting would.
+              </p>
+            `
           : html`<p class="nothing">${data ? nothing : (error?.message ?? "Loading…")}</p>`
       }
-      ${
-        data?.value.length > 0 &&
-        html`
-          <p class="note">
-            Trials lie around the recommended setting on purpose, so they scatter, and can read worse than
-            that setting would.
-          </p>
-        `
-      }
+      ${outcomesOf(study)
+        .filter(({ name }) => known(own(outcomes, name)?.value ?? []).length)
+        .map(outcome)}
     <//>
   `;
 }

@@ -3,6 +3,7 @@
 import { download, randomKey, request, studyPath, withQuery } from "../lib/api.js";
 import { count, listed, stopped } from "../lib/format.js";
 import { useAction } from "../lib/hooks.js";
+import { hasTrialsToLend } from "../lib/parameters.js";
 import { html, useRef, useState } from "../lib/ui.js";
 import { Understood, asQuery, previewOf } from "../parts/columns.js";
 import { Button, Notice, Problem } from "../parts/common.js";
@@ -37,7 +38,7 @@ function TakeSheet({ study, onChanged }) {
     key.current = randomKey();
     onChanged();
   }
-  if (study.status !== "running")
+  if (!hasTrialsToLend(study))
     return html`<p class="muted">The study is ${study.status}, so it hands out no new trials.</p>`;
   return html`
     <${Form} class="stack" onSubmit=${() => action.run(take)}>

@@ -1,14 +1,15 @@
-// One trial in full, with the means to correct or retract its value.
+// One trial in full, with the means to correct or retract its value, or correct its setting.
 
 import { post, studyPath } from "../lib/api.js";
 import { useMay } from "../lib/caller.js";
 import { exact, significant, withUnit } from "../lib/format.js";
+import { typeable } from "../lib/numbers.js";
 import { own } from "../lib/parameters.js";
 import { html, useState } from "../lib/ui.js";
 import { Button, When } from "../parts/common.js";
 import { Dialog, FormDialog } from "../parts/dialog.js";
-import { Field } from "../parts/fields.js";
-import { ErrorField, ResultFields, readResult, resultDraft } from "../parts/result.js";
+import { Field, NumberField } from "../parts/fields.js";
+import { ErrorField, ResultFields, numbersByName, readResult, resultDraft } from "../parts/result.js";
 
 const MOST_SETTINGS = 1000;
 
@@ -26,9 +27,14 @@ function Facts({ pairs }) {
   `;
 }
 
-function correctionText({ retracted, previous_value: before, value, reason }) {
-  const change = retracted ? "Retracted" : value === null ? "Corrected" : `Corrected to ${exact(value)}`;
-  return `${change}${before === null ? "" : `, was ${exact(before)}`}${reason ? `: ${reason}` : ""}`;
+function correctionText({ retracted, previous_value: before, previous_params: moved = {}, value, reason }) {
+  const same = value === null || value === before;
+  const parts = [
+    retracted ? "Retracted" : same ? "Corrected" : `Corrected to ${exact(value)}`,
+    before !== null && before !== value && `was ${exact(before)}`,
+    ...Object.entries(moved).map(([name, was]) => `${name} was ${significant(was, 8)}`),
+  ];
+  return parts.filter(Boolean).join(", ") + (reason ? `: ${reason}` : "");
 }
 
 function Record({ study, trial }) {
@@ -62,15 +68,37 @@ function Record({ study, trial }) {
   `;
 }
 
+const SIDES = { params: "", against: " on the other side" };
+
+/** `typed` has, for each side, the texts of the settings that were changed. */
+function SettingFields({ study, trial, typed, checked, onChange }) {
+  const field = (side, { name, unit }) => html`
+    <${NumberField}
+      label=${name + SIDES[side]}
+      unit=${unit}
+      text=${typed[side].get(name) ?? typeable(own(trial[side], name))}
+      checked=${checked}
+      onText=${(text) => onChange({ typed: { ...typed, [side]: new Map(typed[side]).set(name, text) } })}
+    />
+  `;
+  const sides = Object.keys(SIDES).filter((side) => trial[side]);
+  return sides.map((side) => study.parameters.slice(0, MOST_SETTINGS).map((each) => field(side, each)));
+}
+
+function readSetting(trial, typed) {
+  const [params, against] = [typed.params, typed.against].map((texts) => numbersByName([...texts]));
+  return params && against && { params, against: trial.against && against };
+}
+
 function Mend({ study, trial, onChanged, onClose }) {
-  const [draft, setDraft] = useState(() => ({ ...resultDraft(study, trial), choice: "correct", reason: "" }));
+  const [draft, setDraft] = useState(() => ({ ...resultDraft(study, trial), choice: "correct", reason: "", typed: { params: new Map(), against: new Map() } }));
   const [checked, setChecked] = useState(false);
   const change = (changes) => setDraft((before) => ({ ...before, ...changes }));
-  const correcting = draft.choice === "correct";
+  const [correcting, moving] = [draft.choice === "correct", draft.choice === "setting"];
 
   async function save() {
     setChecked(true);
-    const result = correcting ? readResult(study, draft) : { retract: true };
+    const result = correcting ? readResult(study, draft) : moving ? readSetting(trial, draft.typed) : { retract: true };
     if (!result) return false;
     const target = draft.choice === "worker" ? { worker: trial.worker } : { trial: trial.id };
     const body = { corrections: [{ ...target, ...result }], reason: draft.reason.trim() || undefined };
@@ -91,8 +119,8 @@ function Mend({ study, trial, onChanged, onClose }) {
   return html`
     <${FormDialog}
       title="Trial ${trial.id}"
-      verb=${correcting ? "Save correction" : "Retract"}
-      tone=${correcting ? "primary" : "danger"}
+      verb=${correcting || moving ? "Save correction" : "Retract"}
+      tone=${correcting || moving ? "primary" : "danger"}
       onSubmit=${save}
       onClose=${onClose}
     >
@@ -100,11 +128,13 @@ function Mend({ study, trial, onChanged, onClose }) {
       <fieldset>
         <legend>Mend a mistake</legend>
         ${option("correct", "Correct the value")}
+        ${trial.state === "measured" && option("setting", "Correct the setting")}
         ${trial.state === "measured" && option("retract", "Retract the value")}
         ${trial.worker && option("worker", `Retract every value from ${trial.worker}`)}
       </fieldset>
       ${correcting && html`<${ResultFields} onChange=${change} ...${{ study, draft, checked }} />`}
       ${correcting && html`<${ErrorField} onChange=${change} ...${{ study, draft, checked }} />`}
+      ${moving && html`<${SettingFields} typed=${draft.typed} onChange=${change} ...${{ study, trial, checked }} />`}
       <${Field}
         label="Reason (optional)"
         value=${draft.reason}

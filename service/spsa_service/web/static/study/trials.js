@@ -3,23 +3,33 @@
 import { get, studyPath, withQuery } from "../lib/api.js";
 import { significant } from "../lib/format.js";
 import { useAction, useLive } from "../lib/hooks.js";
+import { own } from "../lib/parameters.js";
 import { html, useState } from "../lib/ui.js";
 import { Button, Card, Problem, Table, When, numeric, wideOnly } from "../parts/common.js";
 import { Form } from "../parts/fields.js";
 import { TrialDialog } from "./trial-dialog.js";
 
+const MOST_SETTINGS = 6;
 const STATES = ["measured", "failed", "retracted", "expired", "released", "withdrawn"];
 
 /** Each trial comes with all its parameters, so a very wide study gets shorter pages. */
 export const pageSize = (study) => Math.min(10, Math.ceil(20_000 / study.parameters.length));
 
-function Row({ trial, onOpen }) {
+function Row({ trial, parameters, onOpen }) {
   const { id, state, value, gradient, corrections } = trial;
   const word = state === "measured" && corrections.length ? "corrected" : state;
   return html`
     <tr>
       <th scope="row"><button type="button" class="quiet id" onClick=${onOpen}>${id}</button></th>
       <td class="number">${value !== null ? significant(value, 6) : gradient && "slopes"}</td>
+      ${parameters.map(
+        (each) => html`
+          <td class="number">
+            ${significant(own(trial.params, each.name), 5)}
+            ${trial.against && html`<small> vs ${significant(own(trial.against, each.name), 5)}</small>`}
+          </td>
+        `,
+      )}
       <td><span class="pill ${word}">${word}</span></td>
       <td class="wide-only words">${trial.worker}</td>
       <td class="wide-only muted"><${When} moment=${trial.told_at ?? trial.issued_at} /></td>
@@ -46,7 +56,7 @@ function Lookup({ path, action, onFound }) {
   `;
 }
 
-export function Trials({ study, stamp, onChanged }) {
+export function Trials({ study, stamp, visible, onChanged }) {
   const [state, setState] = useState("");
   const [cursors, setCursors] = useState([]);
   // While someone is on a row, new trials must not push it off the page.
@@ -57,11 +67,17 @@ export function Trials({ study, stamp, onChanged }) {
   const query = { order: "desc", limit: pageSize(study), state, cursor: cursors.at(-1) ?? pinned };
   const { data, error } = useLive(withQuery(path, query), { stamp });
 
-  const pin = () => setPinned(parseInt(data.trials[0].id.slice(1), 10) + 1);
+  const parameters = visible.filter(({ fixed }) => !fixed).slice(0, MOST_SETTINGS);
+  // Only the newest page moves. Pinning an older one would make it pass for the newest.
+  const pin = () => cursors.length || setPinned(parseInt(data.trials[0].id.slice(1), 10) + 1);
+  function turnTo(next) {
+    setCursors(next);
+    setPinned(null);
+  }
   const unpin = () => opened || setPinned(null);
   function filter({ target }) {
     setState(target.value);
-    setCursors([]);
+    turnTo([]);
   }
 
   const tools = html`
@@ -75,7 +91,8 @@ export function Trials({ study, stamp, onChanged }) {
   `;
   const headings = [
     "Trial",
-    numeric("Reading"),
+    numeric(study.spec.objective?.name ?? "Reading"),
+    ...parameters.map(({ name, unit }) => numeric(unit ? `${name} (${unit})` : name)),
     "State",
     wideOnly("Worker"),
     wideOnly("When"),
@@ -90,7 +107,7 @@ export function Trials({ study, stamp, onChanged }) {
           ? html`
               <${Table} label="Trials" headings=${headings} onfocusin=${pin} onfocusout=${unpin}>
                 ${data.trials.map(
-                  (trial) => html`<${Row} key=${trial.id} trial=${trial} onOpen=${() => setOpened(trial)} />`,
+                  (trial) => html`<${Row} key=${trial.id} trial=${trial} parameters=${parameters} onOpen=${() => setOpened(trial)} />`,
                 )}
               <//>
             `
@@ -100,10 +117,10 @@ export function Trials({ study, stamp, onChanged }) {
         (data?.cursor || cursors.length > 0) &&
         html`
           <div class="row pager">
-            <${Button} off=${!cursors.length} onClick=${() => setCursors(cursors.slice(0, -1))}>Newer<//>
+            <${Button} off=${!cursors.length && !pinned} onClick=${() => turnTo(cursors.slice(0, -1))}>Newer<//>
             <${Button}
               off=${!data.cursor}
-              onClick=${() => setCursors([...new Set([...cursors, data.cursor])])}
+              onClick=${() => turnTo([...new Set([...cursors, data.cursor])])}
             >
               Older
             <//>
@@ -112,7 +129,7 @@ export function Trials({ study, stamp, onChanged }) {
       }
       ${
         opened &&
-        html`<${TrialDialog} trial=${opened} onClose=${() => setOpened(null)} ...${{ study, onChanged }} />`
+        html`<${TrialDialog} trial=${opened} onClose=${() => (setOpened(null), setPinned(null))} ...${{ study, onChanged }} />`
       }
     <//>
   `;

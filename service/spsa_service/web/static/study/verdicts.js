@@ -1,34 +1,27 @@
 // The study's answers in plain words. Each is `{tone, headline, details}`, and claims only what the document shows.
 
-import { counted, listed, sentence, shortened, significant, stopped } from "../lib/format.js";
-import { stepsBetween } from "../lib/parameters.js";
+import { counted, listed, sentence, shortened, significant, stopped, withUnit } from "../lib/format.js";
+import { objectiveOf, stepsBetween } from "../lib/parameters.js";
 
 const verdict = (tone, headline, ...details) => ({ tone, headline, details: details.filter(Boolean) });
 const warned = (study, code) => study.warnings.some((warning) => warning.code === code);
-const FEWEST_FOR_A_TREND = 20;
 
 export const hasData = (study) => study.measurements + study.earlier_measurements > 0;
 export const pausedByFailures = (study) => study.reason_code === "trials_failing";
 
-function trendOf(series) {
-  if (!series || series.trend.length < FEWEST_FOR_A_TREND) return null;
-  const [first, last] = [series.trend[0], series.trend.at(-1)].map((value) => significant(value));
-  return `Typical readings went from ${first} to ${last}. That is only a hint: trials lie around the setting, and conditions drift.`;
-}
-
-export function howMuchBetter(study, series) {
+export function howMuchBetter(study) {
   if (!hasData(study)) return verdict("plain", "Nothing measured yet");
   if (!study.improvement) {
     const why =
       study.method === "auto"
         ? "The measurements so far do not tell."
         : `The method ${study.method} does not estimate it.`;
-    return verdict("plain", "Not known", why, trendOf(series));
+    return verdict("plain", "Not known", why, "A confirmation can measure it.");
   }
   const { value, low, high } = study.improvement;
   const [better, worse] = study.direction === "maximize" ? ["higher", "lower"] : ["lower", "higher"];
   const size = (gain) => significant(Math.abs(gain));
-  const change = (gain) => `${size(gain)} ${gain < 0 ? worse : better}`;
+  const change = (gain) => `${withUnit(size(gain), objectiveOf(study).unit)} ${gain < 0 ? worse : better}`;
   if (low === null || high === null) {
     if (value === 0) return verdict("plain", "No gain yet");
     return verdict(

@@ -1,0 +1,144 @@
+"""The plots of a study's model and progress, as SVG. The dashboard and the report show the same ones."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from contourpy import FillType, LineType, contour_generator
+
+from spsa_service.errors import InvalidError
+from spsa_service.optimizer.protocol import Vector
+from spsa_service.studies.rules.prediction import Shape, Slice
+from spsa_service.studies.schema import replies as d
+from spsa_service.web import words
+from spsa_service.web.svg import Axis, Plot, round_numbers
+from spsa_service.web.words import Document
+
+MOST_SLICES = 12
+_LEVELS = 8
+
+
+def label_of(name: str, unit: str | None) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def _reading(study: Document) -> str:
+    name, unit = words.objective(study)
+    return label_of("gain over the start" if study["spec"].get("comparison") else name, unit)
+
+
+def _axis(parameter: Document, x: Vector) -> Axis:
+    label = label_of(parameter["name"], parameter["unit"])
+    return Axis(label, float(x[0]), float(x[-1]), parameter["log"], parameter["type"] == "int")
+
+
+def shape_document(
+    study: Document, shape: Shape, names: Sequence[str], across: str | None, up: str | None
+) -> d.ShapeDocument:
+    """By default, of the parameters that matter most."""
+    parameters = {each["name"]: each for each in study["parameters"]}
+    if unknown := [name for name in (*names, across, up) if name is not None and name not in parameters]:
+        raise InvalidError(f"parameter: no parameter is named {unknown[0]}")
+    wanted = set(names or shape.by_importance[:MOST_SLICES])
+    slices = [cut for name in parameters if name in wanted and (cut := shape.slice(name))]
+    # One scale for all, so that a parameter that hardly matters looks flat.
+    y = Axis.around(_reading(study), [], *(cut.expected for cut in slices))
+    rest = [name for name in shape.by_importance if name not in (across, up)]
+    across, up = across or next(iter(rest[:1]), None), up or next(iter(rest[not across :]), None)
+    return {
+        "noticeable": shape.noticeable,
+        "slices": [_slice(study, parameters[cut.name], cut, y) for cut in slices],
+        "contour": _contour(study, shape, parameters[across], parameters[up]) if across and up else None,
+        "left_out": _left_out(study, shape),
+    }
+
+
+def _slice(study: Document, parameter: Document, cut: Slice, y: Axis) -> d.SliceDocument:
+    here, (low, high) = study["estimate"][cut.name], cut.tolerance
+    plot = Plot(f"The expected {words.objective(study)[0]} along {cut.name}", _axis(parameter, cut.x), y)
+    known = cut.x[np.isfinite(cut.expected[:, 0])]
+    plot.band(
+        [known[0] if low is None else low, known[-1] if high is None else high],
+        [y.low] * 2,
+        [y.high] * 2,
+        "safe",
+    )
+    plot.band(cut.x, cut.expected[:, 1], cut.expected[:, 2])
+    plot.line(cut.x, cut.expected[:, 0])
+    plot.dots([here], cut.expected[cut.x == here, 0], "mark")
+    leeway = words.tolerance(parameter, here, cut.tolerance)
+    return {
+        "parameter": cut.name,
+        "tolerance": {"low": low, "high": high},
+        "leeway": leeway,
+        "svg": plot.svg(),
+    }
+
+
+def _contour(study: Document, shape: Shape, across: Document, up: Document) -> d.ContourDocument | None:
+    if (grid := shape.grid(across["name"], up["name"])) is None:
+        return None
+    x, y, readings = grid
+    low, high = float(np.nanmin(readings)), float(np.nanmax(readings))
+    if not 1e-9 * abs(high) < high - low < 1e300:
+        return None
+    title = f"The expected {words.objective(study)[0]} over {across['name']} and {up['name']}"
+    plot = Plot(title, _axis(across, x), _axis(up, y), 400, 320)
+    lines = contour_generator(x, y, readings, fill_type=FillType.OuterOffset, line_type=LineType.Separate)
+    levels = round_numbers(low, high, _LEVELS)
+    edges = [-np.inf, *levels, np.inf]
+    for at in range(len(edges) - 1):
+        points, offsets = lines.filled(edges[at], edges[at + 1])[:2]
+        rings = [
+            ring
+            for each, cuts in zip(points, offsets, strict=True)
+            for ring in np.split(np.asarray(each), np.asarray(cuts)[1:-1])
+        ]
+        merit = at / len(levels) if study["direction"] == "maximize" else 1 - at / len(levels)
+        plot.region(rings, 0.06 + 0.6 * merit)
+    for level in levels:
+        longest = max((np.asarray(line) for line in lines.lines(level)), key=len, default=np.empty((0, 2)))
+        inner = longest[
+            np.maximum(abs(plot.x.share(longest[:, 0]) - 0.5), abs(plot.y.share(longest[:, 1]) - 0.5)) < 0.45
+        ]
+        if len(inner):
+            plot.value(*inner[len(inner) // 2], f"{level:.6g}")  # type: ignore[call-arg]
+    plot.dots([study["estimate"][across["name"]]], [study["estimate"][up["name"]]], "mark")
+    return {"x": across["name"], "y": up["name"], "svg": plot.svg()}
+
+
+def _left_out(study: Document, shape: Shape) -> str | None:
+    if not len(pairs := shape.left_out()):
+        return None
+    x, y = (Axis.around(f"{word} {_reading(study)}", pairs) for word in ("measured", "predicted"))
+    plot = Plot("Predicted against measured", x, y, 400, 320)
+    plot.line([x.low, x.high], [x.low, x.high], "rule")
+    plot.dots(pairs[:, 0], pairs[:, 1])
+    return plot.svg()
+
+
+def progress(
+    label: str,
+    trials: Sequence[int],
+    path: d.Course,
+    readings: Sequence[tuple[int, float]],
+    limits: Sequence[float] = (),
+) -> str | None:
+    """What was expected at the estimate over time, with the trials' readings behind it."""
+    value, low, high = (np.array(path[key], dtype=float) for key in ("value", "low", "high"))
+    if not (len(readings) or np.isfinite(value).any()):
+        return None
+    dots = np.array(readings, dtype=float).reshape(-1, 2)
+    # A penalty of 1e9 would flatten all the rest.
+    bulk = np.quantile(dots[:, 1], [0.1, 0.9], method="nearest") if len(dots) else np.zeros(2)
+    with np.errstate(over="ignore", invalid="ignore"):
+        usual = dots[np.abs(dots[:, 1] - bulk[0] / 2 - bulk[1] / 2) <= (6 * np.ptp(bulk) or np.inf), 1]
+    x = Axis.around("trial", [0, *trials], dots[:, 0], whole=True)
+    plot = Plot(
+        f"{label} over time", x, Axis.around(label, usual, value, low[-1:], high[-1:], limits), 700, 230
+    )
+    plot.dots(dots[:, 0], dots[:, 1])
+    plot.band(trials, low, high)
+    plot.line(trials, value)
+    for limit in limits:
+        plot.line([x.low, x.high], [limit, limit], "limit")
+    return plot.svg()

@@ -1,0 +1,59 @@
+"""A study as one HTML file to hand over or print. It has no script, and fetches nothing."""
+
+from collections.abc import Iterator
+from importlib.resources import files
+
+from jinja2 import Environment, StrictUndefined
+
+from spsa_service.studies.rules import views
+from spsa_service.studies.rules.prediction import Shape
+from spsa_service.studies.service import Studies
+from spsa_service.version import __version__
+from spsa_service.web import plots, words
+from spsa_service.web.words import Document
+
+_SETTING_COLUMNS = 8  # past which a trial's settings share one cell
+_HISTORY_POINTS, _MOST_DOTS = 300, 2_000
+
+_environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+_environment.filters["exact"] = lambda number: "" if number is None else f"{number:.10g}"
+_environment.filters["time"] = lambda moment: (moment or "")[:16].replace("T", " ")
+_template = _environment.from_string(files(__package__).joinpath("report.html").read_text(encoding="utf-8"))
+
+
+def report(studies: Studies, name: str) -> Iterator[str]:
+    """In pieces, since it lists every trial. An unknown name fails before the first."""
+    loaded = studies.repository.load(name)
+    study: Document = views.describe(loaded.study, loaded.created_at, studies.clock())
+    shape = plots.shape_document(study, Shape(loaded.study), (), None, None)
+    pieces = _template.stream(
+        study=study,
+        words=words,
+        shape=shape,
+        leeways={each["parameter"]: each["leeway"] for each in shape["slices"]},
+        courses=list(filter(None, _courses(studies, study))),
+        trials=lambda: (
+            each
+            for each in studies.read.all_trials(name)
+            if each["state"] in ("measured", "failed", "retracted")
+        ),
+        confirming=loaded.study.ledger.confirming,
+        in_columns=len(study["parameters"]) <= _SETTING_COLUMNS,
+        made=views.moment(studies.clock()),
+        version=__version__,
+    )
+    pieces.enable_buffering(2_000)
+    return pieces
+
+
+def _courses(studies: Studies, study: Document) -> Iterator[str | None]:
+    history = studies.read.history(study["name"], _HISTORY_POINTS, [study["parameters"][0]["name"]])
+    series = studies.read.series(study["name"], _MOST_DOTS)
+    readings = list(zip(series["trial"], series["value"], strict=True))
+    yield plots.progress(
+        plots.label_of(*words.objective(study)), history["trial"], history["expected"], readings
+    )
+    for outcome in study["spec"].get("outcomes", ()):
+        limits = [outcome[key] for key in ("min", "max") if outcome.get(key) is not None]
+        label = plots.label_of(outcome["name"], outcome.get("unit"))
+        yield plots.progress(label, history["trial"], history["outcomes"][outcome["name"]], (), limits)

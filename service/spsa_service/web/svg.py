@@ -1,0 +1,147 @@
+"""Axes and marks in SVG. Text is escaped here, and a NaN leaves a gap."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from html import escape
+
+import numpy as np
+
+from spsa_service.optimizer.protocol import Vector
+
+Numbers = Vector | Sequence[float]
+
+_LEFT, _RIGHT, _TOP, _BOTTOM = 62, 14, 10, 40
+_LONGEST_LABEL = 36
+_STYLE = """
+svg.plot{font:12px system-ui,sans-serif}
+svg.plot{--ink:#5a6478;--grid:#e4e7ee;--line:#2458d3;--paper:#fff;--bad:#b92b2b}
+.plot text{fill:var(--ink)} .plot .grid{stroke:var(--grid)}
+.plot .line{fill:none;stroke:var(--line);stroke-width:2} .plot .band{fill:var(--line);opacity:.16}
+.plot .rule{fill:none;stroke:var(--ink);stroke-dasharray:4 4}
+.plot .limit{stroke:var(--bad);stroke-dasharray:5 4}
+.plot .dots{stroke:var(--ink);stroke-width:5;stroke-linecap:round;opacity:.35}
+.plot .mark{stroke:var(--bad);stroke-width:9;stroke-linecap:round}
+.plot .level{fill:var(--line);fill-rule:evenodd} .plot .safe{fill:#10a050;opacity:.13}
+.plot .value{stroke:var(--paper);stroke-width:3;paint-order:stroke;font-size:11px}
+@media(prefers-color-scheme:dark){
+  svg.plot:root{--ink:#9ba6b9;--grid:#2b3443;--line:#82aaff;--paper:#181e28}
+}
+"""
+
+
+def round_numbers(low: float, high: float, most: int) -> list[float]:
+    power = 10.0 ** math.floor(math.log10((high - low) / most))
+    step = next(each * power for each in (1, 2, 5, 10, 20) if each * power * most >= high - low)
+    return [float(f"{at * step:.12g}") for at in range(math.ceil(low / step), math.floor(high / step) + 1)]
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str
+    low: float
+    high: float
+    log: bool = False
+    whole: bool = False
+
+    @classmethod
+    def around(cls, label: str, *values: Numbers, whole: bool = False) -> "Axis":
+        known = np.concatenate([np.asarray(each, dtype=float).ravel() for each in values])
+        known = np.clip(known[np.isfinite(known)], -1e300, 1e300)
+        low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 1.0)
+        margin = max(0.05 * (high - low), 1e-9 * abs(high), 1e-300) if high > low else max(abs(high), 1) / 10
+        return cls(label, low - margin, high + margin, whole=whole)
+
+    def share(self, values: Numbers) -> Vector:
+        scale = np.log if self.log else np.asarray
+        with np.errstate(all="ignore"):
+            return np.asarray(
+                (scale(np.asarray(values, dtype=float)) - scale(self.low))
+                / (scale(self.high) - scale(self.low))
+            )
+
+    def ticks(self, most: int) -> list[float]:
+        if self.log and self.high > 8 * self.low:
+            powers = range(math.floor(math.log10(self.low)), math.ceil(math.log10(self.high)) + 1)
+            found = [float(f"{d}e{p}") for p in powers for d in ((1, 3) if len(powers) <= most else (1,))]
+            found = [each for each in found if self.low <= each <= self.high]
+            return found[:: 1 + len(found) // (most + 1)]
+        return [
+            each for each in round_numbers(self.low, self.high, most) if not self.whole or each.is_integer()
+        ]
+
+
+class Plot:
+    def __init__(self, title: str, x: Axis, y: Axis, width: int = 340, height: int = 220) -> None:
+        self._title, self.x, self.y, self._size = title, x, y, (width, height)
+        self._inner = width - _LEFT - _RIGHT, height - _TOP - _BOTTOM
+        self._marks: list[str] = []
+
+    def _places(self, x: Numbers, y: Numbers) -> list[str | None]:
+        across, down = self.x.share(x) * self._inner[0], (1 - self.y.share(y)) * self._inner[1]
+        pairs = np.clip(np.column_stack([across, down]), -1e5, 1e5).tolist()
+        return [None if math.isnan(a + b) else f"{a:.1f} {b:.1f}" for a, b in pairs]
+
+    def _path(self, kind: str, steps: str, more: str = "") -> None:
+        if steps:
+            self._marks.append(f'<path class="{kind}" d="{steps}"{more}/>')
+
+    def line(self, x: Numbers, y: Numbers, kind: str = "line") -> None:
+        places = self._places(x, y)
+        self._path(kind, "".join(f"M{'L'.join(str(places[at]) for at in run)}" for run in _runs(places)))
+
+    def band(
+        self,
+        x: Numbers,
+        low: Numbers,
+        high: Numbers,
+        kind: str = "band",
+    ) -> None:
+        under, over = self._places(x, low), self._places(x, high)
+        for run in _runs([a and b for a, b in zip(under, over, strict=True)]):
+            outline = [*(under[at] for at in run), *(over[at] for at in reversed(run))]
+            self._path(kind, f"M{'L'.join(map(str, outline))}Z")
+
+    def dots(self, x: Numbers, y: Numbers, kind: str = "dots") -> None:
+        self._path(kind, "".join(f"M{place}h0" for place in self._places(x, y) if place))
+
+    def region(self, rings: Sequence[Vector], opacity: float) -> None:
+        steps = (f"M{'L'.join(map(str, self._places(ring[:, 0], ring[:, 1])))}Z" for ring in rings)
+        self._path("level", "".join(steps), f' opacity="{opacity:.2f}"')
+
+    def value(self, x: float, y: float, text: str) -> None:
+        self._marks.append(_label(text, f"translate({self._places([x], [y])[0]})", ' class="value" dy="4"'))
+
+    def svg(self) -> str:
+        (width, height), (across, down) = self._size, self._inner
+        parts = []
+        for tick in self.x.ticks(across // 60):
+            at = _LEFT + across * self.x.share([tick])[0]
+            parts.append(f'<path class="grid" d="M{at:.1f} {_TOP}v{down}"/>')
+            parts.append(f'<text x="{at:.1f}" y="{_TOP + down + 16}" text-anchor="middle">{tick:.7g}</text>')
+        for tick in self.y.ticks(down // 32):
+            at = _TOP + down * (1 - self.y.share([tick])[0])
+            parts.append(f'<path class="grid" d="M{_LEFT} {at:.1f}h{across}"/>')
+            parts.append(f'<text x="{_LEFT - 5}" y="{at + 4:.1f}" text-anchor="end">{tick:.7g}</text>')
+        parts.append(_label(self.x.label, f"translate({_LEFT + across / 2} {height - 5})"))
+        parts.append(_label(self.y.label, f"translate(12 {_TOP + down / 2}) rotate(-90)"))
+        return (
+            f'<svg xmlns="http://www.w3.org/2000/svg" class="plot" role="img" viewBox="0 0 {width} {height}">'
+            f"<title>{_text(self._title)}</title><style>{_STYLE}</style>{''.join(parts)}"
+            f'<svg x="{_LEFT}" y="{_TOP}" width="{across}" height="{down}">{"".join(self._marks)}</svg></svg>'
+        )
+
+
+def _text(text: str) -> str:
+    return escape(re.sub(r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]", " ", text))
+
+
+def _label(text: str, transform: str, more: str = "") -> str:
+    short = text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 1]}…"
+    return f'<text text-anchor="middle" transform="{transform}"{more}>{_text(short)}</text>'
+
+
+def _runs(places: Sequence[str | None]) -> Iterator[range]:
+    for run in re.finditer("1+", "".join("1" if place else "0" for place in places)):
+        yield range(*run.span())
