@@ -79,30 +79,17 @@ def scores(results: Results) -> str:
 def losses(results: Results) -> str:
     rows = []
     for problem in PROBLEMS:
-        slow = _slow_peers(problem)
-        best = min(slow, key=slow.__getitem__)
-        left = [median(results, "left", problem.name, solver) for solver in ("auto", "auto, 32 out", *PEERS)]
-        rows.append(
-            [
-                problem.name,
-                problem.budget,
-                *map(rounded, left),
-                f"{rounded(slow[best])} ({best})",
-                rounded(_lead(results, problem, "auto")),
-            ]
-        )
-    return table(
-        ["problem", "budget", "`auto`", "32 out", *PEERS, "best slow peer (recorded)", "lead"], *rows
-    )
+        peers = {peer: median(results, "left", problem.name, peer) for peer in PEERS} | _slow_peers(problem)
+        best = min(peers, key=peers.__getitem__)
+        left = [rounded(median(results, "left", problem.name, solver)) for solver in ("auto", "auto, 32 out")]
+        rows.append([problem.name, problem.budget, *left, f"{rounded(peers[best])} ({best})"])
+    return table(["problem", "budget", "`auto`", "32 out", "best peer"], *rows)
 
 
 def tried(results: Results) -> str:
-    def cell(problem: Problem, solver: str) -> str:
-        share = median(results, "tried", problem.name, solver)
-        return "diverged" if share > 1000 else rounded(share)
-
     solvers = ("auto", *PEERS)
-    return table(["problem", "`auto`", *PEERS], *([p.name, *(cell(p, s) for s in solvers)] for p in PROBLEMS))
+    shares = (np.median([median(results, "tried", p.name, solver) for p in PROBLEMS]) for solver in solvers)
+    return table(["", "`auto`", *PEERS], ["trials' share, median problem", *map(rounded, shares)])
 
 
 def coverage(results: Results) -> str:
@@ -115,6 +102,11 @@ def coverage(results: Results) -> str:
         given = stated / sum(p.start.size for p, _ in runs)
         return [f"{given:.0%}", f"{held / stated:.0%}" if stated else "–", f"{gains_held} of {gains}"]
 
+    def share_held(problem: Problem) -> float:
+        runs = [run["intervals"] for s in ("auto", "auto, 32 out") for run in results[key(problem.name, s)]]
+        held, stated = np.sum(runs, axis=0)
+        return held / stated if stated else 1.0
+
     smooth = [problem for problem in PROBLEMS if problem.optimum is not None]
     small = [problem for problem in smooth if problem.start.size <= 20]
     return table(
@@ -124,7 +116,7 @@ def coverage(results: Results) -> str:
             "intervals that hold the optimum",
             "improvement within its interval",
         ],
-        *([problem.name, *cells([problem])] for problem in smooth),
+        *([p.name, *cells([p])] for p in smooth if p not in small or p is min(small, key=share_held)),
         ["**all with up to 20 parameters**", *cells(small)],
     )
 

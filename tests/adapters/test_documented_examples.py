@@ -18,8 +18,8 @@ def test_the_integration_examples_find_their_optima():
     assert 0.1 < found["search"].best < 1
 
 
-def test_the_specs_on_the_methods_page_are_accepted():
-    assert [len(Optimizer(json.loads(spec)).ask()) for spec in blocks("docs/methods.md", "json")] == [1, 1]
+def test_the_spec_on_the_methods_page_is_accepted():
+    assert [len(Optimizer(json.loads(spec)).ask()) for spec in blocks("docs/methods.md", "json")] == [1]
 
 
 def test_every_option_is_on_the_methods_page():

@@ -60,6 +60,7 @@ def test_without_a_budget_the_assumed_length_is_said():
     "text",
     [
         "My tune\n" + FISHTEST,
+        "# name, value, min, max, c, r\n" + FISHTEST,
         "name,start,min,max,c_end,r_end\n" + FISHTEST,
         FISHTEST.replace(",", ";").replace(".", ","),
         FISHTEST.replace("56,", "56.3,"),

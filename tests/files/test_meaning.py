@@ -89,12 +89,12 @@ def as_xls(rows):
     "content",
     [
         "Factor,Start,Low level,High level\nheat,50,-20,90",
-        "Factor,Low (-1),Centre point (0),High (+1)\nheat,-20,50,90",
+        "Factor,Low （-1）,Centre point (0),High (+1)\nheat,-20,50,90",
         "Parametername;Startwert;Untergrenze;Obergrenze\nheat;50;-20;90",
         "No.,Knob,Initial guess,Lower limit,Upper limit,Why\n1,heat,50,-20,90,melts",
         *(
             f"Parameter;Start;Operating range\nheat;50;{cell}"
-            for cell in ("-20-90", "−20 to 90", "[-20, 90]", "-20..90")
+            for cell in ("-20-90", "−20 to 90", "[-20, 90]", "-20..90", "between -20 and 90")
         ),
         "Plan of 3 March\n\nname,start,min,max\nOven settings:\nheat,50,-20,90\n\nAuthor,Ann\n"
         "Note: keep dry, cool, dark, clean, safe",
@@ -342,7 +342,7 @@ def test_model_notices_swapped_digits_and_leaves_honest_readings_alone(bench):
         heat, nozzle = trial["params"].values()
         value = 58 + ((heat - 190) / 10) ** 2 + ((nozzle - 0.5) / 0.1) ** 2 + rng.gauss(0, 0.5) + typo
         reply = bench.http.post(
-            f"{bench.path}/tell?check=true", json={"results": [{"trial": trial["id"], "value": value}]}
+            f"{bench.path}/tell", json={"results": [{"trial": trial["id"], "value": value}], "check": True}
         )
         return ok(reply)["results"][0]["warnings"]
 

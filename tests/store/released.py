@@ -60,6 +60,11 @@ def leave_in_mid_flight(http, clock, method):
     study.post("pause")
     study.post("resume")
     http.patch(study.path, json={"budget": 150})
+    http.patch(
+        study.path, json={"parameters": [{"name": "rate", "max": 3}, {"name": "Ø y", "max_perturbation": 3}]}
+    )
+    confirming = study.post("confirm", count=4)["trials"]
+    study.post("tell", results=[{"trial": t["id"], **result_for(method, t["params"])} for t in confirming])
     held = ask_again(study)
     study.post("heartbeat", trials=[trial["id"] for trial in held], lease_seconds=1e6)
     return study

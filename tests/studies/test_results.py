@@ -10,6 +10,7 @@ from scipy import stats
 
 from spsa_client import Client
 from spsa_service import ConflictError, InvalidError, Optimizer
+from spsa_service.studies.rules.prediction import Shape
 from spsa_service.web import words
 from tests.support.api import Remote, bowl, ok, serving, spec
 from tests.support.servers import spsa
@@ -167,6 +168,22 @@ def test_shape_gives_the_true_leeway_and_history_ends_at_what_is_expected(http):
     assert [course[-1] for course in study.get("history")["expected"].values()] == list(
         status["expected"].values()
     )
+
+
+def test_leeway_ends_where_an_outcome_meets_its_limit_or_a_constraint_holds():
+    optimizer = Optimizer(
+        reactor(
+            outcomes=[{"name": "tar", "max": 70}], constraints=[{"terms": {TIME: 1}, "op": "<=", "value": 45}]
+        )
+    )
+    rng = np.random.default_rng(0)
+    while trials := optimizer.ask():
+        params = trials[0].params
+        optimizer.tell(
+            trials[0].id, harvest(params) + rng.normal(), outcomes={"tar": params[HEAT] + 0.1 * rng.normal()}
+        )
+    shape = Shape(optimizer._study)
+    assert [shape.slice(name).tolerance[1] for name in (HEAT, TIME)] == pytest.approx([70, 45], abs=0.5)
 
 
 class Tags(HTMLParser):

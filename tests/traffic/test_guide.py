@@ -6,7 +6,7 @@ from pathlib import Path
 
 from spsa_client import Client
 
-GUIDE = (Path(__file__).parents[2] / "docs" / "traffic-field-trial.md").read_text(encoding="utf-8")
+GUIDE = (Path(__file__).parents[2] / "docs" / "traffic.md").read_text(encoding="utf-8")
 
 
 def block(language):

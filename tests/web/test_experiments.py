@@ -20,10 +20,10 @@ def test_bound_is_revised_and_an_outcome_added(page, new_study):
         page.get_by_role("button", name="Save revision").click()
         expect(page.get_by_role("dialog")).to_have_count(0)
     expect(page.get_by_role("table", name="Revisions")).to_contain_text("x1: min none → 0.5")
-    expect(page.get_by_role("table", name="Outcomes")).to_contain_text("<b>waste</b>")
+    expect(page.get_by_role("region", name="What can I expect?")).to_contain_text("<b>waste</b>")
     for trial in study.ask(24):
         study.tell(trial, bowl(trial["params"]), outcomes={"<b>waste</b>": 9})
-    expect(page.get_by_role("table", name="Outcomes")).to_contain_text("not met")
+    expect(page.get_by_role("region", name="What can I expect?")).to_contain_text("not met")
 
 
 def save_at_the_bench(page, study, fields):

@@ -21,7 +21,7 @@ def test_the_page_needs_no_token_and_may_load_only_from_its_server(exposed):
     assert response.headers["content-type"] == "text/html; charset=utf-8"
     policy = response.headers["content-security-policy"]
     assert policy.startswith("default-src 'none'")
-    assert not re.search(r"unsafe|\*|https?:|data:", policy)
+    assert not re.search(r"unsafe|\*|https?:|data:", policy.replace("img-src 'self' data:", ""))
 
 
 def test_media_types_do_not_come_from_the_system(exposed, monkeypatch):

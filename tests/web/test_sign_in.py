@@ -39,9 +39,9 @@ def sign_in(page, secret):
 @pytest.mark.parametrize(
     ("role", "controls"),
     [
-        ("viewer", ["Download"]),
-        ("worker", ["Measure", "Run sheets", "Download"]),
-        ("admin", ["Measure", "Pause", "Set budget", "Revise", "Run sheets", "Download"]),
+        ("viewer", ["Report", "Download"]),
+        ("worker", ["Measure", "Run sheets", "Report", "Download"]),
+        ("admin", ["Measure", "Pause", "Set budget", "Revise", "Run sheets", "Report", "Download"]),
     ],
 )
 def test_a_role_sees_only_the_controls_it_may_use(page, locked, role, controls):

@@ -33,7 +33,7 @@ def test_the_page_shows_the_estimate_with_its_plots_and_workers(page, new_study)
     expect(card(page, "Open trials").get_by_role("row").last).to_contain_text("rig-7")
     expect(card(page, "Open trials")).to_contain_text("in 3 days")
     page.get_by_role("group", name="Readings by trial").press("End")
-    expect(card(page, "Readings")).to_contain_text("Trial 80: reading")
+    expect(card(page, "Progress")).to_contain_text("Trial 80: reading")
 
 
 @pytest.mark.parametrize("device", ["page", "phone"])
@@ -51,7 +51,7 @@ def test_names_stay_text_and_wild_readings_break_nothing(request, new_study, ser
     page.get_by_role("link", name=study.name, exact=True).click()
     expect(page.get_by_role("heading", level=1)).to_have_text(study.name)
     expect(page.locator("figcaption span")).to_have_text(names)
-    expect(card(page, "Readings")).to_contain_text("2 off the scale")
+    expect(card(page, "Progress")).to_contain_text("2 off the scale")
     expect(card(page, "Open trials")).to_contain_text(MARKUP)
     assert page.locator("main img, main script").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") == page.viewport_size["width"]
@@ -103,7 +103,9 @@ def test_values_can_be_corrected_and_retracted_and_trials_released(page, new_stu
     press(page, newest["id"])
     page.get_by_label("Reading", exact=True).fill("0,75")
     press(page, "Save correction")
-    expect(page.get_by_role("row").filter(has_text=newest["id"])).to_contain_text("0.75corrected")
+    expect(page.get_by_role("row").filter(has_text=newest["id"])).to_contain_text(
+        re.compile(r"0\.75.*corrected")
+    )
     page.get_by_label("Trial id").fill(oldest["id"])
     page.keyboard.press("Enter")
     page.get_by_label("Retract the value").check()
@@ -127,7 +129,7 @@ def test_live_updates_keep_the_focus_and_typed_text(page, new_study):
     page.clock.run_for(3000)
     expect(page.get_by_text("20 measurements, no budget")).to_be_visible()
     page.get_by_role("group", name="Readings by trial").hover()
-    expect(card(page, "Readings")).to_contain_text("Trial 1")
+    expect(card(page, "Progress")).to_contain_text("Trial 1")
     expect(row).to_be_focused()
     expect(page.get_by_label("Trial id")).to_have_value("t1")
     page.get_by_label("Trial id").focus()

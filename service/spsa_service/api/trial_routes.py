@@ -27,17 +27,9 @@ async def ask(request: Request, name: StudyPath, body: Ask | None = None, key: I
 
 
 @routes.post(f"{_STUDY}/tell", response_model=d.TellReply, openapi_extra=needs("worker"))
-async def tell(
-    request: Request,
-    name: StudyPath,
-    body: Tell,
-    key: IdempotencyKey = None,
-    check: Annotated[
-        bool, Query(description="Give each result `warnings` if it looks like a typo. Slower.")
-    ] = False,
-) -> Json:
+async def tell(request: Request, name: StudyPath, body: Tell, key: IdempotencyKey = None) -> Json:
     """Report results, all or nothing. They are stored before the reply, and safe to send again."""
-    reply = await services(request).queues.submit(name, commands.tell(body, key, check=check))
+    reply = await services(request).queues.submit(name, commands.tell(body, key))
     metrics = services(request).metrics
     for result, receipt in zip(body.results, reply["results"], strict=True):
         failed = result.failed is not None and receipt["outcome"] == "accepted"

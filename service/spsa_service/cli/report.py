@@ -24,7 +24,7 @@ def show(study: Document) -> None:
     out.print(", ".join(counts), end="\n\n")
     if lead := [*filter(None, [words.headline(study)]), *words.outcome_lines(study)]:
         out.print("\n".join(map(plain, lead)), style="bold", soft_wrap=True)
-        out.print("Expected at this setting, with 90% intervals in brackets:", end="\n\n")
+        out.print("That is expected at this setting; brackets hold 90% intervals.", end="\n\n")
     out.print(_estimate(study))
     if (hidden := len(study["parameters"]) - _SHOWN_PARAMETERS) > 0:
         out.print(f"and {hidden} more parameters; --json prints them all")
@@ -64,7 +64,7 @@ def _row(study: Document, parameter: Document, shares: Document) -> dict[str, st
 def _findings(study: Document) -> list[str]:
     lines = []
     if gain := study["improvement"]:
-        lines.append(f"Improvement over the start: {words.figure_text(gain, words.objective(study)[1])}")
+        lines.append(f"Improvement over the start: {words.figure_text(gain, words.gain_unit(study))}")
     if confirmed := words.confirmation(study):
         lines.append(f"Confirmation: {confirmed}")
     if study["noise"] is not None:

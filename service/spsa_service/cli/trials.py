@@ -126,7 +126,7 @@ def tell(
     result |= {"trial": trial, "failed": failed, "measured_at": measured_at, "note": note}
     client = connect(url, token)
     reply = client.request(
-        "POST", f"{client.study(name).path}/tell", params={"check": True}, json={"results": [result]}
+        "POST", f"{client.study(name).path}/tell", json={"results": [result], "check": True}
     ).json()
     say("{trial}: {outcome}".format_map(receipt := reply["results"][0]))
     for warning in receipt.get("warnings", ()):

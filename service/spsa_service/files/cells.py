@@ -48,7 +48,9 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u202a\u202c\u2060\ufeff"
 # Where the list separator is a semicolon, a spreadsheet starts a new cell after each one.
 _FORMULA_START = re.compile(r"(?:^|(?<=;))(?=['\"\s]{0,100}[=+\-@])")
 _GUARD = re.compile(r"(?:^|(?<=;))'(?=['\"\s]{0,100}[=+\-@])")
-_NUMBER_LIKE = re.compile(r"(?:[<>≤≥~≈±=\[('$€£] ?|(?i:from|up to|approx\.?|ca\.?) ){0,2}[-+−–]? ?[.,]?\d")
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
+_BEFORE_A_NUMBER = r"from|up to|between|at most|at least|min|max|about|approx|ca"
+_NUMBER_LIKE = re.compile(rf"(?:[<>≤≥~≈±=\[('$€£] ?|(?i:{_BEFORE_A_NUMBER})\.? ){{0,2}}[-+−–]? ?[.,]?\d")
 _NOTHING = frozenset(["", "-", "--", "–", "—", "na", "n/a", "n.a.", "#n/a", "none", "null", "\\n"])
 
 
@@ -93,5 +95,7 @@ def keyword(text: str) -> str:
 
 def without_unit(heading: str) -> tuple[str, str | None]:
     """`Temperature [°C]` or `Temperature (°C)`, taken apart."""
-    match = re.fullmatch(r"(.{1,250}?) ?(?:\[([^][]{1,40})\]|\(([^()]{1,40})\))", heading)
+    match = re.fullmatch(
+        r"(.{1,250}?) ?(?:\[([^][]{1,40})\]|\(([^()]{1,40})\))", heading.translate(_WIDE_BRACKETS)
+    )
     return (match[1], (match[2] or match[3]).strip()) if match else (heading, None)

@@ -55,7 +55,7 @@ class ParameterTable:
         *others, last = parameters
         key = "start" if "start" in last else "max"
         is_sum = math.isclose(last[key], sum(other.get(key, 0) for other in others), rel_tol=1e-3)
-        if len(others) > 1 and is_sum and total_label(row := self.table.rows[-1]) is not None:
+        if others and is_sum and total_label(row := self.table.rows[-1]) is not None:
             raise InvalidError(
                 f"{self.table.where(row)}: {shown(last['name'])} adds up the rows above it; remove it, or "
                 "move it up if it is a parameter"

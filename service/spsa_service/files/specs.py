@@ -1,5 +1,6 @@
 """Any file that describes a study, as a spec."""
 
+import re
 from pathlib import PureWindowsPath
 from typing import Any
 
@@ -41,9 +42,19 @@ def _document(upload: Upload, suffix: str) -> dict[str, Any] | None:
     return None if kind is None else documents.load(kind, content)
 
 
+def _uncommented_score(headings: list[str]) -> int:
+    """Above chess lines, a comment that names their fields is no header."""
+    return 0 if re.match(r"(#|//) *\w", headings[0]) else parameter_columns.header_score(headings)
+
+
 def _table(upload: Upload, overrides: dict[str, Any]) -> dict[str, Any]:
     layouts = Layouts(upload, limits.PARAMETERS, f"{limits.PARAMETERS} parameters")
-    table = layouts.table(parameter_columns.header_score) or chess.find_lines(layouts) or layouts.any_table()
+    table = (
+        layouts.table(_uncommented_score)
+        or chess.find_lines(layouts)
+        or layouts.table(parameter_columns.header_score)
+        or layouts.any_table()
+    )
     if table is None:
         raise InvalidError(
             "found no parameters. A table needs a header row with the column 'name', and 'start' or 'min' "

@@ -137,15 +137,15 @@ class Table:
             ColumnPreview(
                 heading=self._unique_label(at),
                 role=roles.get(at) or self.told.get(at),
-                cells=[
-                    f"{as_text(cell):.40}"
-                    for cell in cells[:_SHOWN_CELLS]
-                    if not isinstance(cell, Unreadable)
-                ],
+                cells=[_previewed(row.at(at)) for row in self.rows[:_SHOWN_CELLS]],
             )
             for at in self._span[:_SHOWN_COLUMNS]
-            if (cells := self.sample(at)) or at in roles
+            if self.sample(at) or at in roles
         ]
+
+
+def _previewed(cell: Cell) -> str:
+    return "?" if isinstance(cell, Unreadable) else as_text(cell)[:40]
 
 
 def each_row(rows: Iterable[Row], read: Callable[[Row], T]) -> list[T]:

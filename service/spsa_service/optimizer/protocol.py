@@ -129,6 +129,9 @@ class Surface(Protocol):
     def predict(self, points: Matrix) -> Matrix:
         """(n, 3): the mean loss at each point, and its interval. NaN where the readings say nothing."""
 
+    def excess(self, points: Matrix) -> Vector:
+        """0 where the outcomes meet their limits as surely as an estimate must, and else more."""
+
     def left_out(self) -> Matrix:
         """(n, 2): each reading kept, and what the others predict for it."""
 

@@ -39,9 +39,9 @@ def confirm(request: Confirm, key: str | None = None) -> Command[d.AskReply]:
     return Command(run, key)
 
 
-def tell(request: Tell, key: str | None = None, *, check: bool = False) -> Command[d.TellReply]:
+def tell(request: Tell, key: str | None = None) -> Command[d.TellReply]:
     def run(tx: Transaction) -> d.TellReply:
-        doubts = Doubts(tx) if check else None
+        doubts = Doubts(tx) if request.check else None
         outcomes = accept(tx, request.results)
         reply: d.TellReply = {
             "results": [{"trial": tx.id_of(number), "outcome": outcome} for number, outcome in outcomes],

@@ -38,6 +38,11 @@ def objective(study: Document) -> tuple[str, str | None]:
     return given.get("name", "reading"), given.get("unit")
 
 
+def gain_unit(study: Document) -> str | None:
+    """A gain of 37% would be read as relative."""
+    return "points" if (unit := objective(study)[1]) == "%" else unit
+
+
 def headline(study: Document) -> str | None:
     """Such as `yield about 88% (86 to 90), from 54%`."""
     (name, unit), expected, gain = objective(study), study.get("expected"), study["improvement"]
@@ -77,7 +82,7 @@ def confirmation(study: Document) -> str | None:
         return None
     pairs = f"{found['pairs']} {'match' if study['spec'].get('comparison') else 'pair'}"
     pairs += "" if found["pairs"] == 1 else "es" if pairs.endswith("h") else "s"
-    text = f"a gain of {figure_text(found, objective(study)[1])} over the start, measured in {pairs}"
+    text = f"a gain of {figure_text(found, gain_unit(study))} over the start, measured in {pairs}"
     if found["low"] is None or found["low"] <= 0 <= found["high"]:
         text += ", which could be chance"
     return text if found["current"] else f"{text}. That was of an earlier recommendation"
@@ -97,9 +102,9 @@ def setting_texts(study: Document, parameter: Document) -> tuple[str, str]:
 
 
 def tolerance(parameter: Document, estimate: float, ends: tuple[float | None, float | None]) -> str:
-    """How far a parameter can move before it costs a noticeable amount."""
+    """How far a parameter can move before it costs a noticeable amount, or meets a limit."""
     fine = (
-        min((abs(end - estimate) for end in ends if end is not None), default=0) / 5
+        max((abs(end - estimate) for end in ends if end is not None), default=0) / 10
         or parameter["step"] / 100
     )
     if parameter["type"] == "int":

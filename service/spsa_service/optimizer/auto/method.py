@@ -108,7 +108,7 @@ class Auto:
         return report.report(state.findings, state.data.rows, self._space.names, self._outcomes)
 
     def surface(self, state: State) -> Surface | None:
-        return FittedSurface.of(state, self._space)
+        return FittedSurface.of(state, self._space, self._outcomes)
 
     def hessian(self, state: State) -> Matrix | None:
         return state.findings.hessian

@@ -1,5 +1,6 @@
 """The fitted loss at any setting, for plots and for checking readings. It says nothing far from the data."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +9,9 @@ from scipy.linalg import solve_triangular
 from spsa_service.optimizer.auto import constants as c
 from spsa_service.optimizer.auto.intervals import expected_at
 from spsa_service.optimizer.auto.model import LocalModel, fit
+from spsa_service.optimizer.auto.outcomes import Outcomes
 from spsa_service.optimizer.auto.update import State, absorbed
-from spsa_service.optimizer.protocol import Matrix
+from spsa_service.optimizer.protocol import Matrix, Outcome, Vector
 from spsa_service.optimizer.space import Space
 
 _AT_ONCE = 256  # points, whose covariance is formed whole
@@ -19,15 +21,17 @@ _PAST_THE_DATA = 0.1  # share of each parameter's measured range
 @dataclass(frozen=True)
 class FittedSurface:
     model: LocalModel
+    outcomes: Outcomes
 
     @classmethod
-    def of(cls, state: State, space: Space) -> "FittedSurface | None":
+    def of(cls, state: State, space: Space, wanted: Sequence[Outcome]) -> "FittedSurface | None":
         state = absorbed(state, space) if state.pending else state
         rows = state.data.rows[~state.data.rows.lost]
         if len(rows) < c.FEWEST_TO_REPORT or rows.value.min() == rows.value.max():
             return None
         try:
-            return cls(fit(rows, state.model_center, state.frame, state.hyper))
+            outcomes = Outcomes.fitted(wanted, rows, state.estimate, state.frame, state.outcome_hypers)
+            return cls(fit(rows, state.model_center, state.frame, state.hyper), outcomes)
         except np.linalg.LinAlgError:
             return None
 
@@ -47,6 +51,9 @@ class FittedSurface:
                 found[some] = expected_at(self.model, points[some])
             found[~(found[:, 2] - found[:, 1] < np.ptp(self.model.rows.value))] = np.nan
         return found
+
+    def excess(self, points: Matrix) -> Vector:
+        return self.outcomes.violation(points) if self.outcomes.all_limits else np.zeros(len(points))
 
     def left_out(self) -> Matrix:
         """By Rasmussen and Williams (2006), eq. 5.12."""

@@ -4,9 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spsa_service.optimizer.protocol import Matrix, Vector
 from spsa_service.studies.rules.measurements import setting
+from spsa_service.studies.rules.plan import Plan
 from spsa_service.studies.rules.state import Study
 from spsa_service.studies.rules.views import finite
 from spsa_service.studies.schema import replies as d
@@ -32,14 +34,19 @@ def _expected(study: Study, points: Matrix) -> Matrix:
         return found
     space, estimate = plan.space, study.estimate()
     fixed = np.setdiff1d(np.arange(len(plan.names)), space.free)
-    known = (points[:, fixed] == estimate[fixed]).all(axis=1)
     # No trial breaks a constraint, so the data say nothing of such a setting.
-    for constraint in space.constraints:
-        terms = points[:, [plan.index[name] for name in constraint.terms]] * list(constraint.terms.values())
-        total, slack = terms.sum(axis=1), 1e-6 * np.abs(terms).sum(axis=1)
-        known &= (total >= constraint.low - slack) & (total <= constraint.high + slack)
+    known = (points[:, fixed] == estimate[fixed]).all(axis=1) & _keep_constraints(plan, points)
     found[known] = surface.predict(space.coordinates(points[known]))
     return found if plan.sign > 0 else -found[:, [0, 2, 1]]
+
+
+def _keep_constraints(plan: Plan, points: Matrix) -> NDArray[np.bool_]:
+    kept = np.ones(len(points), dtype=bool)
+    for constraint in plan.space.constraints:
+        terms = points[:, [plan.index[name] for name in constraint.terms]] * list(constraint.terms.values())
+        total, slack = terms.sum(axis=1), 1e-6 * np.abs(terms).sum(axis=1)
+        kept &= (total >= constraint.low - slack) & (total <= constraint.high + slack)
+    return kept
 
 
 @dataclass(frozen=True)
@@ -49,7 +56,7 @@ class Slice:
     name: str
     x: Vector
     expected: Matrix
-    tolerance: tuple[float | None, float | None]  # where it has cost a noticeable amount; None if not seen
+    tolerance: tuple[float | None, float | None]  # where it costs too much or meets a limit; None if not seen
 
 
 class Shape:
@@ -75,33 +82,37 @@ class Shape:
         low, high = (float(end) for end in ends)
         return np.asarray((np.geomspace if space.axes[index].log else np.linspace)(low, high, count))
 
-    def _at(self, settings: Mapping[str, Vector]) -> Matrix:
+    def _points(self, settings: Mapping[str, Vector]) -> Matrix:
         points = np.tile(self.estimate, (len(next(iter(settings.values()))), 1))
         for name, values in settings.items():
             points[:, self._plan.index[name]] = values
-        return _expected(self._study, points)
+        return points
 
     def slice(self, name: str) -> Slice | None:
         if self._surface is None or name not in self.by_importance:
             return None
         here = self.estimate[self._plan.index[name]]
         x = np.union1d(self._span(name, _SLICE_POINTS), [here])
-        expected = self._at({name: x})
+        expected = _expected(self._study, self._points({name: x}))
         if np.isfinite(expected[:, 0]).sum() < 3:
             return None
         at = int(np.searchsorted(x, here))
-        sides = (self._tolerance(name, x[side], expected[side, 0]) for side in (np.s_[at::-1], np.s_[at:]))
+        sides = (self._tolerance(name, x[side]) for side in (np.s_[at::-1], np.s_[at:]))
         return Slice(name, x, expected, (next(sides), next(sides)))
 
-    def _tolerance(self, name: str, x: Vector, readings: Vector) -> float | None:
+    def _tolerance(self, name: str, x: Vector) -> float | None:
         """Going out from the estimate, which is first. The crossing is then sought on a finer grid."""
-        best = readings[0]
+        assert self._surface is not None
         for _ in range(2):
-            within = self._plan.sign * (readings - best) < (self.noticeable or np.inf)
-            if within.all() or np.isnan(readings[past := int(np.argmin(within))]) or not past:
+            points = np.vstack([self.estimate, self._points({name: x})])
+            losses = self._plan.sign * _expected(self._study, points)[:, 0]
+            excess = self._surface.excess(self._plan.space.coordinates(points))
+            ends = (losses - losses[0] >= (self.noticeable or np.inf)) | (excess > excess[0] + 1e-9)
+            ends = (ends | ~_keep_constraints(self._plan, points))[1:]
+            past = int(np.argmax(ends | np.isnan(losses[1:])))
+            if not (past and ends[past]):
                 return None
             x = np.linspace(x[past - 1], x[past], _SLICE_POINTS)
-            readings = self._at({name: x})[:, 0]
         return float(x[0])
 
     def grid(self, across: str, up: str) -> tuple[Vector, Vector, Matrix] | None:
@@ -110,7 +121,9 @@ class Shape:
             return None
         x, y = self._span(across, _GRID_POINTS), self._span(up, _GRID_POINTS)
         columns, rows = np.meshgrid(x, y)
-        readings = self._at({across: columns.ravel(), up: rows.ravel()})[:, 0].reshape(rows.shape)
+        readings = _expected(self._study, self._points({across: columns.ravel(), up: rows.ravel()}))[
+            :, 0
+        ].reshape(rows.shape)
         return (
             (x, y, readings)
             if np.isfinite(readings).sum() > _GRID_POINTS and np.ptp(x) and np.ptp(y)

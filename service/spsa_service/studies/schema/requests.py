@@ -141,6 +141,9 @@ class Result(Observed):
 class Tell(Input):
     results: list[Result] = Field(max_length=limits.BATCH)
     ask: Ask | None = Field(None, description="Ask in the same request. The reply is under `next`.")
+    check: Flag | None = Field(
+        None, description="Give each result `warnings` if it looks like a typo. Slower."
+    )
 
 
 class Release(Input):

@@ -60,7 +60,7 @@ function errands(name, read, write) {
     const { trial: id, value = null, failed, released, covariates } = sending;
     const reply = released
       ? await call("POST", "/release", { json: { trials: [id] } })
-      : await call("POST", "/tell?check=true", { json: { results: [sending] } });
+      : await call("POST", "/tell", { json: { results: [sending], check: true } });
     if (read().sending?.trial !== id) return;
     const outcome = released ? "released" : failed ? "failed" : "saved";
     write({

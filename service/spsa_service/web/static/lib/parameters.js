@@ -8,6 +8,8 @@ export const own = (table, name) => (table && Object.hasOwn(table, name) ? table
 export const isFixed = ({ min, max }) => min !== null && min === max;
 export const outcomesOf = (study) => study.spec.outcomes ?? [];
 export const objectiveOf = (study) => study.spec.objective ?? { name: "reading" };
+/** A gain of 37% would be read as relative. */
+export const gainUnit = (study) => objectiveOf(study).unit?.replace(/^%$/, "points");
 export const hasTrialsToLend = (study) => study.status === "running" || study.queued_confirmations > 0;
 export const needsGradient = (study) => ["sg", "2sg"].includes(study.method);
 

@@ -25,7 +25,7 @@ const METHODS = {
   "2sg": "2sg: second order, from measured gradients",
   sg: "sg: from measured gradients",
 };
-const PARAMETER_FIELDS = { name: "Name", unit: "Unit", min: "Lowest", max: "Highest", start: "Today", resolution: "In steps of" };
+const PARAMETER_FIELDS = { name: "Name", unit: "Unit", min: "Lowest", max: "Highest", start: "Today", resolution: "Resolution" };
 const OUTCOME_FIELDS = { name: "Name", unit: "Unit", min: "At least", max: "At most" };
 const PREVIEWED_ROWS = 100;
 const TYPING_MILLISECONDS = 400;
@@ -115,7 +115,7 @@ function Preview({ spec: { parameters, constraints = [] } }) {
 
 const header = (text) => text.trim().split("\n")[0];
 
-function budgetAdvice(size) {
+function budgetAdvice(size = 0) {
   const advice = `With ${counted(size, "parameter")}, about ${count(10 * (size + 1))} finds most of a large gain. Plan ${count(30 * (size + 1))} or more if repeats differ by a third of the gain you hope for.`;
   return `${size ? advice : "How many measurements you can afford."} It can be raised later.`;
 }
@@ -125,7 +125,7 @@ function Source({ form: { text, file, hints, rows }, change }) {
     return html`
       <${Rows} noun="Parameter" fields=${PARAMETER_FIELDS} rows=${rows} onChange=${(next) => change({ rows: next })} />
       <p class="note">
-        Each needs its lowest and highest safe values, or else today's. “In steps of” is how finely you can set it,
+        Each needs its lowest and highest safe values, or else today's. The resolution is how finely you can set it,
         such as 0.5, or 1 for whole numbers; it may stay empty.
       </p>
     `;

@@ -3,7 +3,7 @@
 import { randomKey, request, studyPath } from "../lib/api.js";
 import { useMay } from "../lib/caller.js";
 import { counted, figureText, roundTo, exact, warranted, withUnit } from "../lib/format.js";
-import { limitsText, objectiveOf, outcomesOf, own } from "../lib/parameters.js";
+import { gainUnit, limitsText, objectiveOf, outcomesOf, own } from "../lib/parameters.js";
 import { html, useRef, useState } from "../lib/ui.js";
 import { Button, Card } from "../parts/common.js";
 import { FormDialog } from "../parts/dialog.js";
@@ -70,10 +70,10 @@ export function Confirmation({ study, onChanged }) {
   const [may, queued] = [useMay(), study.queued_confirmations];
   const moved = study.parameters.some(({ name, start }) => own(study.estimate, name) !== start);
   if (!moved && !study.confirmation) return null;
-  const [tone, answer, detail] = verdict(study, objectiveOf(study).unit);
+  const [tone, answer, detail] = verdict(study, gainUnit(study));
   return html`
     <${Card} title="Is it confirmed?" kind="answer ${tone}">
-      <div class="row spread">
+      <div class="heading">
         <p class="headline">${answer}</p>
         ${may.steer && moved && !queued && html`<${Button} onClick=${() => setOpen(true)}>Confirm<//>`}
       </div>

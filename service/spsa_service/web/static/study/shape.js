@@ -3,7 +3,7 @@
 import { studyPath, withQuery } from "../lib/api.js";
 import { significant, withUnit } from "../lib/format.js";
 import { useLive, useOnScreen } from "../lib/hooks.js";
-import { isFixed, objectiveOf } from "../lib/parameters.js";
+import { gainUnit, isFixed } from "../lib/parameters.js";
 import { html, useRef, useState } from "../lib/ui.js";
 import { Card, Problem } from "../parts/common.js";
 
@@ -37,7 +37,7 @@ function Contour({ names, contour, pair, onPair }) {
 
 function Plots({ study, shape, pair, onPair }) {
   const names = study.parameters.filter((each) => !isFixed(each)).map(({ name }) => name);
-  const cost = shape.noticeable && withUnit(significant(shape.noticeable, 2), objectiveOf(study).unit);
+  const cost = shape.noticeable && withUnit(significant(shape.noticeable, 2), gainUnit(study));
   return html`
     <div class="slices">
       ${shape.slices.map(
@@ -51,7 +51,7 @@ function Plots({ study, shape, pair, onPair }) {
     </div>
     <p class="note">
       Each parameter alone, with the others as recommended and a 90% band. The dot is the recommendation.
-      ${cost && ` Within the green leeway, moving it should cost less than ${cost}.`} Nothing is drawn where the data say nothing.
+      ${cost && ` Within the green leeway, moving it should cost less than ${cost} and break no limit.`} Nothing is drawn where the data say nothing.
     </p>
     <div class="slices pair-of-plots">
       ${names.length > 1 && html`<${Contour} contour=${shape.contour} ...${{ names, pair, onPair }} />`}

@@ -1,7 +1,7 @@
 // The study's answers in plain words. Each is `{tone, headline, details}`, and claims only what the document shows.
 
 import { counted, listed, sentence, shortened, significant, stopped, withUnit } from "../lib/format.js";
-import { objectiveOf, stepsBetween } from "../lib/parameters.js";
+import { gainUnit, stepsBetween } from "../lib/parameters.js";
 
 const verdict = (tone, headline, ...details) => ({ tone, headline, details: details.filter(Boolean) });
 const warned = (study, code) => study.warnings.some((warning) => warning.code === code);
@@ -21,7 +21,7 @@ export function howMuchBetter(study) {
   const { value, low, high } = study.improvement;
   const [better, worse] = study.direction === "maximize" ? ["higher", "lower"] : ["lower", "higher"];
   const size = (gain) => significant(Math.abs(gain));
-  const change = (gain) => `${withUnit(size(gain), objectiveOf(study).unit)} ${gain < 0 ? worse : better}`;
+  const change = (gain) => `${withUnit(size(gain), gainUnit(study))} ${gain < 0 ? worse : better}`;
   if (low === null || high === null) {
     if (value === 0) return verdict("plain", "No gain yet");
     return verdict(
