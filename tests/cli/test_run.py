@@ -192,7 +192,7 @@ def test_pattern_json_and_error_bars_choose_the_result():
         "metadata": {"seconds": 3},
     }
     assert measure("print('2 +/- 0.5')", method="auto") == {"value": 2, "standard_error": 0.5}
-    assert measure("print('2 +/- 0.5')") == 2
+    assert measure("print('2 +/- 0.5')") == measure("""print('{"failed": 0, "loss": 2}')""") == 2
     with pytest.raises(InvalidError, match="--pattern"):
         measure("", pattern="(")
 

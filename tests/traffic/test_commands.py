@@ -90,12 +90,12 @@ def test_the_responsive_command_writes_its_weights(server, tmp_path):
 
 def test_a_limit_on_the_worst_approach_is_measured_and_judged(server, tmp_path, capsys):
     words = ["--url", server.url, "--out", tmp_path, "--held-out", 1, "--end", 120, "--seed", 41]
-    command("retime", *words, "--budget", 4, "--max-approach-delay", 0.01)
-    assert "OVER the limit of 0.01" in capsys.readouterr().out
+    command("retime", *words, "--budget", 4, "--max-approach-delay", 1)
+    assert "OVER the limit of 1" in capsys.readouterr().out
     with server.client() as client:
         study = client.study(client.studies()[-1]["name"])
-        assert all(trial["outcomes"]["worst approach"] > 0.01 for trial in study.records())
-        assert study.status()["spec"]["outcomes"][0]["max"] == 0.01
+        assert all(trial["outcomes"]["worst approach"] > 1 for trial in study.records())
+        assert study.status()["spec"]["outcomes"][0]["max"] == 1
 
 
 def test_the_printed_spec_is_a_study(tmp_path, capsys):

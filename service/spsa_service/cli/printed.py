@@ -29,10 +29,12 @@ _EXTRAS = {"standard_error", "outcomes", "params", "against", "covariates", "mea
 _TERMINAL_CODES = re.compile(r"\x1b(?:\[[0-?]*[ -/]*[@-~]|\][^\x07\x1b]*(?:\x07|\x1b\\)|[ -/]*[0-~])")
 _GROUPED = re.compile(r"(?<![\w.,'’])\d{1,3}(?:['’_\xa0\u2009\u202f]\d{3})+(?!\d)")
 # 2.5 ± 0.1, 2.5 ms +/- 0.1 ms, and (2.5 ± 0.1)e-3 with its power.
-_ERROR_BAR = re.compile(r"\s*(?P<unit>[^\s\d±+]{0,8})\s*\(?\s*(?:±|\+/-|\+/−|\+-(?= )|\\pm)\s*")
-_SHARED_POWER = re.compile(r"\(([-+]?[\d.,]+) ?(?:±|\+/-) ?([\d.,]+)\)([eE][-+]?\d+)")
+_ERROR_BAR = re.compile(r"\s*+(?P<unit>[^\s\d±(]{0,8})\s*+\(?\s*+±\s*+")
+_PLUS_MINUS = re.compile(r"\+/?-|\\pm")
+_SUPERSCRIPT, _PLAIN = re.compile("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+"), str.maketrans("−⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "--0123456789")
+_SHARED_POWER = re.compile(r"\(([-+]?[\d.,]+) ?± ?([\d.,]+)\)([eE][-+]?\d+)")
 _LAST_DIGITS = re.compile(r"(?<![\w.])(\d+\.(\d+))\((\d{1,3})\)([eE][-+]?\d+)?")
-_TIMES_TEN = re.compile(r"(?<=\d) ?[x×*·] ?10 ?(?:\^|\*\*)\(?([-+]?\d+)\)?")
+_TIMES_TEN = re.compile(r"(?<=[\d)]) ?[x×*·] ?10 ?(?:\^|\*\*)\(?([-+]?\d+)\)?")
 # All that has digits but is no reading comes first, so that no part of it is taken for one.
 _TOKEN = re.compile(
     r"""
@@ -64,12 +66,18 @@ def result_fields(text: str) -> dict[str, Any] | None:
     """A line of JSON with a result's reading, if no number follows it. Other keys become its metadata."""
     for line in reversed(text.splitlines()):
         with suppress(ValueError, RecursionError):
-            if isinstance(fields := json.loads(line), dict) and fields.keys() & _READINGS:
+            if isinstance(fields := json.loads(line), dict) and _has_reading(fields):
                 own = {key: fields.pop(key) for key in fields.keys() & (_READINGS | _EXTRAS)}
+                own = {key: each for key, each in own.items() if key != "failed" or isinstance(each, str)}
                 return {"metadata": fields} | own if fields else own
         if _tokens(_plain(line)):
             return None
     return None
+
+
+def _has_reading(fields: dict[str, Any]) -> bool:
+    """A number under `failed` is a count of something else."""
+    return bool(fields.keys() & (_READINGS - {"failed"})) or isinstance(fields.get("failed"), str)
 
 
 def matched(text: str, pattern: re.Pattern[str], count: int) -> list[tuple[str, str]]:
@@ -95,7 +103,8 @@ def last_numbers(pieces: Sequence[tuple[str, str]], count: int, mark: DecimalMar
 
 def _plain(line: str) -> str:
     """With each number in a form that the tokens know."""
-    line = _GROUPED.sub(lambda match: re.sub(r"\D", "", match[0]), line.replace("−", "-"))
+    line = _PLUS_MINUS.sub("±", _SUPERSCRIPT.sub(r"^\g<0>", line).translate(_PLAIN))
+    line = _GROUPED.sub(lambda match: re.sub(r"\D", "", match[0]), line)
     line = _SHARED_POWER.sub(r"\1\3 ± \2\3", _TIMES_TEN.sub(r"e\1", line))
     return _LAST_DIGITS.sub(
         lambda m: f"{m[1]}{m[4] or ''} ± {m[3]}e{int((m[4] or 'e0')[1:]) - len(m[2])}", line

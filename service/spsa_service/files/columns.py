@@ -132,10 +132,8 @@ class Headings:
                 else self._meaning(role, True)
             )
             if meaning is None:
-                roles = listed(table.upload.roles[1:-8], 8)
-                raise InvalidError(
-                    f"column: {shown(role)} is no role; give value, {IGNORE} or one of {roles}"
-                )
+                roles = listed(table.upload.roles, 12)
+                raise InvalidError(f"column: {shown(role)} is no role; give {IGNORE}, or one of {roles}")
             if meaning == _VALUE and _VALUE in columns.found:
                 meaning = Meaning("value", table.label(column))
             columns.add(table, meaning, column)
