@@ -146,7 +146,8 @@ def _plot_trials(results: Results, path: Path, window: int = 20) -> None:
     colours = dict(zip(METHODS, (plots.NEW, "#d95f02", "#7b3294"), strict=True))
     for axes, (case, (title, untuned)) in zip(figure.subplots(1, 3), _PANELS.items(), strict=True):
         for method, colour in colours.items():
-            runs = [record["trials"] for record in results.runs(case, method).values()]
+            if not (runs := [record["trials"] for record in results.runs(case, method).values()]):
+                continue
             ends = range(window, min(map(len, runs)) + 1)
             course = [median(fmean(trials[end - window : end]) for trials in runs) for end in ends]
             axes.plot(ends, course, color=colour, label=_NAMES[method].strip("`"))

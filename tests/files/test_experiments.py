@@ -56,7 +56,7 @@ def test_commands_revise_tell_and_run_with_outcomes(server):
         assert changes.splitlines() == ["x0: max none → 3", "outcomes: waste ≤ 2"]
         run("tell", study.name, study.ask()[0].id, "1", "--outcome", "waste=0.5", "--standard-error", "0.1")
         line = json.dumps({"value": 1, "standard_error": 0.1, "outcomes": {"waste": 0.5}})
-        assert "Expected waste: not known yet, max 2" in run(
+        assert "waste not known yet; must be at most 2" in run(
             "run", study.name, "--", sys.executable, "-c", f"print({line!r})"
         )
         assert [(each["standard_error"], each["outcomes"]) for each in study.records()] == [

@@ -24,7 +24,7 @@ def show(study: Document) -> None:
     out.print(", ".join(counts), end="\n\n")
     if lead := [*filter(None, [words.headline(study)]), *words.outcome_lines(study)]:
         out.print("\n".join(map(plain, lead)), style="bold", soft_wrap=True)
-        out.print("That is expected at this setting; brackets hold 90% intervals.", end="\n\n")
+        out.print("Brackets hold 90% intervals. The setting:", end="\n\n")
     out.print(_estimate(study))
     if (hidden := len(study["parameters"]) - _SHOWN_PARAMETERS) > 0:
         out.print(f"and {hidden} more parameters; --json prints them all")
