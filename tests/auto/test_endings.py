@@ -71,3 +71,14 @@ def test_correction_refits_from_the_data_at_a_cost_that_history_does_not_raise(m
     assert bowl(vector(optimizer.estimate)) < 1e-4
     assert optimizer.describe()["noise"] == pytest.approx(0.05, rel=0.2)
     assert max(bowl(vector(trial.params)) for trial in optimizer.ask(8)) < 6
+
+
+def test_last_step_of_a_wide_study_stays_within_what_the_probes_reach():
+    optimizer = study(60, 1000)
+    for _ in range(33):
+        (trial,) = optimizer.ask()
+        optimizer.tell(trial.id, bowl(vector(trial.params)))
+    frame = optimizer._study.state.frame
+    optimizer.pause()
+    step = optimizer._study.shown.step
+    assert 0 < frame.length(step.target - step.origin) <= 60**-0.5 + 1e-9

@@ -90,7 +90,7 @@ class Auto:
         return updated(state, self._space, self._outcomes)
 
     def caught_up(self, state: State, *, stay: bool = False) -> State:
-        return updated(state, self._space, self._outcomes, stay=stay) if state.pending else state
+        return updated(state, self._space, self._outcomes, stay=stay, last=True) if state.pending else state
 
     def placed_at(self, state: State, z: Vector) -> State:
         return replace(state, estimate=z, step=None)

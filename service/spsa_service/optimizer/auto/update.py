@@ -60,7 +60,10 @@ def absorbed(state: State, space: Space) -> State:
     return replace(state, data=data.trimmed(state.estimate, frame), frame=frame, pending=())
 
 
-def updated(state: State, space: Space, wanted: Sequence[Outcome], *, stay: bool = False) -> State:
+def updated(
+    state: State, space: Space, wanted: Sequence[Outcome], *, stay: bool = False, last: bool = False
+) -> State:
+    """`last` says that no readings are coming to check the step."""
     if not (state.pending and space.freedom):
         return replace(state, pending=())
     count, state = state.pending_rows, absorbed(state, space)
@@ -83,7 +86,7 @@ def updated(state: State, space: Space, wanted: Sequence[Outcome], *, stay: bool
         state = (
             _described(state, space, model)
             if stay
-            else _advanced(state, space, model, limited, count, probed)
+            else _advanced(state, space, model, limited, count, probed, last=last)
         )
         return _with_outcomes(state, space, outcomes) if wanted else state
     except np.linalg.LinAlgError:
@@ -132,13 +135,23 @@ def _described(state: State, space: Space, model: LocalModel) -> State:
 
 
 def _advanced(
-    state: State, space: Space, model: LocalModel, outcomes: Outcomes | None, count: int, probed: Rows
+    state: State,
+    space: Space,
+    model: LocalModel,
+    outcomes: Outcomes | None,
+    count: int,
+    probed: Rows,
+    *,
+    last: bool,
 ) -> State:
     z, rows = state.estimate, state.data.rows
     fence = hazards.find_fence(rows, z, state.frame)
     trust = trust_region.judged(model, space, state.step) if state.step and len(probed) else Trust()
     if state.has_noisy_matches:
         trust = replace(trust, radius=min(trust.radius, c.RADIUS_FOR_MATCHES))
+    # With more second derivatives than readings, a stiff direction can hide until a step runs into it.
+    if last and space.freedom * (space.freedom + 1) / 2 > state.data.capacity:
+        trust = replace(trust, radius=trust_region.shortest_radius(space))
     origin = trust_region.incumbent(model, space, z, fence, outcomes)
     step = trust_region.step_from(model, space, origin, trust, fence, outcomes)
     # Once readings leave as fast as they come, averaging the fits keeps the precision growing.
