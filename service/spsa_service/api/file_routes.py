@@ -24,7 +24,15 @@ from spsa_service.api.routing import (
 )
 from spsa_service.errors import ConflictError, InvalidError, UnclearColumnError
 from spsa_service.files import results, sheets, specs
-from spsa_service.files.upload import ColumnPreview, DateOrder, DecimalMark, Hints, PercentReading, Upload
+from spsa_service.files.upload import (
+    ColumnPreview,
+    DateOrder,
+    DecimalMark,
+    Hints,
+    PercentReading,
+    Upload,
+    file_stem,
+)
 from spsa_service.studies.schema.inputs import Name
 from spsa_service.studies.schema.options import MethodName
 from spsa_service.studies.schema.replies import LentTrial
@@ -86,8 +94,8 @@ def _preview(file: Upload, read: Callable[[], object]) -> Json:
 
 
 def download(name: str, ending: str) -> dict[str, str]:
-    """Headers that save a reply under a study's name, less what a file system would refuse (RFC 6266)."""
-    stem = re.sub(r'[<>:"/\\|?*]', "_", name)[:60].lstrip(". ")
+    """Headers that save a reply under a study's name (RFC 6266)."""
+    stem = file_stem(name)
     plain = re.sub(r"[^A-Za-z0-9._-]", "_", stem)
     encoded = quote(stem + ending, safe="")
     return {"Content-Disposition": f"attachment; filename=\"{plain}{ending}\"; filename*=UTF-8''{encoded}"}

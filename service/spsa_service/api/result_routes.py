@@ -8,6 +8,7 @@ from fastapi.responses import StreamingResponse
 from spsa_service.api.file_routes import download
 from spsa_service.api.routing import IdempotencyKey, Json, StudyPath, needs, router, services, studies
 from spsa_service.studies import commands
+from spsa_service.studies.rules import views
 from spsa_service.studies.rules.prediction import Shape, predictions
 from spsa_service.studies.schema import replies as d
 from spsa_service.studies.schema.requests import Confirm, Predict
@@ -35,8 +36,9 @@ def get_shape(
     y: Annotated[str | None, Query(description="Up the contour.")] = None,
 ) -> Json:
     """Plots of the model as SVG, and each parameter's leeway. By default, of those that matter most."""
-    shape = Shape(studies(request).repository.load(name).study)
-    return Json(plots.shape_document(studies(request).read.study(name), shape, parameter or (), x, y))
+    loaded = studies(request).repository.load(name)
+    study = views.describe(loaded.study, loaded.created_at, studies(request).clock())
+    return Json(plots.shape_document(study, Shape(loaded.study), parameter or (), x, y))
 
 
 @routes.post(f"{_STUDY}/confirm", response_model=d.AskReply, openapi_extra=needs("admin"))

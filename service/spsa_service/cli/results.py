@@ -1,7 +1,6 @@
 """Commands for when a result is in: confirm it, and hand it over."""
 
 import itertools
-import re
 import uuid
 from pathlib import Path
 from typing import Annotated
@@ -21,6 +20,7 @@ from spsa_service.cli.common import (
 )
 from spsa_service.cli.files import writing
 from spsa_service.cli.trials import show_trials
+from spsa_service.files.upload import file_stem
 
 
 def confirm(
@@ -70,7 +70,7 @@ def report(
     client = connect(url, token)
     content = client.request("GET", f"{client.study(name).path}/report").content
     if output is None:  # an earlier report may have been handed over, so it stays
-        stem = re.sub(r'[<>:"/\\|?*]', "_", name)[:60].lstrip(". ")
+        stem = file_stem(name)
         names = (Path(f"{stem}-report{f'-{at}' if at > 1 else ''}.html") for at in itertools.count(1))
         output = next(path for path in names if not path.exists())
     with writing(output) as stream:

@@ -43,10 +43,8 @@ def numeric(table: Table, columns: Sequence[int]) -> list[int]:
 
 def reading_column(table: Table, unknown: Sequence[int]) -> int | None:
     """The only column of numbers left, if it is headed like a reading or is Ax's one metric."""
-    if (
-        len(candidates := [each for each in numeric(table, unknown) if each != error_column(table, unknown)])
-        != 1
-    ):
+    error = error_column(table, unknown)
+    if len(candidates := [each for each in numeric(table, unknown) if each != error]) != 1:
         return None
     is_ax = _AX.issubset(map(keyword, table.headings))
     return candidates[0] if is_ax or _READING.fullmatch(_key(table, candidates[0])) else None

@@ -20,12 +20,6 @@ _SCANNED_AT_ONCE = 2_000
 Difference = tuple[int | None, str]
 
 
-def step_at(plan: Plan, index: int, setting: float) -> float:
-    """A noticeable change of a parameter near `setting`, in its own unit."""
-    axis = plan.space.axes[index]
-    return abs(setting) * min(axis.step, 1.0) if axis.log else axis.step
-
-
 class Comparison:
     def __init__(self, sheet: Sheet, plan: Plan) -> None:
         self._sheet, self._plan = sheet, plan
@@ -74,14 +68,14 @@ class Comparison:
         point = record.setting_in(told)
         for name, number in entry.params.items():
             stored = float(point[index[name]])
-            if not is_resaved(stored, number, step_at(self._plan, index[name], stored)):
+            if not is_resaved(stored, number, self._plan.step_at(index[name], stored)):
                 planned = float(record.planned[index[name]])
                 if not (entry.trial and self._is_displayed(name, planned, stored, number)):
                     yield sheet.params[name], f"the setting {stored:.15g}"
 
     def _is_displayed(self, name: str, planned: float, stored: float, cell: float) -> bool:
         """Whether one of the two came from a column saved with few decimals. An edit changes single cells."""
-        step = step_at(self._plan, self._plan.index[name], stored)
+        step = self._plan.step_at(self._plan.index[name], stored)
         now_short = abs(stored - cell) <= 0.500001 * 10.0 ** -self._most_places(name)
         was_short = is_resaved(planned, cell, step) and rounds_to(planned, stored)
         if not (now_short and rounds_to(stored, cell)) and not was_short:

@@ -10,7 +10,7 @@ from typing_extensions import TypedDict
 from spsa_service import limits
 from spsa_service.errors import ConflictError, InvalidError, LimitError, Location, NotFoundError, path_of
 from spsa_service.files.entries import Entry, Sheet
-from spsa_service.files.known import Comparison, EarlierMeasurements, same_time, step_at
+from spsa_service.files.known import Comparison, EarlierMeasurements, same_time
 from spsa_service.files.rounding import is_resaved, lost_its_point
 from spsa_service.files.upload import Upload, shown
 from spsa_service.studies.persistence.batch import Command
@@ -140,7 +140,7 @@ class _Import:
         for name, cell in entry.params.items():
             index = plan.index[name]
             planned, axis = float(record.planned[index]), plan.space.axes[index]
-            step = step_at(plan, index, planned)
+            step = plan.step_at(index, planned)
             if is_resaved(planned, cell, step):
                 continue
             edited[name], where = cell, self._where(entry.row, self._sheet.params[name])

@@ -15,7 +15,6 @@ from openpyxl.utils import get_column_letter
 from spsa_service.errors import LimitError
 from spsa_service.files.cells import guarded
 from spsa_service.files.headings import parameter_heading, prefixed
-from spsa_service.files.known import step_at
 from spsa_service.studies.rules.plan import Plan
 from spsa_service.studies.rules.state import Study
 from spsa_service.studies.schema import replies as d
@@ -112,7 +111,7 @@ def _covariates(names: Iterable[str]) -> list[str]:
 def _setting(plan: Plan, index: int, number: float) -> float:
     """0.3 rather than 0.30000000000000004: a spreadsheet keeps 15 digits anyway."""
     short = float(f"{number:.15g}")
-    if abs(short - number) > 1e-6 * step_at(plan, index, number) or isinstance(number, int):
+    if abs(short - number) > 1e-6 * plan.step_at(index, number) or isinstance(number, int):
         return number
     return int(short) if short.is_integer() and abs(short) < 1e15 else short
 

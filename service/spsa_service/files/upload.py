@@ -1,5 +1,6 @@
 """A file to be read, with what its owner says about it and what the reader has to say back."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -50,6 +51,11 @@ def shown(text: object) -> str:
     """A piece of the file, short enough for a message."""
     text = str(text)
     return repr(text if len(text) <= _SHOWN_CHARACTERS else text[:_SHOWN_CHARACTERS] + "…")
+
+
+def file_stem(name: str) -> str:
+    """A study's name, less what a file system would refuse."""
+    return re.sub(r'[<>:"/\\|?*]', "_", name)[:60].lstrip(". ")
 
 
 def listed(items: list[str], most: int = 5) -> str:

@@ -1,9 +1,10 @@
 """A study as one HTML file to hand over or print. It has no script, and fetches nothing."""
 
 from collections.abc import Iterator
+from functools import cache
 from importlib.resources import files
 
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, StrictUndefined, Template
 
 from spsa_service.studies.rules import views
 from spsa_service.studies.rules.prediction import Shape
@@ -15,10 +16,15 @@ from spsa_service.web.words import Document
 _SETTING_COLUMNS = 8  # past which a trial's settings share one cell
 _HISTORY_POINTS, _MOST_DOTS = 300, 2_000
 
-_environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-_environment.filters["exact"] = lambda number: "" if number is None else f"{number:.10g}"
-_environment.filters["time"] = lambda moment: (moment or "")[:16].replace("T", " ")
-_template = _environment.from_string(files(__package__).joinpath("report.html").read_text(encoding="utf-8"))
+
+@cache
+def _template() -> Template:
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["exact"] = lambda number: "" if number is None else f"{number:.10g}"
+    environment.filters["time"] = lambda moment: (moment or "")[:16].replace("T", " ")
+    return environment.from_string(files(__package__).joinpath("report.html").read_text(encoding="utf-8"))
 
 
 def report(studies: Studies, name: str) -> Iterator[str]:
@@ -26,7 +32,7 @@ def report(studies: Studies, name: str) -> Iterator[str]:
     loaded = studies.repository.load(name)
     study: Document = views.describe(loaded.study, loaded.created_at, studies.clock())
     shape = plots.shape_document(study, Shape(loaded.study), (), None, None)
-    pieces = _template.stream(
+    pieces = _template().stream(
         study=study,
         words=words,
         shape=shape,

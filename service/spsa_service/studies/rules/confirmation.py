@@ -25,6 +25,9 @@ class Confirmation(Struct, frozen=True):
     signs: dict[int, float] = {}  # by group: 1 where the start is the first point, and else −1
     losses: dict[int, tuple[int, int, float]] = {}  # by trial: its group, slot and mean loss
 
+    def is_of(self, start: Vector, estimate: Vector) -> bool:
+        return np.array_equal(self.start, start) and np.array_equal(self.estimate, estimate)
+
     def taking(self, reading: Reading, slot: int, planned: Vector, apart: float) -> "Confirmation":
         """`planned` is the trial's point in coordinates, and `apart` the distance of the two settings."""
         is_off = np.linalg.norm(reading.z - planned) > _NEAR * apart
@@ -58,9 +61,7 @@ def opened(before: Confirmation | None, group: int, pair: Design) -> Confirmatio
     sign = pair.notes.get("sign", 1.0)
     both = pair.points[0], pair.points[-1] if pair.against is None else pair.against[0]
     start, estimate = both if sign > 0 else both[::-1]
-    if before is None or not (
-        np.array_equal(before.start, start) and np.array_equal(before.estimate, estimate)
-    ):
+    if before is None or not before.is_of(start, estimate):
         before = Confirmation(start, estimate)
     return replace(before, signs=before.signs | {group: sign})
 

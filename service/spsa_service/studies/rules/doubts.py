@@ -1,7 +1,6 @@
 """Readings and settings that look like slips of the hand. They are stored all the same, and pointed out."""
 
 from collections.abc import Iterator, Sequence
-from statistics import fmean
 
 import numpy as np
 
@@ -11,13 +10,9 @@ from spsa_service.studies.rules.records import TrialRecord, mean_value
 from spsa_service.studies.rules.transaction import Transaction
 
 _RECENT, _FEWEST = 64, 4  # readings to compare with
-_RANGES = (
-    6  # of the other readings, beyond them: one in two hundred of five honest readings lies that far out
-)
+_RANGES = 6  # of the other readings, beyond them
 _MARGINS, _DEVIATIONS = 3, 5  # of the model's interval, and of the noise, beyond what it expects
-_LEAST_MISS = (
-    0.5  # of the readings' range: a simulator has no noise, and its model's small errors are no slips
-)
+_LEAST_MISS = 0.5  # of the readings' range: without noise, the model's small errors are no slips
 
 
 class Doubts:
@@ -36,7 +31,7 @@ class Doubts:
             list(_far_outside(self._tx.plan, record.setting_in(record.measurement))) for record in records
         ]
         read = [at for at, record in enumerate(records) if record.measurement and record.measurement.values]
-        values = np.array([fmean(records[at].versions[-1].values) for at in read])
+        values = np.array([mean_value(records[at].measurement) for at in read])
         with np.errstate(all="ignore"):
             for at, notice in zip(
                 read, self._far_from_expected([records[at] for at in read], values), strict=True
@@ -78,8 +73,8 @@ class Doubts:
 
 def _far_outside(plan: Plan, point: Vector) -> Iterator[Notice]:
     """By more than a step. Rigs overshoot a little, and earlier measurements knew nothing of the bounds."""
-    for axis, setting in zip(plan.space.axes, point.tolist(), strict=True):
+    for index, (axis, setting) in enumerate(zip(plan.space.axes, point.tolist(), strict=True)):
         bound = min(max(setting, axis.low), axis.high)
-        if abs(setting - bound) > (abs(bound) * min(axis.step, 1) if axis.log else axis.step):
+        if abs(setting - bound) > plan.step_at(index, bound):
             side = "above its max" if setting > bound else "below its min"
             yield Notice("far_outside_bounds", f"{axis.name} {setting:.15g} is far {side} of {bound:.15g}")

@@ -45,6 +45,11 @@ class Plan:
         """Equal for plans whose coordinates and feasible points are the same."""
         return self.space.axes, self.space.constraints
 
+    def step_at(self, index: int, setting: float) -> float:
+        """A noticeable change of a parameter near `setting`, in its own unit."""
+        axis = self.space.axes[index]
+        return abs(setting) * min(axis.step, 1.0) if axis.log else axis.step
+
     def padded(self, points: Points) -> Points:
         """Points from before a revision, with the values that the parameters added since then had."""
         if points is None or (lacking := len(self.names) - points.shape[-1]) <= 0:

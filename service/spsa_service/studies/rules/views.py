@@ -174,10 +174,10 @@ def _confirmation(study: Study) -> d.ConfirmationDocument | None:
     if (runs := study.ledger.confirmation) is None:
         return None
     gains = runs.gains(of_matches=study.plan.spec.comparison)
-    current = np.array_equal([runs.start, runs.estimate], [study.plan.space.start, study.estimate()])
+    current = runs.is_of(study.plan.space.start, study.estimate())
     if (figure := _figure(confirmation.interval(gains))) is None:
         return None
-    return {**figure, "pairs": len(gains), "current": bool(current)}
+    return {**figure, "pairs": len(gains), "current": current}
 
 
 def revisions(study: Study) -> list[d.PastRevision]:
