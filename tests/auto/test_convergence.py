@@ -95,3 +95,17 @@ def test_safety_limits_hold_at_every_trial_and_update():
         assert abs(x - before).max() <= 0.3
         assert abs(vector(optimizer.estimate) - before).max() <= 0.2
     assert bowl(vector(optimizer.estimate)) < 1e-3
+
+
+@pytest.mark.parametrize("seed", [4, 7, 11])
+def test_search_returns_from_a_step_up_the_wall_of_a_narrow_valley(seed):
+    def loss(x):
+        return (np.arange(1, 8) @ x / 28) ** 2
+
+    rng = np.random.default_rng(seed)
+    x = finish(
+        study(7, 160, seed=seed, step=0.1),
+        loss,
+        result=lambda _, y: {"value": y + 0.05 * (y + 0.01) * rng.normal()},
+    )
+    assert loss(x) < 0.01

@@ -58,6 +58,13 @@ def test_drift_and_shifts_do_not_mislead(baseline):
     assert optimizer.describe()["improvement"]["value"] == pytest.approx(6, abs=0.3)
 
 
+def test_improvement_allows_for_a_jump_in_the_last_readings():
+    optimizer, taken = study(3, 120), count()
+    x = finish(optimizer, lambda x: bowl(x) + 1000 * (next(taken) >= 115), 0.05)
+    gain = optimizer.describe()["improvement"]
+    assert gain["low"] <= 6 - bowl(x) <= gain["high"]
+
+
 def test_drift_between_the_sides_of_a_pair_is_followed_with_many_workers():
     optimizer, rng = study(3, 300), np.random.default_rng(0)
     out = optimizer.ask(24)

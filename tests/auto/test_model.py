@@ -149,7 +149,7 @@ def test_score_is_the_gradient_of_the_log_evidence(size, repeats):
     )  # spreads are not warped
     warp = Warp(0.0, 2.0, kernel.hyper["warp"])
     covariance = Covariance.of(kernel, rows.z, offset_terms(rows), noise_terms(rows))
-    solved = screened(covariance.factor(), warp(rows.value), ages(rows))
+    solved = screened(covariance.factor(), warp(rows.value), ages(rows), rows.z)
     names, score, _ = evidence.score(covariance, solved, rows, warp)
 
     def log_evidence(change):
@@ -176,11 +176,20 @@ def test_outlier_and_shift_are_found_and_the_inverse_kept_exact(size):
     values = (
         np.linalg.cholesky(covariance) @ rng.normal(size=40) + 50 * (age >= 15) + 300 * (np.arange(40) == 7)
     )
-    solved = screened(np.linalg.cholesky(covariance), values, age)
+    solved = screened(np.linalg.cholesky(covariance), values, age, np.zeros((40, size)))
     assert np.flatnonzero(solved.outliers).tolist() == [7]
     assert np.array_equal(solved.shifts > 0, [age >= 15])
     assert solved.inverse == pytest.approx(np.linalg.inv(covariance + solved.extra), abs=1e-9)
     assert solved.weights == pytest.approx(solved.inverse @ values)
+
+
+@pytest.mark.parametrize(("moved", "since", "shifts"), [(0.05, 8, 1), (0.5, 8, 0), (0.5, 20, 1)])
+def test_a_jump_that_has_just_come_with_a_move_is_no_shift_of_the_baseline(size, moved, since, shifts):
+    age = np.arange(60)[::-1]
+    values = np.random.default_rng(size).normal(size=60) + 50 * (age < since)
+    places = np.outer(age < since, moved * np.eye(size)[0])
+    solved = screened(np.linalg.cholesky(100 + np.eye(60)), values, age, places)
+    assert len(solved.shifts) == shifts
 
 
 def test_step_ends_where_a_general_solver_does(size, monkeypatch):

@@ -61,13 +61,22 @@ def test_no_intervals_while_the_estimate_travels():
 
 
 def test_parameters_that_matter_and_interact_are_found_and_an_idle_one_stays_put():
-    optimizer = study(4, 300)
-    x = finish(optimizer, lambda x: x[0] ** 2 + x[1] ** 2 + 1.2 * x[0] * x[1] + x[2] ** 2, 0.05)
-    document = optimizer.describe()
-    assert document["importance"]["x3"] < 0.02
-    assert document["interactions"] == [{"parameters": ["x0", "x1"], "strength": pytest.approx(0.6, abs=0.1)}]
-    assert document["intervals"]["x3"] == {"low": None, "high": None}
-    assert abs(x[3] - 1) < 1
+    stated = []
+    for seed in range(3):
+        optimizer = study(4, 300, seed=seed)
+        x = finish(optimizer, lambda x: x[:3] @ x[:3] + 1.2 * x[0] * x[1], 0.05, seed=seed)
+        document = optimizer.describe()
+        assert document["importance"]["x3"] < 0.02
+        assert document["interactions"] == [
+            {"parameters": ["x0", "x1"], "strength": pytest.approx(0.6, abs=0.1)}
+        ]
+        assert abs(x[3] - 1) < 1
+        stated.append(
+            [name for name, ends in (document["intervals"] or {}).items() if ends["low"] is not None]
+        )
+    # A flat direction that is not known to lie along x3 withholds every interval.
+    assert ["x0", "x1", "x2"] in stated
+    assert not any("x3" in names for names in stated)
 
 
 def test_drift_is_pointed_out():

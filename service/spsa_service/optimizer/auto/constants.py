@@ -15,7 +15,7 @@ DOUBTFUL_NOISE, NOISE_OVER_REPEATS, CHECKS, CHECK_LENGTH = 0.02, 10.0, 3, 0.01
 EVENING = 0.3  # power that draws a direction's entries toward ±1, so that no parameter is thrown far
 TOWARD_BOUND = 0.8  # share of the way that a probe may go: losses are often singular on a bound
 CENTER_EVERY = 3  # groups between readings at the estimate, which anchor the level and check the last step
-TILT = 1.5  # at most, of the inner pair toward the recent travel, along which the slope changes most
+TILT = 1.0  # at most, of the inner pair toward the recent travel, along which the slope changes most
 USUAL_SIZE = 5.0  # steps: the widest root mean square probe, since a step is right to an order of magnitude
 WIDEST = 1.6  # times that: the limit on any one trial
 # Noisy matches are played more often as they grow in number, so that the rows kept stand for most of them.
@@ -59,14 +59,14 @@ PRIORS = {
     "axes": Prior(-2.0, degree=4),
     "cross": Prior(-1.5, degree=4),
     "process": Prior(1.0),
-    "noise": Prior(-3.5, 2.5),
+    "noise": Prior(-3.5),
     "far_noise": Prior(-6.0, degree=4),  # grows as the square of a bowl: noise that is a share of the loss
     "setup_noise": Prior(-5.0),
     "told_error": Prior(0.0, 0.3, dimension=0, low=-1.4, high=3.0, stride=0.5),  # a factor on those told
     "match": Prior(9.0, dimension=0, low=9.0, high=9.0),  # the level of a comparison: as good as flat
     "untold_covariate": Prior(-1.0),
     "group": Prior(-7.0),
-    "drift": Prior(-10.0),
+    "drift": Prior(-12.0),
     "worker": Prior(-1.0),
     "covariate": Prior(-1.0),
     "weekday": Prior(-1.0),
@@ -74,16 +74,20 @@ PRIORS = {
     "length": Prior(0.8, 1.0, degree=-1, dimension=0, low=-1.2, high=4.0, stride=0.5),
     "warp": Prior(-0.5, 2.0, dimension=1, low=-2.5, high=20.0, stride=1.0),
 }
-RELEVANCE = Prior(0.0, 0.2, dimension=0, low=-3.0, high=3.0, stride=0.4)  # of each parameter
+# Of each parameter. Guessed steps differ widely in effect, but among many parameters a wide prior fits noise:
+# the deviation is divided by ∛p.
+RELEVANCE = Prior(0.0, 1.0, dimension=0, low=-3.0, high=3.0, stride=0.6)
 LEVEL_VARIANCE = 100.0  # of the constant term: as good as flat
 LEAST_SLOPE = 0.5  # times the curvature's variance, or the evidence would pin the optimum where it stands
 JITTER = 1e-12  # of each variance, so that rounding cannot make the covariance indefinite
 SCORING_DAMPING = 0.3  # added to the information of each hyperparameter, which one sample can understate
-ROUNDS_COLD, ROUNDS_WARM = 7, 4  # of scoring; one round does once there are
+ROUNDS_COLD, ROUNDS_WARM = 7, 2  # of scoring; one round does once there are
 FEW_READINGS = 150  # readings or more
 WARP_QUANTILE = 0.1  # of the latest readings, above which they are compressed
 LEAST_SOFTNESS = 3.0  # deviations of the noise: a warp that bends within it would favour risky settings
 BAD_OUTLIER, GOOD_OUTLIER, SHIFT = 4.5, 8.0, 6.0  # deviations; rare good readings are often real
+SAME_PLACE = 0.1  # within which two groups can show a shift of the baseline
+UNTESTED_SHIFT = 0.25  # share of the readings, two updates at most, during which nothing else counts
 MOST_OVERCONFIDENCE = 3.0  # that raises those limits: more than this is the work of a gross outlier
 MOST_OUTLIERS = 1 / 7  # of the readings: more than that are the noise
 WILDEST_COVARIATE = 6.0  # times its spread: a faulty detector must not tilt the fit
@@ -94,12 +98,13 @@ CAUTION = 0.15  # deviations added to the predicted loss of a setting
 # Steps that fall short of their forecasts by more deviations than chance does add the excess to that caution.
 USUAL_SHORTFALL, WORST_SHORTFALL, SHORTFALL_RATE = 1.0, 10.0, 0.2
 SHORTEST_RADIUS, LONGEST_RADIUS = 0.3, 3.0  # of the trust region
-KEPT_PROMISE = 0.2  # share of its predicted gain that a step must deliver, or the region halves
+KEPT_PROMISE = 0.2  # share of its predicted gain that a step must deliver, or the region shrinks
+SHARPEST_CUT = 0.1  # share of a failed step's length that the region keeps at least
 PROOF_OF_FAILURE = 1.5  # deviations by which it must fall short: noise alone must not shrink the region
 HOMING = 2.0  # standard errors of the mean reading that leaving the start costs: idle parameters stay put
 NEWTON_ROUNDS = 4
 DAMPINGS = (0.003, 0.03, 0.1, 0.3, 0.6, 1, 2, 4, 10, 30, 100)  # at 1, a step on a plane just fills the region
-CANDIDATES = 16  # for the incumbent, each: the best readings, the latest groups' centres, earlier estimates
+CANDIDATES = 16  # for the incumbent, each: the best readings, and earlier estimates
 
 # Probes
 
@@ -109,13 +114,12 @@ PROCESS_WEIGHT = 20.0  # that share halves where the process has one part in so 
 NARROWING = 25.0  # groups per parameter after which probes are half as wide, and that share a quarter
 MISFIT_LEFT = 0.05  # share of the process's variance across a pair that the fit fails to remove
 SIZE_PER_TRAVEL = 0.4  # probes keep up with the distance moved in each update
-LEAST_RISE = 0.1  # of the stiffness: a rise that is in doubt is not taken for none
 READINGS_PER_EVIDENCE = 4.0  # times √p: as in CMA-ES, the probes change more slowly with more parameters
 GROWTH, SHRINKING = 1.6, 0.7  # limits on the change of size per unit of evidence
 SHAPING = 0.13  # rate per unit of evidence; 0.5 would reach H^(−1/2) at once
 INAUDIBLE = 0.3  # deviations of the noise: rises below it count as alike, or chance would shape the probes
 UNEVENNESS = 4.0  # limit on the logarithm of a direction's stiffness over the mean, in one update
-NEGLIGIBLE = 1e-4  # of the unit: a guessed step that does less than this was far too small
+NEGLIGIBLE = 1e-4  # of the unit or the improvement: a guessed step that does less was far too small
 ROOM_PER_SIZE = 3.0  # to the nearest bound, so that few pairs are cut short on one side
 BESIDE_A_BOUND = 0.7  # steps: probes narrow no further than this on account of a bound
 INTEGER_SIZE = 0.7  # whole units: less would mostly round to no change

@@ -79,8 +79,9 @@ def _measured_gains(model: LocalModel, z: Vector, first: Vector) -> Vector:
     margin = stdtrit(len(first) - 1, (1 + CONFIDENCE) / 2) * first.std(ddof=1) / math.sqrt(len(first))
     margin += _deviations(model) * model.noise
     drift = (model.baseline + model.offset)[np.argmin(np.abs(model.rows.z).sum(axis=1))]
-    gain = first.mean() - model.expected_reading(float(model.mean(z[None])[0]))
-    return np.asarray(gain + np.array([0, -margin - max(drift, 0), margin - min(drift, 0)]))
+    level = float(model.mean(z[None])[0])
+    now, then = (first.mean() - model.expected_reading(level + moved) for moved in (0, drift))
+    return np.array([now, min(now, then) - margin, max(now, then) + margin])
 
 
 def optimism(model: LocalModel) -> Vector:

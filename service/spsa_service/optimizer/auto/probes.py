@@ -70,7 +70,7 @@ def affordable_rise(model: LocalModel, z: Vector, groups: int) -> float:
 
 def size_factor(model: LocalModel, curvature: Curvature, affordable: float, pace: float) -> float:
     """By which the probes would best change. `affordable` is a rise, and `pace` the travel per update."""
-    rise = max(curvature.rise.mean(), c.LEAST_RISE * curvature.stiffness.mean())
+    rise = curvature.stiffness.mean()
     # Under a shared seed a rough simulator seems free of noise, and probes would narrow to its least ripple.
     at_center = np.sqrt(model.noise_variance(np.zeros(1))[0] + model.hyper["group"])
     audible = min(np.sqrt(at_center / rise), 1)
@@ -105,7 +105,9 @@ def stretched(frame: Frame, directions: Matrix, stretch: Vector) -> Frame:
     )
 
 
-def widest_sizes(before: Frame, model: LocalModel, space: Space, z: Vector) -> tuple[Vector, Mask]:
+def widest_sizes(
+    before: Frame, model: LocalModel, space: Space, z: Vector, improvement: float
+) -> tuple[Vector, Mask]:
     """The limit on each size, and the parameters whose probes should grow to it at once.
 
     A start of 1e-12 gives a step of 1e-13. If that provably does nothing, probes grow toward a whole unit.
@@ -114,7 +116,9 @@ def widest_sizes(before: Frame, model: LocalModel, space: Space, z: Vector) -> t
     guessed = space.largest_step > leap * usual
     if before.is_full and guessed.any():
         effect = np.abs(model.compare(z + np.diag(before.sizes)[guessed], z[None])[0])
-        idle[guessed] = effect + model.noise / np.sqrt(len(model.rows)) < c.NEGLIGIBLE
+        # The unit dwindles as the other parameters settle, and narrow probes do little in any parameter.
+        scale = np.where(2 * before.sizes > usual, max(improvement / model.warp.unit, 1), 1)[guessed]
+        idle[guessed] = effect + model.noise / np.sqrt(len(model.rows)) < c.NEGLIGIBLE * scale
     widest = np.where(guessed & (idle | (before.sizes > 2 * usual)), space.largest_step, usual)
     return np.where(idle, np.minimum(leap * before.sizes, widest), widest), idle
 

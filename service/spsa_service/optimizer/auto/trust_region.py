@@ -71,14 +71,15 @@ def shortest_radius(space: Space) -> float:
 
 
 def judged(model: LocalModel, space: Space, last: Step) -> Trust:
-    """The region doubles if the new readings bear out the last step, and else is half that step's length."""
-    trust, length = last.trust, model.frame.length(last.target - last.origin)
+    """The region doubles if the new readings bear out the last step, and else shrinks to a part of it."""
+    trust, length = last.trust, min(model.frame.length(last.target - last.origin), last.trust.radius)
     if last.promised <= 0:
         return replace(trust, shortfall=(1 - c.SHORTFALL_RATE) * trust.shortfall)
     before, after = model.warp.value(model.mean(np.array([last.origin, last.target])))
     doubt = model.warp.unit * model.compare(last.target[None], last.origin[None])[1][0]
     if before - after + c.PROOF_OF_FAILURE * doubt <= c.KEPT_PROMISE * last.promised:
-        radius = min(trust.radius, length) / 2
+        # To the lowest point of a parabola with the promised slope, through what was found.
+        radius = length * max(last.promised / (last.promised + max(after - before, 0)) / 2, c.SHARPEST_CUT)
     else:  # a model that has been wrong earns no more room than it has used
         radius = 2 * (length if trust.overconfidence else trust.radius)
     worst, missed = c.WORST_SHORTFALL * last.margin, float(last.promised - (before - after))
@@ -96,12 +97,11 @@ def incumbent(
 ) -> Vector:
     """The best of the estimate, the start, earlier estimates and the best readings' settings."""
     rows = model.rows
-    latest = rows[-4 * c.CANDIDATES :]
-    centers = latest.group_means(latest.z)[np.unique(latest.group, return_index=True)[1]]
-    # Where updates are far apart, the latest groups all share one centre.
-    earlier = rows.z[rows.central]
+    # The fit at a reading that was put down to a glitch or to drift is only a forecast.
+    borne_out = model.warp(rows.value) - model.offset - model.fitted < c.BAD_OUTLIER * model.scatter
+    earlier = rows.z[rows.central & borne_out]
     earlier = earlier[np.diff(earlier, axis=0, append=np.inf).any(axis=1)][-c.CANDIDATES :]
-    others = np.vstack([centers, earlier, rows.z[np.argsort(model.fitted)[: c.CANDIDATES]]])
+    others = np.vstack([earlier, rows.z[borne_out][np.argsort(model.fitted[borne_out])[: c.CANDIDATES]]])
     start = np.zeros_like(z)
     candidates = np.vstack(
         [z, start if model.explains_start(z) else z, np.clip(others, space.low, space.high)]

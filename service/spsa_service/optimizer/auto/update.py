@@ -217,6 +217,7 @@ def _reframed(
         frame = probes.stretched(frame, fence.normal[None], np.array([c.SHRINKING**evidence]))
     else:
         frame = probes.reshaped(frame, model, curvature, factor, evidence)
-    widest, idle = probes.widest_sizes(state.frame, model, space, state.estimate)
+    gain = state.findings.improvement
+    widest, idle = probes.widest_sizes(state.frame, model, space, state.estimate, gain.value if gain else 0)
     frame = replace(frame, sizes=np.where(idle, widest, frame.sizes))
     return probes.limited(frame, space, state.estimate, widest)

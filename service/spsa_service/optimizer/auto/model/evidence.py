@@ -66,6 +66,7 @@ def improved(
     priors = [c.PRIORS[name] for name in names] + [c.RELEVANCE] * relevances
     mean, deviation, _, _, low, high, stride = np.array(priors).T
     low[:named] = [hyper.least(name) for name in names]
+    deviation[named:] /= np.cbrt(relevances)
     logs = np.concatenate([[hyper.logs[name] for name in names], hyper.log_relevance[:relevances]])
     # A prior with a dimension has exponential tails: the noise may be 10⁻⁵ of the unit, or all of it.
     heavy = np.array([prior.dimension != 0 or prior.deviation > 1 for prior in priors])

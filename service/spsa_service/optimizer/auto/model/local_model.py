@@ -156,11 +156,11 @@ def fit(rows: Rows, center: Vector, frame: Frame, earlier: Hyperparameters | Non
     least_softness = (
         _UNWARPED if rows.are_matches else c.LEAST_SOFTNESS * float(np.sqrt(np.max(own.get("told_error", 0))))
     )
-    close = ClosePairs.among(rows, frame)
+    close, places = ClosePairs.among(rows, frame), frame.local(rows.group_means(rows.z) - center)
     for _ in range(rounds):
         warp = Warp(origin, unit, max(hyper["warp"], least_softness))
         covariance = Covariance.of(Kernel(center, frame, hyper), rows.z, offsets, own)
-        solved = screened(covariance.factor(), warp(rows.value), age)
+        solved = screened(covariance.factor(), warp(rows.value), age, places)
         hyper = evidence.improved(hyper, *evidence.score(covariance, solved, rows, warp))
         if close.are_enough:
             hyper = hyper.at_most("noise", close.most_noise(warp))
