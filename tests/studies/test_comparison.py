@@ -7,6 +7,7 @@ import pytest
 
 from spsa_client import Client
 from spsa_service import InvalidError, Optimizer
+from spsa_service.optimizer.auto import trust_region
 from tests.auto.studies import warnings
 from tests.support.api import Remote, bowl, ok, spec
 from tests.support.servers import spsa
@@ -58,6 +59,22 @@ def test_games_that_are_all_luck_and_often_drawn_neither_pass_for_exact_nor_carr
     steps = [(optimizer.estimate[p["name"]] - p["start"]) / p["step"] for p in document["parameters"]]
     assert document["noise"] == pytest.approx(np.std(luck), rel=0.3)
     assert np.sqrt(np.mean(np.square(steps))) < 4
+
+
+def test_search_does_not_jump_to_a_probe_that_won_by_luck(monkeypatch):
+    chosen, jumps, rng = trust_region.incumbent, [], np.random.default_rng(0)
+
+    def watched(model, space, z, *limits):
+        origin = chosen(model, space, z, *limits)
+        if len(model.rows) > 100 and origin.any():
+            jumps.append(model.frame.length(origin - z))
+        return origin
+
+    monkeypatch.setattr(trust_region, "incumbent", watched)
+    played(
+        Optimizer(spec(size=6, method="auto", budget=200, comparison=True, seed=0)), lambda _: rng.normal()
+    )
+    assert max(jumps) < 1e-9
 
 
 def test_match_is_one_lease_through_sheet_late_result_correction_and_export(http):

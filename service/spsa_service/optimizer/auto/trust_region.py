@@ -99,6 +99,8 @@ def incumbent(
     rows = model.rows
     # The fit at a reading that was put down to a glitch or to drift is only a forecast.
     borne_out = model.warp(rows.value) - model.offset - model.fitted < c.BAD_OUTLIER * model.scatter
+    if rows.are_matches and model.hyper["noise"] > c.NOISY_MATCH:
+        borne_out[:] = False  # a probe that won by luck would carry the search past its short steps
     earlier = rows.z[rows.central & borne_out]
     earlier = earlier[np.diff(earlier, axis=0, append=np.inf).any(axis=1)][-c.CANDIDATES :]
     others = np.vstack([earlier, rows.z[borne_out][np.argsort(model.fitted[borne_out])[: c.CANDIDATES]]])
