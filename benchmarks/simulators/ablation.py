@@ -33,6 +33,7 @@ WITHOUT = {
     "learning from shortfalls": {"SHORTFALL_RATE": 0},
     "shrinking the trust region": {"SHORTEST_RADIUS": c.LONGEST_RADIUS},
     "cutting it sharply": {"SHARPEST_CUT": 0.5},
+    "letting unused room fade": {"RADIUS_KEPT": 2},
     "shaping the probes": {"SHAPING": 0},
     "narrowing for misfit": {"MISFIT_LEFT": 0},
     "the tilt": {"TILT": 0},

@@ -38,14 +38,14 @@ def test_one_reading_in_twelve_is_a_glitch(glitch):
 
 @pytest.mark.parametrize("lost", [{"value": 1e6}, {"failed": "jammed"}])
 def test_probes_keep_out_of_a_region_that_gives_no_value(lost):
-    optimizer, outside = study(3, 300, start=2), []
+    optimizer, outside = study(3, 300, start=2), {}
 
     def result(trial, value):
-        outside.append(trial.params["x0"] < 1)
-        return lost if outside[-1] else {"value": value}
+        outside[trial.params["x0"]] = trial.params["x0"] < 1  # by point: a failed one is handed out again
+        return lost if trial.params["x0"] < 1 else {"value": value}
 
     assert finish(optimizer, noise=0.01, result=result) == pytest.approx([1.1, 0, 0], abs=0.15)
-    assert np.mean(outside[-150:]) < 0.2
+    assert np.mean(list(outside.values())[-150:]) < 0.2
     intervals = optimizer.describe()["intervals"]
     assert intervals is None or intervals["x0"] == {"low": None, "high": None}
 

@@ -247,3 +247,12 @@ def test_steps_that_keep_falling_short_are_trusted_less_until_none_is_taken(size
     assert step.trust.overconfidence > 3
     near = step.target + 0.01
     assert trust_region.step_from(model, space, near, step.trust, None).gain == 0
+
+
+def test_short_steps_earn_no_room_for_a_long_one(size):
+    space, origin = Space([Axis(f"x{i}", 0, 1) for i in range(size)]), np.full(size, -1.0)
+    model = fit(sample(size), np.zeros(size), Frame(np.ones(size)))
+    step = trust_region.step_from(model, space, origin, trust_region.Trust(0.2), None)
+    for radius, later in ((0.2, 0.6), (1, 0.9), (3, 2.7)):
+        trust = trust_region.judged(model, space, replace(step, trust=trust_region.Trust(radius)))
+        assert trust.radius == pytest.approx(later)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import rosen
 
 from tests.auto.studies import bowl, finish, study, study_of, vector, warnings
 
@@ -20,6 +21,14 @@ def test_ninety_percent_intervals_hold_about_that_often():
     assert np.mean(optimum) >= 0.8
     assert np.median(widths) < 3.5 * np.std(errors)  # 1.64 deviations would be exact
     assert np.mean(improvement) >= 0.75
+
+
+def test_intervals_reach_an_optimum_toward_which_the_estimate_still_creeps():
+    optimizer = study(5, 1000, seed=3, start=0, step=0.2)
+    finish(optimizer, rosen, 0.01, out=24, seed=3)
+    assert [ends["low"] < 1 < ends["high"] for ends in optimizer.describe()["intervals"].values()] == [
+        True
+    ] * 5
 
 
 def test_finished_bowl_is_settled_with_its_noise_and_curvature():

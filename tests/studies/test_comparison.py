@@ -64,8 +64,8 @@ def test_games_that_are_all_luck_and_often_drawn_neither_pass_for_exact_nor_carr
 def test_search_does_not_jump_to_a_probe_that_won_by_luck(monkeypatch):
     chosen, jumps, rng = trust_region.incumbent, [], np.random.default_rng(0)
 
-    def watched(model, space, z, *limits):
-        origin = chosen(model, space, z, *limits)
+    def watched(model, space, z, *limits, **named):
+        origin = chosen(model, space, z, *limits, **named)
         if len(model.rows) > 100 and origin.any():
             jumps.append(model.frame.length(origin - z))
         return origin

@@ -11,7 +11,9 @@ from typing import NamedTuple
 
 INNER, OUTER = (0.6, 1.2), (1.0, 1.9)  # lengths of a group's pairs: that they vary tells slope from shape
 # Noise past this variance, and so many times what close pairs show, is checked by more pairs of that length.
-DOUBTFUL_NOISE, NOISE_OVER_REPEATS, CHECKS, CHECK_LENGTH = 0.02, 10.0, 3, 0.01
+DOUBTFUL_NOISE, NOISE_OVER_REPEATS, CHECK_LENGTH = 0.02, 10.0, 0.01
+FALSE_ALARM = 1e-3  # the chance that such pairs rule out the true noise
+MOST_CHECKS = 8  # pairs, which rule out NOISE_OVER_REPEATS with that chance
 EVENING = 0.3  # power that draws a direction's entries toward ±1, so that no parameter is thrown far
 TOWARD_BOUND = 0.8  # share of the way that a probe may go: losses are often singular on a bound
 CENTER_EVERY = 3  # groups between readings at the estimate, which anchor the level and check the last step
@@ -94,11 +96,13 @@ WILDEST_COVARIATE = 6.0  # times its spread: a faulty detector must not tilt the
 
 # Step
 
-CAUTION = 0.15  # deviations added to the predicted loss of a setting
+CAUTION = 0.15  # deviations added to a predicted loss, or steps would run off to where no data are
 # Steps that fall short of their forecasts by more deviations than chance does add the excess to that caution.
 USUAL_SHORTFALL, WORST_SHORTFALL, SHORTFALL_RATE = 1.0, 10.0, 0.2
 SHORTEST_RADIUS, LONGEST_RADIUS = 0.3, 3.0  # of the trust region
 KEPT_PROMISE = 0.2  # share of its predicted gain that a step must deliver, or the region shrinks
+# Short steps prove nothing of long ones: the region is a multiple of the last step, or fades toward that.
+RADIUS_GROWTH, RADIUS_KEPT = 3.0, 0.9
 SHARPEST_CUT = 0.1  # share of a failed step's length that the region keeps at least
 PROOF_OF_FAILURE = 1.5  # deviations by which it must fall short: noise alone must not shrink the region
 HOMING = 2.0  # standard errors of the mean reading that leaving the start costs: idle parameters stay put

@@ -98,6 +98,12 @@ def optimism(model: LocalModel) -> Vector:
     return np.array([mean * (abs(mean) > doubt), min(mean, 0), max(mean, 0)])
 
 
+def _recent_move(rows: Rows, z: Vector) -> Vector:
+    """Of the estimate, over the later half of the rows."""
+    later = rows[len(rows) // 2 :]
+    return z - next(iter(later.z[later.central]), z)
+
+
 @dataclass(frozen=True)
 class Optimum:
     """The nearest one: its distance is the gradient over the curvature, along the directions left open."""
@@ -132,7 +138,7 @@ class Optimum:
         # A peak is sharper at its tip than across the probes, and a quartic flatter: take the lesser.
         bend, doubt = np.minimum(curvature.second_derivative, 2 * curvature.rise), 2 * curvature.deviation
         shown = bend > c.CLEAR_AMONG_MANY * doubt
-        bend = np.maximum(bend - doubt / 2, doubt + np.finfo(float).tiny ** 0.25)
+        bend = np.maximum(bend - c.CLEAR * doubt, doubt + np.finfo(float).tiny ** 0.25)
         # Up to twice as wide off a quadratic: wide probes then bias the slope, as along a curved valley.
         errors = (_deviations(model) * (2 - model.quadratic_share)) ** 2 * covariance + np.outer(
             slopes, slopes
@@ -140,6 +146,9 @@ class Optimum:
         response = basis.T / bend
         variance = np.abs(np.einsum("ij,ij->i", response @ errors, response))
         unresolved = response[:, ~shown] ** 2 @ np.abs(errors.diagonal())[~shown]
-        margins = np.where(unresolved > c.UNRESOLVED_SHARE * variance + 1e-24, np.inf, np.sqrt(variance))
+        # There the estimate can also creep, with an optimum that always seems near.
+        creep = basis.T @ (model.frame.local(basis) @ model.frame.local(_recent_move(model.rows, z)))
+        margins = np.hypot(np.sqrt(variance), (1 - model.quadratic_share) * creep)
+        margins[unresolved > c.UNRESOLVED_SHARE * variance + 1e-24] = np.inf
         loss_left = float((np.abs(covariance.diagonal()) + slopes**2) @ (1 / bend)) / 2
         return cls(margins, loss_left, pressed, bool(signals.max() > 0))

@@ -27,6 +27,9 @@ class Trust:
         """Deviations taken off the predicted gain of a step."""
         return max(self.shortfall - c.USUAL_SHORTFALL, 0)
 
+    def within(self, radius: float, space: Space) -> "Trust":
+        return replace(self, radius=min(self.radius, max(radius, shortest_radius(space))))
+
 
 @dataclass(frozen=True)
 class Step:
@@ -71,7 +74,7 @@ def shortest_radius(space: Space) -> float:
 
 
 def judged(model: LocalModel, space: Space, last: Step) -> Trust:
-    """The region doubles if the new readings bear out the last step, and else shrinks to a part of it."""
+    """The region follows the last step: a multiple if the new readings bear it out, and else a part."""
     trust, length = last.trust, min(model.frame.length(last.target - last.origin), last.trust.radius)
     if last.promised <= 0:
         return replace(trust, shortfall=(1 - c.SHORTFALL_RATE) * trust.shortfall)
@@ -80,8 +83,10 @@ def judged(model: LocalModel, space: Space, last: Step) -> Trust:
     if before - after + c.PROOF_OF_FAILURE * doubt <= c.KEPT_PROMISE * last.promised:
         # To the lowest point of a parabola with the promised slope, through what was found.
         radius = length * max(last.promised / (last.promised + max(after - before, 0)) / 2, c.SHARPEST_CUT)
-    else:  # a model that has been wrong earns no more room than it has used
-        radius = 2 * (length if trust.overconfidence else trust.radius)
+    elif trust.overconfidence:  # a model that has been wrong keeps no room that it has not used
+        radius = 2 * length
+    else:
+        radius = max(c.RADIUS_GROWTH * length, c.RADIUS_KEPT * trust.radius)
     worst, missed = c.WORST_SHORTFALL * last.margin, float(last.promised - (before - after))
     missed = (
         (min(max(missed, -worst), worst) / last.margin if worst else 0) + c.CAUTION + trust.overconfidence
@@ -93,14 +98,19 @@ def judged(model: LocalModel, space: Space, last: Step) -> Trust:
 
 
 def incumbent(
-    model: LocalModel, space: Space, z: Vector, fence: Fence | None, outcomes: Outcomes | None = None
+    model: LocalModel,
+    space: Space,
+    z: Vector,
+    fence: Fence | None,
+    outcomes: Outcomes | None = None,
+    *,
+    by_luck: bool = False,
 ) -> Vector:
-    """The best of the estimate, the start, earlier estimates and the best readings' settings."""
-    rows = model.rows
-    # The fit at a reading that was put down to a glitch or to drift is only a forecast.
-    borne_out = model.warp(rows.value) - model.offset - model.fitted < c.BAD_OUTLIER * model.scatter
-    if rows.are_matches and model.hyper["noise"] > c.NOISY_MATCH:
-        borne_out[:] = False  # a probe that won by luck would carry the search past its short steps
+    """The best of the estimate, the start, earlier estimates and the best readings' settings.
+
+    Where a probe may have won `by_luck`, only the first two: it would carry the search past its short steps.
+    """
+    rows, borne_out = model.rows, model.borne_out & (not by_luck)
     earlier = rows.z[rows.central & borne_out]
     earlier = earlier[np.diff(earlier, axis=0, append=np.inf).any(axis=1)][-c.CANDIDATES :]
     others = np.vstack([earlier, rows.z[borne_out][np.argsort(model.fitted[borne_out])[: c.CANDIDATES]]])

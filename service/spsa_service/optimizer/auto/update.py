@@ -146,13 +146,19 @@ def _advanced(
 ) -> State:
     z, rows = state.estimate, state.data.rows
     fence = hazards.find_fence(rows, z, state.frame)
-    trust = trust_region.judged(model, space, state.step) if state.step and len(probed) else Trust()
-    if state.has_noisy_matches:
+    trust, here = Trust(), z
+    if state.step and len(probed):
+        trust = trust_region.judged(model, space, state.step)
+        # The fit has set the new readings aside, and would walk on. If they were glitches, little is lost.
+        if len(probed) > 1 and model.borne_out[-len(probed) :].mean() <= 0.5:
+            here = state.step.origin
+            trust = trust.within(c.SHARPEST_CUT * model.frame.length(z - here), space)
+    if by_luck := replace(state, hyper=model.hyper).has_noisy_matches:
         trust = replace(trust, radius=min(trust.radius, c.RADIUS_FOR_MATCHES))
     # With more second derivatives than readings, a stiff direction can hide until a step runs into it.
     if last and space.freedom * (space.freedom + 1) / 2 > state.data.capacity:
-        trust = replace(trust, radius=trust_region.shortest_radius(space))
-    origin = trust_region.incumbent(model, space, z, fence, outcomes)
+        trust = trust.within(0, space)
+    origin = trust_region.incumbent(model, space, here, fence, outcomes, by_luck=by_luck)
     step = trust_region.step_from(model, space, origin, trust, fence, outcomes)
     # Once readings leave as fast as they come, averaging the fits keeps the precision growing.
     share = count / max(state.settled_for - state.data.capacity, count)

@@ -60,12 +60,13 @@ def score(
 
 
 def improved(
-    hyper: Hyperparameters, names: list[str], gradient: Vector, information: Matrix
+    hyper: Hyperparameters, most_noise: float, names: list[str], gradient: Vector, information: Matrix
 ) -> Hyperparameters:
     named, relevances = len(names), len(gradient) - len(names)
     priors = [c.PRIORS[name] for name in names] + [c.RELEVANCE] * relevances
     mean, deviation, _, _, low, high, stride = np.array(priors).T
     low[:named] = [hyper.least(name) for name in names]
+    high[names.index("noise")] = min(np.log(most_noise), c.PRIORS["noise"].high)
     deviation[named:] /= np.cbrt(relevances)
     logs = np.concatenate([[hyper.logs[name] for name in names], hyper.log_relevance[:relevances]])
     # A prior with a dimension has exponential tails: the noise may be 10⁻⁵ of the unit, or all of it.
@@ -74,10 +75,10 @@ def improved(
     gradient = gradient - stiffness * (logs - mean)
     # The last term keeps a step near its stride, and still uphill, where the information is no guide.
     information = information + np.diag(stiffness + c.SCORING_DAMPING + np.abs(gradient) / (2 * stride))
-    free = np.where(gradient < 0, logs > low + 1e-9, logs < high)
+    free = np.where(gradient < 0, logs > low + 1e-9, logs < high - 1e-9)
     step = np.zeros(len(logs))
     step[free] = np.linalg.solve(information[np.ix_(free, free)], gradient[free])
-    logs += np.clip(step, -stride, stride)
+    logs = np.minimum(logs + np.clip(step, -stride, stride), high)
     return replace(
         hyper,
         logs={name: prior.mean for name, prior in c.PRIORS.items()}

@@ -29,10 +29,12 @@ class Hyperparameters:
         logs = {n: self.logs[n] + p.dimension * shrunk + p.degree * grown for n, p in c.PRIORS.items()}
         return replace(self, logs=logs, unit=unit, log_scale=log_scale).bounded()
 
-    def at_most(self, name: str, value: float) -> "Hyperparameters":
-        if self[name] <= value:
+    def with_noise_at_most(self, variance: float) -> "Hyperparameters":
+        """The excess becomes far noise: the probes' scatter is real, whatever close pairs show."""
+        if (excess := self["noise"] - variance) <= 0:
             return self
-        return replace(self, logs=self.logs | {name: math.log(max(value, math.exp(c.PRIORS[name].low)))})
+        moved = {"noise": math.log(variance), "far_noise": math.log(self["far_noise"] + excess)}
+        return replace(self, logs=self.logs | moved)
 
     def least(self, name: str) -> float:
         if name == "warp":

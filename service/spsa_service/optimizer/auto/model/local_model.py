@@ -7,7 +7,7 @@ from scipy.linalg import cho_solve, solve_triangular
 from scipy.special import ndtri
 
 from spsa_service.optimizer.auto import constants as c
-from spsa_service.optimizer.auto.data import Rows
+from spsa_service.optimizer.auto.data import Mask, Rows
 from spsa_service.optimizer.auto.frame import Frame
 from spsa_service.optimizer.auto.model import evidence
 from spsa_service.optimizer.auto.model.covariance import Covariance, noise_terms
@@ -60,6 +60,11 @@ class LocalModel:
         h, reach2 = self.hyper, np.array(self.hyper["length"] ** -2)
         process = h["process"] * float(1.5 + matern(4 * reach2)[0] / 2 - 2 * matern(reach2)[0])
         return 1 / (1 + c.PROCESS_WEIGHT * process / (h["bowl"] + h["cross"] + h["axes"]))
+
+    @property
+    def borne_out(self) -> Mask:
+        """Of the rows. At one that was put down to a glitch or to drift, the fit is only a forecast."""
+        return self.warp(self.rows.value) - self.offset - self.fitted < c.BAD_OUTLIER * self.scatter
 
     def unrelated(self, a: Vector, b: Vector) -> float:
         """From 0 to 1: how far neither a quadratic nor nearness ties two settings together."""
@@ -159,11 +164,11 @@ def fit(rows: Rows, center: Vector, frame: Frame, earlier: Hyperparameters | Non
     close, places = ClosePairs.among(rows, frame), frame.local(rows.group_means(rows.z) - center)
     for _ in range(rounds):
         warp = Warp(origin, unit, max(hyper["warp"], least_softness))
+        most_noise = close.most_noise(warp)
+        hyper = hyper.with_noise_at_most(most_noise)
         covariance = Covariance.of(Kernel(center, frame, hyper), rows.z, offsets, own)
         solved = screened(covariance.factor(), warp(rows.value), age, places)
-        hyper = evidence.improved(hyper, *evidence.score(covariance, solved, rows, warp))
-        if close.are_enough:
-            hyper = hyper.at_most("noise", close.most_noise(warp))
+        hyper = evidence.improved(hyper, most_noise, *evidence.score(covariance, solved, rows, warp))
 
     warp, kernel = Warp(origin, unit, max(hyper["warp"], least_softness)), Kernel(center, frame, hyper)
     covariance = Covariance.of(kernel, rows.z, offsets, own)
@@ -173,7 +178,7 @@ def fit(rows: Rows, center: Vector, frame: Frame, earlier: Hyperparameters | Non
     fitted = sum(parts[name] for name in covariance.pairs.terms) + c.LEVEL_VARIANCE * weights.sum()
     baseline = parts["drift"] + solved.shifts @ weights @ solved.shifts
     offset = sum((parts[name] for name in offsets if name not in ("drift", "group")), np.zeros(len(rows)))
-    doubtful = hyper["noise"] > max(close.most_noise(warp), c.DOUBTFUL_NOISE)
+    doubtful = hyper["noise"] > max(c.NOISE_OVER_REPEATS * close.variance(warp), c.DOUBTFUL_NOISE)
     return LocalModel(
         rows,
         warp,
@@ -185,7 +190,7 @@ def fit(rows: Rows, center: Vector, frame: Frame, earlier: Hyperparameters | Non
         baseline,
         offset,
         _noise(hyper, own, rows),
-        doubtful and not (close.are_enough or rows.are_matches or "told_error" in own),
+        doubtful and not (len(close.first) >= c.MOST_CHECKS or rows.are_matches or "told_error" in own),
     )
 
 

@@ -7,9 +7,10 @@ Only a pair that lies much closer together than a probe tells the two apart.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import chdtri
 
 from spsa_service.optimizer.auto import constants as c
-from spsa_service.optimizer.auto.data import Mask, Rows
+from spsa_service.optimizer.auto.data import Indices, Mask, Rows
 from spsa_service.optimizer.auto.frame import Frame
 from spsa_service.optimizer.auto.model.warp import Warp
 from spsa_service.optimizer.protocol import Vector
@@ -27,19 +28,26 @@ def copies(rows: Rows) -> Mask:
 
 @dataclass(frozen=True)
 class ClosePairs:
-    values: tuple[Vector, Vector]
+    values: Vector
+    first: Indices
+    second: Indices
 
     @classmethod
     def among(cls, rows: Rows, frame: Frame) -> "ClosePairs":
         first, second = np.nonzero(np.triu(np.equal.outer(rows.group, rows.group), 1) & (rows.match < 0))
         close = np.linalg.norm(frame.local(rows.z[first] - rows.z[second]), axis=1) < 4 * c.CHECK_LENGTH
-        return cls((rows.value[first[close]], rows.value[second[close]]))
+        return cls(rows.value, first[close], second[close])
 
-    @property
-    def are_enough(self) -> bool:
-        return len(self.values[0]) >= c.CHECKS
+    def variance(self, warp: Warp) -> float:
+        """Counts and wins often tie, so a tie says only that the gap is under the readings' resolution."""
+        warped = warp(self.values)
+        resolution = min(np.diff(np.unique(warped)), default=1.0)
+        gaps = np.maximum(np.abs(warped[self.first] - warped[self.second]), resolution)
+        return float(gaps @ gaps) / (2 * max(len(gaps), 1))
 
     def most_noise(self, warp: Warp) -> float:
-        """The largest variance that they leave plausible."""
-        gaps = warp(self.values[0]) - warp(self.values[1])
-        return c.NOISE_OVER_REPEATS * float(gaps @ gaps) / (2 * max(len(gaps), 1))
+        """The largest variance that they leave plausible, by the χ² distribution."""
+        if not (pairs := len(self.first)):
+            return np.inf
+        most = self.variance(warp) * pairs / float(chdtri(pairs, 1 - c.FALSE_ALARM))
+        return max(most, float(np.exp(c.PRIORS["noise"].low)))
