@@ -6,6 +6,7 @@ import random
 import pytest
 
 from spsa_service import Optimizer
+from spsa_service.web import words
 from tests.support import numbers
 
 PARSE = "(numbers, [texts, comma]) => texts.map((text) => numbers.parseNumber(text, comma))"
@@ -156,3 +157,13 @@ def test_an_answer_claims_only_what_the_study_shows(script, question, changes, h
 )
 def test_an_answer_gives_its_reason(script, question, changes, words):
     assert words in " ".join(answer(script, question, changes)["details"])
+
+
+def test_page_and_report_write_a_unit_alike(script):
+    cases = [["1", "points"], ["1.5", "points"], ["1", "%"], ["2", "mm"], ["2", None]]
+    written = script(
+        "lib/format.js", "(format, cases) => cases.map((each) => format.withUnit(...each))", cases
+    )
+    assert (
+        written == [words.with_unit(*each) for each in cases] == ["1 point", "1.5 points", "1%", "2 mm", "2"]
+    )

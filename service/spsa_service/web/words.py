@@ -15,6 +15,8 @@ def rounded(value: float, resolution: float) -> str:
 
 
 def with_unit(text: str, unit: str | None) -> str:
+    if (text, unit) == ("1", "points"):
+        return "1 point"
     return text if not unit else f"{text}%" if unit == "%" else f"{text} {unit}"
 
 

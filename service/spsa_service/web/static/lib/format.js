@@ -23,7 +23,10 @@ export function roundTo(value, resolution, round = Math.round) {
   return Math.abs(units) < 1e15 ? Number(`${units}e${power}`) : value;
 }
 
-export const withUnit = (text, unit) => (unit ? `${text}${unit === "%" ? "" : " "}${unit}` : text);
+export function withUnit(text, unit) {
+  if (text === "1" && unit === "points") return "1 point";
+  return unit ? `${text}${unit === "%" ? "" : " "}${unit}` : text;
+}
 
 /** The resolution that a figure's interval warrants, and six digits at most. */
 export function warranted({ value, low, high }) {

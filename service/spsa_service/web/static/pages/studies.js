@@ -29,7 +29,7 @@ function NoStudies({ mayCreate }) {
       ${
         mayCreate
           ? html`
-              <a class="button primary" href="#/new">Create the first study</a>
+              <a class="button primary" href="#/new">New study</a>
               <p class="muted">
                 To watch one first, run <code>spsa demo</code> in a terminal.
               </p>
