@@ -9,7 +9,7 @@ import numpy as np
 
 from spsa_service.errors import InvalidError
 from spsa_service.optimizer.protocol import Reading, Vector
-from spsa_service.studies.rules.methods import build_method
+from spsa_service.studies.rules.plan import Plan
 from spsa_service.studies.schema.inputs import parse
 from spsa_service.studies.schema.spec import Spec
 
@@ -22,9 +22,8 @@ class Simulation:
     def __init__(self, method: str, start: Vector, budget: int, options: Mapping[str, Any]) -> None:
         parameters = [{"name": f"x[{i}]", "start": x, "step": 1} for i, x in enumerate(start)]
         spec = {"name": "simulation", "method": method, "budget": budget, "options": options}
-        parsed = parse(Spec, {**spec, "parameters": parameters})
-        self._space, self._budget = parsed.space(), budget
-        self._method = build_method(parsed, self._space)
+        plan = Plan(parse(Spec, {**spec, "parameters": parameters}))
+        self._space, self._method, self._budget = plan.space, plan.method, budget
 
     def _path(self, model: Model, seed: int) -> Iterator[tuple[int, Vector]]:
         """The measurements made and the estimate in coordinates, after each group."""
