@@ -6,7 +6,7 @@ import random
 import pytest
 
 from spsa_service import Optimizer
-from spsa_service.web import words
+from spsa_service.web.words import with_unit
 from tests.support import numbers
 
 PARSE = "(numbers, [texts, comma]) => texts.map((text) => numbers.parseNumber(text, comma))"
@@ -164,6 +164,4 @@ def test_page_and_report_write_a_unit_alike(script):
     written = script(
         "lib/format.js", "(format, cases) => cases.map((each) => format.withUnit(...each))", cases
     )
-    assert (
-        written == [words.with_unit(*each) for each in cases] == ["1 point", "1.5 points", "1%", "2 mm", "2"]
-    )
+    assert written == [with_unit(*each) for each in cases] == ["1 point", "1.5 points", "1%", "2 mm", "2"]
