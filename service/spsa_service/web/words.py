@@ -1,10 +1,16 @@
 """A study's result in words, for the report and the terminal. The dashboard's are in study/verdicts.js."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 Document = Mapping[str, Any]
+
+_MOST_RIVALS = 5  # of the choices in the running, those that a sentence names
+_SEARCHES = {
+    "wide": "Exploring: trying settings all over the allowed range, to find the best region.",
+    "local": "Refining: trying settings close to the recommended one, to pin it down.",
+}
 
 
 def rounded(value: float, resolution: float) -> str:
@@ -90,17 +96,112 @@ def confirmation(study: Document) -> str | None:
     return text if found["current"] else f"{text}. That was of an earlier recommendation"
 
 
+def search_text(study: Document) -> str | None:
+    """Which way the study is searching. The published methods have only one way, and get None."""
+    return _SEARCHES.get(study.get("search") or "")
+
+
+def value_text(value: str | float, digits: int = 15) -> str:
+    """A parameter's value, which may be a text choice."""
+    return value if isinstance(value, str) else f"{value:.{digits}g}"
+
+
+def chance_text(chance: float | None) -> str:
+    """A model is never certain, so this is never 0% or 100%."""
+    if chance is None:
+        return "not known yet"
+    return (
+        "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{math.floor(100 * chance + 0.5)}%"
+    )
+
+
+def listed(texts: Sequence[str], most: int) -> str:
+    """Such as `a, b and 7 more`."""
+    *first, last = [*texts[:most], f"{len(texts) - most} more"] if len(texts) > most + 1 else texts
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def ranked(standings: Sequence[Document]) -> list[Document]:
+    """A parameter's choices, the likeliest to be best first."""
+    return sorted(standings, key=lambda each: -(each["chance"] or 0))
+
+
+def choice_lines(study: Document) -> list[str]:
+    """For each parameter with choices: the one recommended, how sure that is, and its rivals."""
+    return [
+        f"{parameter['name']}: {choice_verdict(study, parameter)}"
+        for parameter in study["parameters"]
+        if parameter["name"] in (study.get("choices") or {})
+    ]
+
+
+def choice_verdict(study: Document, parameter: Document) -> str:
+    def label(choice: str | float) -> str:
+        return choice if isinstance(choice, str) else with_unit(value_text(choice), parameter["unit"])
+
+    standings, used = ranked(study["choices"][parameter["name"]]), study["estimate"][parameter["name"]]
+    if len(standings) == 1:
+        return f"{label(used)} is the only choice."
+    chance = next((each["chance"] for each in standings if each["choice"] == used), None)
+    rivals = [each for each in standings if each["in_running"] and each["choice"] != used]
+    if chance is None:
+        text = f"{label(used)} is recommended for now. Which choice is best is not known yet."
+    else:
+        text = f"{label(used)} is recommended. Its chance of being the best is {chance_text(chance)}."
+        if (top := standings[0])["chance"] > chance and chance_text(top["chance"]) != chance_text(chance):
+            text += f" {label(top['choice'])} has a higher chance, so the recommendation may change."
+    if not rivals:
+        return f"{text} No other choice is still in the running."
+    names = [
+        label(each["choice"]) + ("" if each["chance"] is None else f" ({chance_text(each['chance'])})")
+        for each in rivals
+    ]
+    return f"{text} Still in the running: {listed(names, _MOST_RIVALS)}."
+
+
+def wrapped(parameter: Document, value: float) -> float:
+    """The same setting of a periodic parameter, from its min up to its max. Other values stay."""
+    low, high = parameter["min"], parameter["max"]
+    if not parameter.get("periodic") or low <= value < high:
+        return value
+    return float(low + (value - low) % (high - low))
+
+
+def range_text(parameter: Document, low: float, high: float, fine: float) -> str:
+    """Such as `3 to 5`, or `350 through 360 to 10` where a periodic parameter goes round."""
+    if parameter.get("periodic") and not parameter["min"] <= low <= high <= parameter["max"]:
+        if high - low >= parameter["max"] - parameter["min"]:
+            return f"{value_text(parameter['min'])} to {value_text(parameter['max'])}"
+        low, high = wrapped(parameter, low), wrapped(parameter, high)
+        if low > high:
+            return f"{rounded(low, fine)} through {value_text(parameter['max'])} to {rounded(high, fine)}"
+    return f"{rounded(low, fine)} to {rounded(high, fine)}"
+
+
 def setting_texts(study: Document, parameter: Document) -> tuple[str, str]:
     """A parameter's estimate and its interval, with the digits that they warrant."""
     value, ends = study["estimate"][parameter["name"]], (study["intervals"] or {}).get(parameter["name"], {})
+    if "choices" in parameter:
+        return value_text(value), ""
     low, high = ends.get("low"), ends.get("high")
     fine = (abs(value) if parameter["log"] else parameter["step"]) / 1000
     if low is not None and high is not None and high > low:
         fine = min(fine * 10, (high - low) / 20)
-    interval = "" if low is None or high is None else f"{rounded(low, fine)} to {rounded(high, fine)}"
-    return rounded(
+    interval = "" if low is None or high is None else range_text(parameter, low, high, fine)
+    text = rounded(
         value, 0 if "resolution" in parameter or value in (parameter["min"], parameter["max"]) else fine
-    ), interval
+    )
+    if parameter.get("periodic") and float(text) >= parameter["max"]:
+        text = value_text(parameter["min"])
+    return text, interval
+
+
+def allowed_text(parameter: Document) -> str:
+    """Such as `0 to 5`, `none to 5` or `one of 12 choices`."""
+    if "choices" in parameter:
+        return "fixed" if (count := len(parameter["choices"])) == 1 else f"one of {count} choices"
+    ends = ("none" if parameter[key] is None else value_text(parameter[key], 10) for key in ("min", "max"))
+    return " to ".join(ends) + (", periodic" if parameter.get("periodic") else "")
 
 
 def tolerance(parameter: Document, estimate: float, ends: tuple[float | None, float | None]) -> str:
@@ -111,10 +212,11 @@ def tolerance(parameter: Document, estimate: float, ends: tuple[float | None, fl
     )
     if parameter["type"] == "int":
         ends, fine = (ends[0] and math.ceil(ends[0]), ends[1] and math.floor(ends[1])), 0
-    low, high = (None if end is None else rounded(end, fine) for end in ends)
+    low, high = (None if end is None else rounded(wrapped(parameter, end), fine) for end in ends)
     unit = parameter["unit"]
-    if low and high:
-        return with_unit(f"only {low}" if low == high else f"{low} to {high}", unit)
+    if ends[0] is not None and ends[1] is not None:
+        alone = rounded(ends[0], fine) == rounded(ends[1], fine)
+        return with_unit(f"only {low}" if alone else range_text(parameter, ends[0], ends[1], fine), unit)
     if low or high:
         side = f"down to {with_unit(low, unit)}" if low else f"up to {with_unit(high or '', unit)}"
         return f"{side}; no cost seen {'above' if low else 'below'}"
