@@ -1,5 +1,6 @@
 """Getting results to the server: now if it answers, otherwise by way of the spool."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from urllib.parse import quote
@@ -23,6 +24,13 @@ def study_path(name: str) -> str:
     if name in ("", ".", "..") or "/" in name:
         raise InvalidError(f"no study can be named {name!r}; a name is text with no '/'")
     return "/v1/studies/" + quote(name, safe="", errors="replace")
+
+
+def pass_on_notes(reply: Document, say: Callable[[str], None] = log.warning) -> None:
+    """Repeat what the server remarked on results that it took, such as a choice that it respelled."""
+    for receipt in reply.get("results", ()):
+        for warning in receipt.get("warnings") or ():
+            say(f"trial {receipt['trial']}: {warning['message']}")
 
 
 class Batch:
@@ -114,6 +122,7 @@ class Delivery:
             raise
         finally:
             batch.announce()
+        pass_on_notes(reply)
         yield from self.deliver_in_passing(study)
         return [entry["outcome"] for entry in reply["results"]]
 
@@ -163,7 +172,7 @@ class Delivery:
     ) -> Steps[list[SpsaError]]:
         """Halve a refused batch until only its bad results are left out. Gives their refusals."""
         try:
-            yield from self.connection.fetch(_tell(study, results), patience)
+            pass_on_notes((yield from self.connection.fetch(_tell(study, results), patience)))
         except SpsaError as error:
             if not is_refusal(error):
                 raise

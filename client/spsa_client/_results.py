@@ -34,6 +34,9 @@ def plain(thing: Any) -> Any:
             return plain(native)
         case _ if hasattr(thing, "__float__"):
             return float(thing)
+        # A set of texts has another order in each process, which would make the same spec a different one.
+        case set() | frozenset() if all(isinstance(item, str) for item in thing):
+            return sorted(thing)
         case Iterable() if not isinstance(thing, bytes):
             return [plain(item) for item in thing]
     raise InvalidError(f"a {type(thing).__name__} cannot be sent; use numbers, text, lists and dicts")

@@ -6,7 +6,7 @@ from collections.abc import AsyncGenerator, Awaitable, Callable, Generator, Iter
 from concurrent.futures import Executor
 from functools import partial
 from operator import methodcaller
-from typing import Any, Generic, SupportsFloat, TypeVar, Unpack
+from typing import Any, Generic, TypeVar, Unpack
 
 from spsa_client._connection import Call
 from spsa_client._delivery import Batch, Delivery, study_path
@@ -16,7 +16,7 @@ from spsa_client._optimize import Pool
 from spsa_client._results import fields_of, result
 from spsa_client._steps import Awaiting, Blocking, Driver, Steps, operation
 from spsa_client._trial import AsyncTrial, BaseTrial, Trial
-from spsa_client._types import Document, Fields, Outcome, Point, Reading
+from spsa_client._types import Document, Fields, Outcome, Params, Point, Reading
 from spsa_client._work_loop import LEASE_SECONDS, WorkLoop
 
 TrialT = TypeVar("TrialT", bound=BaseTrial)
@@ -65,9 +65,7 @@ class BaseStudy(Generic[TrialT]):
         return self._tell(results)
 
     @operation
-    def add(
-        self, /, params: Mapping[str, SupportsFloat], value: Reading | None = None, **fields: Any
-    ) -> Steps[Outcome]:
+    def add(self, /, params: Params, value: Reading | None = None, **fields: Any) -> Steps[Outcome]:
         """Add an earlier measurement, made without a trial."""
         return (yield from self._tell([{**fields, "params": params, "value": value}]))[0]
 
@@ -132,7 +130,10 @@ class BaseStudy(Generic[TrialT]):
         outcomes: Iterable[Mapping[str, Any]] | None = None,
         budget: int | None = None,
     ) -> Steps[Document]:
-        """Change a study that has begun. Parameters are merged by name; the two lists are replaced."""
+        """Change a study that has begun. Parameters are merged by name; the two lists are replaced.
+
+        A parameter's `choices` are replaced too, so give the whole list to add or withdraw a choice.
+        """
         body = fields_of(
             {"parameters": parameters, "constraints": constraints, "outcomes": outcomes, "budget": budget}
         )
@@ -164,7 +165,7 @@ class BaseStudy(Generic[TrialT]):
         return [self._trial(trial) for trial in (yield from self._fetch("POST", "/confirm", ask))["trials"]]
 
     @operation
-    def predict(self, points: Iterable[Mapping[str, float]]) -> Steps[list[Document | None]]:
+    def predict(self, points: Iterable[Params]) -> Steps[list[Document | None]]:
         """The mean reading at each point with its 90% interval, or None where the data say nothing."""
         return list(
             (yield from self._fetch("POST", "/predict", fields_of({"points": points})))["predictions"]

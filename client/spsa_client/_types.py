@@ -9,6 +9,7 @@ Document: TypeAlias = dict[str, Any]
 Settings: TypeAlias = Mapping[str, Document]  # the `params` and `against` of each trial, by its id
 Outcome: TypeAlias = Literal["accepted", "duplicate", "kept"]
 Reading: TypeAlias = SupportsFloat | Iterable[SupportsFloat]
+Params: TypeAlias = Mapping[str, SupportsFloat | str]  # a text is one of a parameter's choices
 
 
 class Fields(TypedDict, total=False):
@@ -17,7 +18,7 @@ class Fields(TypedDict, total=False):
     values: Iterable[SupportsFloat]
     gradient: Iterable[SupportsFloat] | Mapping[str, SupportsFloat]
     failed: str
-    params: Mapping[str, SupportsFloat]
+    params: Params
     against: Mapping[str, SupportsFloat]
     standard_error: SupportsFloat
     outcomes: Mapping[str, SupportsFloat]

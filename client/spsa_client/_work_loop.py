@@ -10,7 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from spsa_client._connection import Call, Hook, log
-from spsa_client._delivery import Batch, Delivery, study_path
+from spsa_client._delivery import Batch, Delivery, pass_on_notes, study_path
 from spsa_client._errors import PausedError, SpsaError, is_refusal
 from spsa_client._progress import Progress
 from spsa_client._steps import Sleep, Spawn, Steps
@@ -61,6 +61,7 @@ class WorkLoop:
             call = Call("POST", f"{self._path}/ask", ask)
         reply = yield from self._send(call, self.batch(results), before_waiting)
         self._settle(results)
+        pass_on_notes(reply, self.say)
         trials = (yield from self._take(reply.get("next", reply))) if count else []
         self._unanswered, self._patience = None, math.inf
         yield from self._delivery.deliver_in_passing(self._study)
@@ -184,6 +185,7 @@ class WorkLoop:
             batch.announce()
         else:
             yield from batch.discard()
+            pass_on_notes(reply, self.say)
             self._held.update(trial["id"] for trial in (reply.get("next") or reply).get("trials", []))
 
     def _heartbeats(self) -> Steps[None]:
