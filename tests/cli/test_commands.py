@@ -1,33 +1,14 @@
 """The commands, against a real server."""
 
 import json
-import sys
 
 import httpx
 import numpy as np
 import pytest
 
-from spsa_service.cli.main import main
 from tests.support.api import Remote, spec
 from tests.support.postgres import free_port
 from tests.support.servers import Server, spsa
-
-
-@pytest.fixture
-def run(server, monkeypatch, capsys):
-    """Run a command in this process; returns its output, or with `fails` its error."""
-    monkeypatch.setenv("SPSA_URL", server.url)
-    monkeypatch.setenv("COLUMNS", "200")
-
-    def run(*arguments, fails=False):
-        monkeypatch.setattr(sys, "argv", ["spsa", *map(str, arguments)])
-        with pytest.raises(SystemExit) as raised:
-            main()
-        output = capsys.readouterr()
-        assert bool(raised.value.code) == fails, (output, raised.value.code)
-        return f"{output.err}{raised.value.code}" if fails else output.out
-
-    return run
 
 
 @pytest.fixture

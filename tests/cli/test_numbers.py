@@ -29,5 +29,5 @@ def test_other_spellings_are_refused_everywhere(text):
 
 @pytest.mark.parametrize("words", [["11,5±0,3"], ["11.5", "+/-", "0.3"]])
 def test_tell_takes_an_error_bar(words):
-    observed = _observed(words, False, None, None, None)
+    observed = _observed(words, False, None, None)
     assert (observed["values"], observed["standard_error"]) == ([11.5], 0.3)

@@ -1,6 +1,7 @@
 """Options and output that commands share."""
 
 import json
+import shlex
 from typing import Annotated, Any
 
 import typer
@@ -48,6 +49,11 @@ def console() -> Console:
 def plain(text: object) -> str:
     """Users' text with control characters spelled out, so that it cannot steer a terminal."""
     return "".join(each if each.isprintable() else repr(each)[1:-1] for each in str(text))
+
+
+def quoted(text: str) -> str:
+    """Double quotes suit every shell, but would let a POSIX one expand a $ or a backtick."""
+    return shlex.quote(text) if set(text) & set('"$`\\!') else f'"{text}"'
 
 
 def say(text: str) -> None:

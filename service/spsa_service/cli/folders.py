@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from spsa_client import Point
+from spsa_service.cli import shell
 from spsa_service.cli.placeholders import Template
 from spsa_service.cli.processes import KEPT_BYTES
 from spsa_service.errors import InvalidError
@@ -19,6 +20,7 @@ _ENDINGS = (".template", ".tmpl", ".tpl")
 @dataclass(frozen=True)
 class _File:
     source: Path
+    content: str
     template: Template
 
     @property
@@ -30,7 +32,7 @@ class Folders:
     def __init__(
         self, templates: Sequence[Path], result: Path | None, keep_failed: Path | None, names: Collection[str]
     ) -> None:
-        self._files = [_File(path, _template(path, names)) for path in templates]
+        self._files = [_read(path, names) for path in templates]
         self.result, self._keep_failed = result, keep_failed
         if templates and not any(file.template.uses() & set(names) for file in self._files):
             raise InvalidError(
@@ -45,6 +47,9 @@ class Folders:
             )
         if keep_failed:
             keep_failed.mkdir(parents=True, exist_ok=True)
+
+    def shell_scripts(self) -> list[str]:
+        return [file.content for file in self._files if shell.is_script(file.name, file.content)]
 
     def argument(self, text: str) -> str:
         """An argument as it must read in the trial's folder, where the files of this one are out of sight."""
@@ -85,9 +90,10 @@ class Folders:
         return f"; its folder is kept as {kept}"
 
 
-def _template(path: Path, names: Collection[str]) -> Template:
+def _read(path: Path, names: Collection[str]) -> _File:
     try:
-        return Template([path.read_bytes().decode(errors="surrogateescape")], names)
+        content = path.read_bytes().decode(errors="surrogateescape")
+        return _File(path, content, Template([content], names))
     except OSError as error:
         raise InvalidError(f"--template: cannot read {path}: {error.strerror}") from None
     except InvalidError as error:

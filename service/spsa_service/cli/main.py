@@ -1,7 +1,6 @@
 """The `spsa` command: its subcommands, and errors as one line."""
 
 import io
-import shlex
 import sys
 from typing import Annotated
 
@@ -10,7 +9,7 @@ import typer
 from spsa_client import SpsaError
 from spsa_service import __version__
 from spsa_service.cli import demo, files, release, results, revise, run, server, studies, tokens, trials
-from spsa_service.cli.common import plain
+from spsa_service.cli.common import plain, quoted
 from spsa_service.errors import ServiceError
 
 app = typer.Typer(
@@ -72,6 +71,5 @@ def _with_our_remedy(error: Exception) -> str:
     """The server words the answer to an unclear column for HTTP."""
     if not (isinstance(error, SpsaError) and (answers := error.problem.get("answers"))):
         return str(error)
-    # Double quotes suit every shell, but would let a POSIX one expand a heading's $ or backtick.
-    quoted = (shlex.quote(each) if set(each) & set('"$`\\!') else f'"{each}"' for each in answers)
-    return f"{error.problem['cause']}; say which is meant with --column {' or --column '.join(quoted)}"
+    options = " or ".join(f"--column {quoted(each)}" for each in answers)
+    return f"{error.problem['cause']}; say which is meant with {options}"

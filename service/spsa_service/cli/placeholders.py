@@ -13,7 +13,7 @@ from spsa_service.limits import NAME_LENGTH
 
 _BUILT_IN = ("seed", "trial")
 _WORD = re.compile(r"[^\W\d][\w.\[\]-]*")
-_FORMAT = re.compile(r"(.+):[-+\d.]*[defg]", re.IGNORECASE)
+_FORMAT = re.compile(r"(.+):[-+\d.]*[defgs]", re.IGNORECASE)
 _OPTION = re.compile(r"(?:[\w.-]+=|-\w)?")
 # Systems limit the environment as a whole, and Windows each variable, to about 32,000 characters.
 _MOST_VARIABLES, _LONGEST_VARIABLE = 1000, 30_000
@@ -29,7 +29,7 @@ def against(name: str) -> str:
     return f"against.{name}"
 
 
-def _settings(trial: Point) -> dict[str, float]:
+def _settings(trial: Point) -> dict[str, float | str]:
     return {against(name): value for name, value in (trial.against or {}).items()} | trial.params
 
 
@@ -88,6 +88,7 @@ class Template:
     def _refuse_if_mistyped(self, name: str, alone: bool) -> None:
         if nearest := self._nearest(name):
             remedy = f"did you mean {{{nearest}}}?"
+            remedy += " A value is written as it is, with no format." if _FORMAT.fullmatch(name) else ""
         elif alone:
             known = sorted(self._names)
             remedy = f"there are {', '.join(known[:12])}{', …' if len(known) > 12 else ''}."
@@ -122,7 +123,7 @@ def environment(study: str, trial: Point) -> dict[str, str]:
     )
 
 
-def _variables(params: dict[str, float], whole: str, prefix: str) -> dict[str, str]:
+def _variables(params: dict[str, float | str], whole: str, prefix: str) -> dict[str, str]:
     variables = {whole: text} if len(text := json.dumps(params)) <= _LONGEST_VARIABLE else {}
     if len(params) <= _MOST_VARIABLES:
         keys = {name: "_".join(re.findall("[A-Z0-9]+", name.upper())) for name in params}

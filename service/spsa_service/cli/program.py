@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from spsa_client import Point
-from spsa_service.cli import placeholders, printed
+from spsa_service.cli import placeholders, printed, shell
 from spsa_service.cli.folders import Folders
 from spsa_service.cli.processes import Ending, Processes
 from spsa_service.cli.reader import Reader
@@ -46,13 +46,20 @@ class Program:
             )
             arguments = [folders.argument(each) for each in arguments]
         self._template = placeholders.Template(arguments, settings_of(study))
+        self._scripts = [*shell.scripts_in(command), *(folders.shell_scripts() if folders else ())]
+        choices = {each["name"]: each.get("choices", ()) for each in study.get("parameters", ())}
+        shell.refuse_code(self._scripts, choices)
         self._study, self._timeout, self._reader, self._folders = study["name"], timeout, reader, folders
         # The program has no use for the token, and its error output is shown to every viewer of the study.
         self._env = {name: value for name, value in os.environ.items() if name != "SPSA_TOKEN"}
         self._processes = Processes()
 
-    def __call__(self, params: Mapping[str, float], *others: Any) -> dict[str, Any]:
+    def __call__(self, params: Mapping[str, float | str], *others: Any) -> dict[str, Any]:
         trial: Point = others[-1]
+        try:  # a revision may have added a choice since the first check
+            shell.refuse_code(self._scripts, {name: [value] for name, value in params.items()})
+        except InvalidError as error:
+            raise CannotStart(str(error)) from None
         given = params if trial.against is None else {"params": params, "against": trial.against}
         command = [self._executable, *self._template.fill(trial)]
         env = self._env | placeholders.environment(self._study, trial)

@@ -21,7 +21,10 @@ def show(study: Document) -> None:
     counts = [f"{study['method']}, {study['direction']}", f"{progress(study)} measurements"]
     extras = {"iteration": "iterations", "earlier_measurements": "earlier", "open_trials": "open"}
     counts += [f"{study[key]} {word}" for key, word in {**extras, "failures": "failed"}.items() if study[key]]
-    out.print(", ".join(counts), end="\n\n")
+    out.print(", ".join(counts))
+    if study["status"] == "running" and (search := words.search_text(study)):
+        out.print(search, soft_wrap=True)
+    out.print()
     if lead := [*filter(None, [words.headline(study)]), *words.outcome_lines(study)]:
         out.print("\n".join(map(plain, lead)), style="bold", soft_wrap=True)
         out.print("Brackets hold 90% intervals. The setting:", end="\n\n")
@@ -56,13 +59,13 @@ def _row(study: Document, parameter: Document, shares: Document) -> dict[str, st
         "estimate": value,
         "unit": parameter["unit"] or "",
         "90% interval": interval,
-        "start": f"{parameter['start']:.15g}",
+        "start": words.value_text(parameter["start"]),
         "importance": f"{shares[name]:.0%}" if name in shares else "",
     }
 
 
 def _findings(study: Document) -> list[str]:
-    lines = []
+    lines = words.choice_lines(study)
     if gain := study["improvement"]:
         lines.append(f"Improvement over the start: {words.figure_text(gain, words.gain_unit(study))}")
     if confirmed := words.confirmation(study):

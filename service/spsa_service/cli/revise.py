@@ -1,11 +1,11 @@
 """`spsa revise`."""
 
-import math
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from spsa_service.cli.changes import Changes
 from spsa_service.cli.common import DEFAULT_URL, StudyArgument, TokenOption, UrlOption, connect, say
 
 
@@ -18,23 +18,32 @@ def revise(
     settings: Annotated[
         list[str] | None,
         typer.Option(
-            "--set", metavar="NAME.KEY=NUMBER", help="Of a parameter or outcome; `none` removes the key."
+            "--set", metavar="NAME.KEY=VALUE", help="Of a parameter or outcome; `none` removes the key."
         ),
+    ] = None,
+    add_choice: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=CHOICE", help="Offer one more choice.")
+    ] = None,
+    withdraw_choice: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=CHOICE", help="Offer a choice no more.")
     ] = None,
     url: UrlOption = DEFAULT_URL,
     token: TokenOption = None,
 ) -> None:
-    """Change the bounds, steps, constraints or limits of a study. No measurement is lost.
+    """Change the bounds, steps, choices, constraints or limits of a study. No measurement is lost.
 
     \b
     spsa revise anneal --set temperature.max=260 --set passes.min=4 --set passes.max=4
+    spsa revise coupling --add-choice ligand=RuPhos --withdraw-choice ligand=dppf
+    spsa revise coupling --set "solvent.choices=THF;toluene" --set solvent.start=THF
+    spsa revise antenna --set phase.periodic=true
     """
-    if (file is None) == (not settings):
-        raise typer.BadParameter("give either a file or --set")
+    if (file is None) == (not (settings or add_choice or withdraw_choice)):
+        raise typer.BadParameter("give either a file, or --set, --add-choice or --withdraw-choice")
     client = connect(url, token)
     study = client.study(name)
     before = study.status()
-    changes = _read(file) if file else _changes(settings or [], before["spec"].get("outcomes", []))
+    changes = _read(file) if file else Changes(before).of(settings, add_choice, withdraw_choice)
     after = client.request("PATCH", study.path, json=changes).json()
     made = [change for each in after["revisions"][len(before["revisions"]) :] for change in each["changes"]]
     made += [f"budget: {after['budget']}"] * (after["budget"] != before["budget"])
@@ -50,18 +59,3 @@ def _read(file: Path) -> dict[str, Any]:
     if (kind := documents.language(file.suffix.lower(), content)) is None:
         raise typer.BadParameter(f"{file} must end in .json, .toml or .yaml")
     return documents.load(kind, content)
-
-
-def _changes(settings: list[str], outcomes: list[dict[str, Any]]) -> dict[str, Any]:
-    by_name, parameters = {outcome["name"]: outcome for outcome in outcomes}, dict[str, dict[str, Any]]()
-    for setting in settings:
-        target, _, text = setting.rpartition("=")
-        name, _, key = target.rpartition(".")
-        try:
-            number = None if text.lower() == "none" else float(text)
-        except ValueError:
-            number = math.nan
-        if not name or (number is not None and not math.isfinite(number)):
-            raise typer.BadParameter(f"{setting!r}: write it like temperature.max=260")
-        (by_name.get(name) or parameters.setdefault(name, {"name": name}))[key] = number
-    return {"parameters": list(parameters.values()), "outcomes": outcomes}

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from spsa_client import Client, Study
 from spsa_service.cli.common import (
     DEFAULT_URL,
     JsonOption,
@@ -18,6 +19,7 @@ from spsa_service.cli.common import (
     print_json,
     say,
 )
+from spsa_service.cli.settings import parameters_of, split, written
 from spsa_service.files.numbers import split_error_bar, typed
 
 # Lets a negative reading through as an argument.
@@ -28,7 +30,7 @@ ValuesArgument = Annotated[
     list[str] | None, typer.Argument(metavar="VALUE", help="The reading, or several repeats.")
 ]
 SetOption = Annotated[
-    list[str] | None, typer.Option("--set", metavar="NAME=NUMBER", help="A setting as it really was.")
+    list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A number or choice as it really was.")
 ]
 CovariateOption = Annotated[
     list[str] | None, typer.Option(metavar="NAME=NUMBER", help="A condition, such as the day's load.")
@@ -56,10 +58,22 @@ def _named(pairs: list[str] | None) -> dict[str, float] | None:
     return {name: _number(value) for name, _, value in (pair.rpartition("=") for pair in pairs or ())} or None
 
 
+def _params(study: Study, pairs: list[str] | None) -> dict[str, float | str] | None:
+    """Only the study knows whether `007` is a number or the name of a choice."""
+    if not pairs:
+        return None
+    if malformed := [pair for pair in pairs if "=" not in pair]:
+        raise typer.BadParameter(f"{malformed[0]!r}: write NAME=VALUE")
+    parameters = parameters_of(study.status())
+    # The server refuses an unknown name, which helps more than to hear that its value is no number.
+    numeric = {name for name, parameter in parameters.items() if parameter["type"] != "choice"}
+    texts = (split(pair, parameters) for pair in pairs)
+    return {name: _number(text) if name in numeric else text for name, text in texts}
+
+
 def _observed(
     values: list[str] | None,
     gradient: bool,
-    settings: list[str] | None,
     covariates: list[str] | None,
     error: str | None,
 ) -> dict[str, Any]:
@@ -69,7 +83,6 @@ def _observed(
     return {
         "gradient" if gradient else "values": numbers,
         "standard_error": None if error is None else _number(error),
-        "params": _named(settings),
         "covariates": _named(covariates),
     }
 
@@ -95,8 +108,7 @@ def ask(
 def show_trials(reply: dict[str, Any]) -> None:
     for trial in reply["trials"]:
         sides = [trial[side] for side in ("params", "against") if side in trial]
-        settings = ("  ".join(f"{key}={value:.15g}" for key, value in side.items()) for side in sides)
-        say(f"{trial['id']}  {'  against  '.join(settings)}")
+        say(f"{trial['id']}  {'  against  '.join(map(written, sides))}")
     if not reply["trials"]:
         say(f"No trial ({reply['status']}): {reply['reason']}")
 
@@ -121,20 +133,21 @@ def tell(
     """Report a trial's result."""
     if bool(values) == (failed is not None):
         raise typer.BadParameter("give either the reading or --failed WHY")
-    result = _observed(values, gradient, settings, covariate, standard_error)
+    result = _observed(values, gradient, covariate, standard_error)
     result |= {"outcomes": _named(outcome)}
     result |= {"trial": trial, "failed": failed, "measured_at": measured_at, "note": note}
     client = connect(url, token)
-    reply = client.request(
-        "POST", f"{client.study(name).path}/tell", json={"results": [result], "check": True}
-    ).json()
+    study = client.study(name)
+    result["params"] = _params(study, settings)
+    reply = client.request("POST", f"{study.path}/tell", json={"results": [result], "check": True}).json()
     say("{trial}: {outcome}".format_map(receipt := reply["results"][0]))
     for warning in receipt.get("warnings", ()):
-        print(plain(f"note: {warning['message']}. If it is a typo, use `spsa correct`."), file=sys.stderr)
+        remedy = "" if warning["code"] == "choice_respelled" else " If it is a typo, use `spsa correct`."
+        print(plain(f"note: {warning['message']}.{remedy}"), file=sys.stderr)
 
 
-def _mend(url: str, token: str | None, name: str, correction: dict[str, Any], reason: str | None) -> None:
-    client, request = connect(url, token), {"corrections": [correction], "reason": reason}
+def _mend(client: Client, name: str, correction: dict[str, Any], reason: str | None) -> None:
+    request = {"corrections": [correction], "reason": reason}
     client.request("POST", f"{client.study(name).path}/corrections", json=request)
     say("Done. The estimate is recomputed, and the original stays in the log.")
 
@@ -153,14 +166,10 @@ def correct(
     token: TokenOption = None,
 ) -> None:
     """Replace a result that was told wrongly."""
-    correction = {"trial": trial, "outcomes": _named(outcome)}
-    _mend(
-        url,
-        token,
-        name,
-        correction | _observed(values, gradient, settings, covariate, standard_error),
-        reason,
-    )
+    correction = _observed(values, gradient, covariate, standard_error)
+    correction |= {"trial": trial, "outcomes": _named(outcome)}
+    client = connect(url, token)
+    _mend(client, name, correction | {"params": _params(client.study(name), settings)}, reason)
 
 
 def retract(
@@ -172,4 +181,4 @@ def retract(
     token: TokenOption = None,
 ) -> None:
     """Withdraw a value, or all values of one worker."""
-    _mend(url, token, name, {"trial": trial, "worker": worker, "retract": True}, reason)
+    _mend(connect(url, token), name, {"trial": trial, "worker": worker, "retract": True}, reason)
