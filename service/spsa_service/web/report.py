@@ -23,6 +23,7 @@ def _template() -> Template:
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["exact"] = lambda number: "" if number is None else f"{number:.10g}"
+    environment.filters["setting"] = words.value_text
     environment.filters["time"] = lambda moment: (moment or "")[:16].replace("T", " ")
     return environment.from_string(files(__package__).joinpath("report.html").read_text(encoding="utf-8"))
 
@@ -36,6 +37,7 @@ def report(studies: Studies, name: str) -> Iterator[str]:
         study=study,
         words=words,
         shape=shape,
+        with_choices=[each for each in study["parameters"] if len(each.get("choices", ())) > 1],
         leeways={each["parameter"]: each["leeway"] for each in shape["slices"]},
         courses=list(filter(None, _courses(studies, study))),
         trials=lambda: (
@@ -44,6 +46,7 @@ def report(studies: Studies, name: str) -> Iterator[str]:
             if each["state"] in ("measured", "failed", "retracted")
         ),
         confirming=loaded.study.ledger.confirming,
+        digits={each["name"]: 15 if "choices" in each else 7 for each in study["parameters"]},
         in_columns=len(study["parameters"]) <= _SETTING_COLUMNS,
         made=views.moment(studies.clock()),
         version=__version__,

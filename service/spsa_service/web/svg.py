@@ -14,6 +14,8 @@ Numbers = Vector | Sequence[float]
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 62, 14, 10, 40
 _LONGEST_LABEL = 36
+_LETTER = 6.4  # about the width of a letter in a row's name
+_LONGEST_BESIDE = 18  # letters; a longer name gets a line of its own
 _STYLE = """
 svg.plot{font:12px system-ui,sans-serif}
 svg.plot{--ink:#5a6478;--grid:#e4e7ee;--line:#2458d3;--paper:#fff;--bad:#b92b2b}
@@ -24,6 +26,9 @@ svg.plot{--ink:#5a6478;--grid:#e4e7ee;--line:#2458d3;--paper:#fff;--bad:#b92b2b}
 .plot .dots{stroke:var(--ink);stroke-width:5;stroke-linecap:round;opacity:.35}
 .plot .mark{stroke:var(--bad);stroke-width:9;stroke-linecap:round}
 .plot .level{fill:var(--line);fill-rule:evenodd} .plot .safe{fill:#10a050;opacity:.13}
+.plot .range{stroke:var(--line);stroke-width:4;stroke-linecap:round;opacity:.35}
+.plot .point{stroke:var(--line);stroke-width:8;stroke-linecap:round}
+.plot .name{font-size:11px} .plot .marked{font-weight:700}
 .plot .value{stroke:var(--paper);stroke-width:3;paint-order:stroke;font-size:11px}
 @media(prefers-color-scheme:dark){
   svg.plot:root{--ink:#9ba6b9;--grid:#2b3443;--line:#82aaff;--paper:#181e28}
@@ -126,11 +131,66 @@ class Plot:
             parts.append(f'<text x="{_LEFT - 5}" y="{at + 4:.1f}" text-anchor="end">{tick:.7g}</text>')
         parts.append(_label(self.x.label, f"translate({_LEFT + across / 2} {height - 5})"))
         parts.append(_label(self.y.label, f"translate(12 {_TOP + down / 2}) rotate(-90)"))
-        return (
-            f'<svg xmlns="http://www.w3.org/2000/svg" class="plot" role="img" viewBox="0 0 {width} {height}">'
-            f"<title>{_text(self._title)}</title><style>{_STYLE}</style>{''.join(parts)}"
-            f'<svg x="{_LEFT}" y="{_TOP}" width="{across}" height="{down}">{"".join(self._marks)}</svg></svg>'
-        )
+        marks = f'<svg x="{_LEFT}" y="{_TOP}" width="{across}" height="{down}">{"".join(self._marks)}</svg>'
+        return _picture(self._title, width, height, [*parts, marks])
+
+
+@dataclass(frozen=True)
+class Row:
+    """A named value with its interval, or NaN."""
+
+    name: str
+    value: float
+    low: float
+    high: float
+    marked: bool = False
+    safe: bool = False
+
+
+def dot_plot(title: str, x: Axis, rows: Sequence[Row], footnote: str = "", width: int = 340) -> str:
+    """A dot and an interval for each row, from the top down. The picture is as tall as its rows need."""
+    longest = max(len(row.name) for row in rows)
+    beside = longest <= _LONGEST_BESIDE
+    left, pitch = (max(round(_LETTER * longest) + 16, 40), 20) if beside else (_RIGHT, 27)
+    across, bottom = width - left - _RIGHT, _TOP + pitch * len(rows)
+    parts = []
+    for tick in x.ticks(across // 45):
+        at = left + across * x.share([tick])[0]
+        parts.append(f'<path class="grid" d="M{at:.1f} {_TOP}V{bottom}"/>')
+        parts.append(f'<text x="{at:.1f}" y="{bottom + 16}" text-anchor="middle">{tick:.7g}</text>')
+    for index, row in enumerate(rows):
+        top = _TOP + pitch * index
+        level = top + (10 if beside else 19)
+        if row.safe:
+            parts.append(f'<path class="safe" d="M0 {top}H{width}v{pitch}H0Z"/>')
+        place = f'x="{left - 8}" y="{level + 4}" text-anchor="end"' if beside else f'x="4" y="{top + 11}"'
+        name = _text(_elided(row.name, int(width / _LETTER)))
+        parts.append(f'<text class="name{" marked" * row.marked}" {place}>{name}</text>')
+        value, low, high = left + across * np.clip(x.share([row.value, row.low, row.high]), 0, 1)
+        if math.isnan(value):
+            parts.append(
+                f'<text class="name" x="{left + across}" y="{level + 4}" text-anchor="end">not known</text>'
+            )
+            continue
+        if not math.isnan(low + high):
+            parts.append(f'<path class="range" d="M{low:.1f} {level}H{high:.1f}"/>')
+        parts.append(f'<path class="{"mark" if row.marked else "point"}" d="M{value:.1f} {level}h0"/>')
+    parts.append(_label(x.label, f"translate({left + across / 2} {bottom + _BOTTOM - 5})"))
+    if footnote:
+        parts.append(f'<text class="name" x="4" y="{bottom + _BOTTOM + 12}">{_text(footnote)}</text>')
+    return _picture(title, width, bottom + _BOTTOM + 18 * bool(footnote), parts)
+
+
+def _picture(title: str, width: int, height: int, parts: Sequence[str]) -> str:
+    return (
+        f'<svg xmlns="http://www.w3.org/2000/svg" class="plot" role="img" viewBox="0 0 {width} {height}">'
+        f"<title>{_text(title)}</title><style>{_STYLE}</style>{''.join(parts)}</svg>"
+    )
+
+
+def _elided(name: str, most: int) -> str:
+    """Without its middle, since chemical names often differ only at one end."""
+    return name if len(name) <= most else f"{name[: most // 2]}…{name[1 - most // 2 :]}"
 
 
 def _text(text: str) -> str:

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 Document = Mapping[str, Any]
 
 _MOST_RIVALS = 5  # of the choices in the running, those that a sentence names
 _SEARCHES = {
-    "wide": "Exploring: trying settings all over the allowed range, to find the best region.",
-    "local": "Refining: trying settings close to the recommended one, to pin it down.",
+    "wide": "exploring: trying settings all over the allowed range, to find the best region.",
+    "local": "refining: trying settings close to the recommended one, to pin it down.",
 }
 
 
@@ -98,12 +99,18 @@ def confirmation(study: Document) -> str | None:
 
 def search_text(study: Document) -> str | None:
     """Which way the study is searching. The published methods have only one way, and get None."""
-    return _SEARCHES.get(study.get("search") or "")
+    if (text := _SEARCHES.get(study.get("search") or "")) is None:
+        return None
+    return f"Ended while {text}" if study["status"] == "finished" else text.capitalize()
 
 
 def value_text(value: str | float, digits: int = 15) -> str:
     """A parameter's value, which may be a text choice."""
     return value if isinstance(value, str) else f"{value:.{digits}g}"
+
+
+def choice_text(parameter: Document, choice: str | float) -> str:
+    return choice if isinstance(choice, str) else with_unit(value_text(choice), parameter["unit"])
 
 
 def chance_text(chance: float | None) -> str:
@@ -136,9 +143,7 @@ def choice_lines(study: Document) -> list[str]:
 
 
 def choice_verdict(study: Document, parameter: Document) -> str:
-    def label(choice: str | float) -> str:
-        return choice if isinstance(choice, str) else with_unit(value_text(choice), parameter["unit"])
-
+    label = partial(choice_text, parameter)
     standings, used = ranked(study["choices"][parameter["name"]]), study["estimate"][parameter["name"]]
     if len(standings) == 1:
         return f"{label(used)} is the only choice."
@@ -202,6 +207,13 @@ def allowed_text(parameter: Document) -> str:
         return "fixed" if (count := len(parameter["choices"])) == 1 else f"one of {count} choices"
     ends = ("none" if parameter[key] is None else value_text(parameter[key], 10) for key in ("min", "max"))
     return " to ".join(ends) + (", periodic" if parameter.get("periodic") else "")
+
+
+def choice_tolerance(labels: Sequence[str], count: int) -> str:
+    """Which of a parameter's `count` choices would do about as well as the recommended one."""
+    if len(labels) == count:
+        return "any choice"
+    return "not known" if not labels else "only " * (len(labels) == 1) + listed(labels, 3)
 
 
 def tolerance(parameter: Document, estimate: float, ends: tuple[float | None, float | None]) -> str:

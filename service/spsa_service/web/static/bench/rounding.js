@@ -1,7 +1,7 @@
 // A trial's setting with as few digits as still make it the same experiment. What is shown is what is told.
 
 import { roundTo } from "../lib/format.js";
-import { isFixed, own, stepAt, stepsBetween } from "../lib/parameters.js";
+import { isFixed, nearest, own, stepAt, stepsApart } from "../lib/parameters.js";
 
 // Rounding moves a value by at most about this share of the trial's distance from the estimate.
 const SHARE = 1 / 20;
@@ -17,9 +17,10 @@ function isMet({ terms, op, value }, values) {
 }
 
 /** The nearest round number, or the one on the other side if that leaves the bounds or the safety limit. */
-function rounded({ value, center, min, max, max_perturbation: reach }, resolution) {
-  const allowed = (each) =>
-    each >= (min ?? -Infinity) && each <= (max ?? Infinity) && Math.abs(each - center) <= (reach ?? Infinity);
+function rounded(axis, resolution) {
+  const { value, center, min, max, periodic, max_perturbation: reach } = axis;
+  const within = (each) => each >= (min ?? -Infinity) && (periodic ? each < max : each <= (max ?? Infinity));
+  const allowed = (each) => within(each) && Math.abs(nearest(axis, each, center) - center) <= (reach ?? Infinity);
   return (
     [Math.round, Math.floor, Math.ceil].map((round) => roundTo(value, resolution, round)).find(allowed) ??
     value
@@ -36,10 +37,11 @@ export function roundedSetting(study, { params, role }) {
   }));
   const values = new Map(axes.map(({ name, value }) => [name, value]));
   let open = axes.filter(
-    (axis) => axis.type !== "int" && !axis.resolution && !isFixed(axis) && ![axis.min, axis.max].includes(axis.value),
+    (axis) =>
+      !axis.choices && axis.type !== "int" && !axis.resolution && !isFixed(axis) && ![axis.min, axis.max].includes(axis.value),
   );
   const farthest = open.reduce(
-    (most, axis) => Math.max(most, stepsBetween(axis, axis.center, axis.value)),
+    (most, axis) => Math.max(most, stepsApart(axis, axis.center, axis.value)),
     0,
   );
   const steps = role === "center" || farthest < 1e-9 ? CENTER_STEPS : Math.min(farthest, 1);

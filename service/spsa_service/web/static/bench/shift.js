@@ -8,10 +8,10 @@
 
 import { randomKey, request, studyPath } from "../lib/api.js";
 import { useEvent } from "../lib/hooks.js";
-import { typeable } from "../lib/numbers.js";
 import { recall, remember, survivesReload } from "../lib/storage.js";
 import { useEffect, useLayoutEffect, useRef, useState } from "../lib/ui.js";
 import { resultDraft } from "../parts/result.js";
+import { settingDraft } from "../parts/setting-field.js";
 import { roundedSetting } from "./rounding.js";
 
 const LEASE_SECONDS = 7 * 86_400;
@@ -26,10 +26,12 @@ export function workerName() {
 
 /** Conditions keep their names from trial to trial, and never their values. */
 function freshDraft(study, trial, conditionNames) {
+  const setting = roundedSetting(study, trial).map(settingDraft);
   return {
     ...resultDraft(study),
-    setting: roundedSetting(study, trial).map(typeable),
-    against: trial.against ? roundedSetting(study, { ...trial, params: trial.against }).map(typeable) : null,
+    setting,
+    lent: setting,
+    against: trial.against ? roundedSetting(study, { ...trial, params: trial.against }).map(settingDraft) : null,
     conditions: conditionNames.map((name) => ({ name, text: "" })),
     note: "",
   };

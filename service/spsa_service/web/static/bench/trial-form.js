@@ -1,12 +1,12 @@
 // The trial in hand: what to set, and what was read.
 
-import { exact } from "../lib/format.js";
-import { parseNumber } from "../lib/numbers.js";
+import { choiceText } from "../lib/choices.js";
 import { html, useLayoutEffect, useRef, useState } from "../lib/ui.js";
 import { Button, Notice } from "../parts/common.js";
 import { FormDialog } from "../parts/dialog.js";
 import { Field, Form, NumberField } from "../parts/fields.js";
 import { ErrorField, ResultFields, numbersByName, readResult } from "../parts/result.js";
+import { SettingField, settingValue, settingsByName } from "../parts/setting-field.js";
 
 const LARGE_SETTINGS = 12;
 
@@ -20,7 +20,7 @@ const setSoFar = (study, texts) => study.parameters.slice(0, texts.length);
 
 function wholeResult(study, draft) {
   const result = readResult(study, draft);
-  const read = (texts) => numbersByName(setSoFar(study, texts).map(({ name }, index) => [name, texts[index]]));
+  const read = (texts) => settingsByName(setSoFar(study, texts).map((parameter, index) => [parameter, texts[index]]));
   const [params, against] = [read(draft.setting), draft.against ? read(draft.against) : undefined];
   const conditions = filled(draft.conditions);
   const covariates = numbersByName(conditions.map(({ name, text }) => [name.trim(), text]));
@@ -32,27 +32,23 @@ function wholeResult(study, draft) {
 function Settings({ study, draft, side = "setting", checked, onChange }) {
   const [setting, parameters] = [draft[side], setSoFar(study, draft[side])];
   const [wanted, setWanted] = useState(false);
-  const values = setting.map((text) => parseNumber(text).value);
+  const values = parameters.map((parameter, index) => settingValue(parameter, setting[index]));
   const readable = !values.includes(undefined);
   const editing = wanted || !readable;
-  function field({ name, unit, min, max }, index) {
-    const outside = values[index] < (min ?? -Infinity) || values[index] > (max ?? Infinity);
-    return html`
-      <${NumberField}
-        label=${name}
-        unit=${unit}
-        text=${setting[index]}
-        checked=${checked}
-        hint=${outside && "This is outside the parameter's limits. It is saved as typed."}
-        onText=${(text) => (setWanted(true), onChange({ [side]: replaced(setting, index, text) }))}
-      />
-    `;
-  }
-  const line = ({ name, unit }, index) => html`
+  const field = (parameter, index) => html`
+    <${SettingField}
+      parameter=${parameter}
+      text=${setting[index]}
+      lent=${draft.lent?.[index]}
+      checked=${checked}
+      onText=${(text) => (setWanted(true), onChange({ [side]: replaced(setting, index, text) }))}
+    />
+  `;
+  const line = ({ name, unit, type }, index) => html`
     <div>
       <dt>${name}</dt>
       <dd>
-        <strong>${exact(values[index])}</strong>
+        <strong class=${type}>${choiceText(values[index])}</strong>
         ${unit && html`<span class="unit"> ${unit}</span>`}
       </dd>
     </div>

@@ -16,6 +16,10 @@ export function significant(value, digits = 3) {
   return exact(Number.isFinite(short) ? short : value);
 }
 
+/** A parameter's value in a trial. A choice is never rounded. */
+export const settingText = (parameter, value, digits) =>
+  typeof value === "string" ? value : parameter?.choices ? exact(value) : significant(value, digits);
+
 /** The number that is a multiple of the largest power of ten within `resolution`. */
 export function roundTo(value, resolution, round = Math.round) {
   const power = Math.floor(Math.log10(resolution) + 1e-9);

@@ -2,14 +2,15 @@
 
 import { post, request, withQuery } from "../lib/api.js";
 import { useMay } from "../lib/caller.js";
-import { count, counted, exact } from "../lib/format.js";
+import { count, counted } from "../lib/format.js";
 import { useAction, useTitle } from "../lib/hooks.js";
 import { studyLink } from "../lib/routes.js";
 import { html, useEffect, useState } from "../lib/ui.js";
 import { Understood, asQuery, previewOf } from "../parts/columns.js";
-import { Button, Card, Empty, Problem, Table, numeric } from "../parts/common.js";
+import { Button, Card, Empty, Problem } from "../parts/common.js";
 import { Field, FileButton, Form } from "../parts/fields.js";
-import { Rows, specified } from "../parts/rows.js";
+import { OUTCOME_KINDS, PARAMETER_KINDS, Rows, specified, specifiedSoFar } from "../parts/rows.js";
+import { SpecPreview } from "../parts/spec-preview.js";
 
 const EXAMPLE = `name, start, min, max, step, unit, type
 temperature, 180, 120, 240, 5, °C,
@@ -25,9 +26,6 @@ const METHODS = {
   "2sg": "2sg: second order, from measured gradients",
   sg: "sg: from measured gradients",
 };
-const PARAMETER_FIELDS = { name: "Name", unit: "Unit", min: "Lowest", max: "Highest", start: "Today", resolution: "Resolution" };
-const OUTCOME_FIELDS = { name: "Name", unit: "Unit", min: "At least", max: "At most" };
-const PREVIEWED_ROWS = 100;
 const TYPING_MILLISECONDS = 400;
 
 /** A choice left empty is the file's own, or else the default. */
@@ -35,7 +33,7 @@ const readTable = ({ text, file, hints, name, budget, method, direction }) =>
   previewOf("v1/specs", file ?? text, { name, budget, method, direction, ...asQuery(hints), filename: file?.name });
 
 async function specOf(form) {
-  const [name, outcomes] = [form.name.trim(), specified(form.outcomes, "Outcome")];
+  const [name, outcomes] = [form.name.trim(), specified(form.outcomes, OUTCOME_KINDS, "Outcome")];
   const [measured, unit] = [form.measured.trim(), form.unit.trim() || undefined];
   const extras = (spec) => ({
     ...spec,
@@ -43,7 +41,7 @@ async function specOf(form) {
     ...(outcomes.length > 0 && { outcomes: [...(spec.outcomes ?? []), ...outcomes] }),
   });
   if (form.rows) {
-    const parameters = specified(form.rows, "Parameter");
+    const parameters = specified(form.rows, PARAMETER_KINDS, "Parameter");
     if (!parameters.length) throw new Error("Fill in at least one parameter first.");
     const chosen = { direction: form.direction, method: form.method, budget: Number(form.budget) };
     return extras({ name, parameters, ...Object.fromEntries(Object.entries(chosen).filter(([, each]) => each)) });
@@ -76,57 +74,28 @@ function usePreview(form) {
   return outcome;
 }
 
-function Preview({ spec: { parameters, constraints = [] } }) {
-  const cell = (value, otherwise) => html`
-    <td class="number">
-      ${typeof value === "number" ? exact(value) : html`<span class="muted">${otherwise}</span>`}
-    </td>
-  `;
-  const ruled = constraints.length ? ` and ${counted(constraints.length, "constraint")}` : "";
-  return html`
-    <p role="status">Read ${counted(parameters.length, "parameter")}${ruled}. Check the numbers.</p>
-    <div class="preview" tabindex="0" role="group" aria-label="Preview">
-      <${Table}
-        label="Parameters as read"
-        headings=${["Name", ...["Start", "Min", "Max", "Step"].map(numeric), "Unit"]}
-      >
-        ${parameters.slice(0, PREVIEWED_ROWS).map(
-          ({ name, start, min, max, step, unit, type, log }) => html`
-            <tr>
-              <th scope="row">
-                ${name}
-                <small>
-                  ${[type === "int" && "whole numbers", log && "log scale"].filter(Boolean).join(", ")}
-                </small>
-              </th>
-              ${cell(start, "middle")}${cell(min, "none")}${cell(max, "none")}${cell(step, "default")}
-              <td>${unit}</td>
-            </tr>
-          `,
-        )}
-      <//>
-    </div>
-    ${
-      parameters.length > PREVIEWED_ROWS &&
-      html`<p class="note">And ${count(parameters.length - PREVIEWED_ROWS)} more.</p>`
-    }
-  `;
-}
-
 const header = (text) => text.trim().split("\n")[0];
 
-function budgetAdvice(size = 0) {
-  const advice = `With ${counted(size, "parameter")}, about ${count(10 * (size + 1))} finds most of a large gain. Plan ${count(30 * (size + 1))} or more if repeats differ by a third of the gain you hope for.`;
-  return `${size ? advice : "How many measurements you can afford."} It can be raised later.`;
+/** Named choices say little about each other, so each beyond the second needs about two measurements of its own. */
+function budgetAdvice(parameters = []) {
+  if (!parameters.length) return "How many measurements you can afford. It can be raised later.";
+  const named = parameters.filter(({ choices }) => typeof choices?.[0] === "string").map(({ choices }) => choices.length);
+  const sum = (numbers) => numbers.reduce((total, each) => total + each, 0);
+  const usual = 10 * (parameters.length + 1) + 2 * sum(named.map((size) => Math.max(size - 2, 0)));
+  const settings = parameters.reduce((product, { choices }) => product * (choices?.length ?? Infinity), 1);
+  const size = counted(parameters.length, "parameter") + (named.length ? ` and ${counted(sum(named), "named choice")}` : "");
+  const first = settings <= usual ? `${count(settings)} is enough to try every setting once` : `about ${count(usual)} finds most of a large gain`;
+  return `With ${size}, ${first}. Plan ${count(3 * Math.min(usual, settings))} or more if repeats differ by a third of the gain you hope for. It can be raised later.`;
 }
 
 function Source({ form: { text, file, hints, rows }, change }) {
   if (rows) {
     return html`
-      <${Rows} noun="Parameter" fields=${PARAMETER_FIELDS} rows=${rows} onChange=${(next) => change({ rows: next })} />
+      <${Rows} noun="Parameter" kinds=${PARAMETER_KINDS} rows=${rows} onChange=${(next) => change({ rows: next })} />
       <p class="note">
-        Each needs its lowest and highest safe values, or else today's. The resolution is how finely you can set it,
-        such as 0.5, or 1 for whole numbers; it may stay empty.
+        A range needs its lowest and highest safe values, or else today's. The resolution is how finely you can set it,
+        such as 0.5, or 1 for whole numbers; it may stay empty. Named choices, such as solvents, have no order. A
+        periodic parameter comes round to where it began, as 360° does to 0°.
       </p>
     `;
   }
@@ -147,7 +116,7 @@ function Source({ form: { text, file, hints, rows }, change }) {
       placeholder=${EXAMPLE}
       value=${text}
       onValue=${(typed) => change({ text: typed, hints: { ...hints, column: header(typed) === header(text) ? hints.column : {} } })}
-      hint="Copy cells from a spreadsheet: a header row, then one row per parameter. Each needs a name, and a start or both min and max. The step is a change big enough to notice."
+      hint="Copy cells from a spreadsheet: a header row, then one row per parameter. Each needs a name, and then its choices, or min and max, or a start. A step, which is a change big enough to notice, keeps trials near the best setting so far. Leave it out to search the whole range."
     />
     <div class="row">
       <${FileButton} onFile=${(chosen) => change({ file: chosen, hints: {} })}>Upload a table<//>
@@ -207,7 +176,7 @@ export function NewStudyPage() {
     onValue: (value) => change({ [key]: value }),
   });
   const fileName = form.file && spec?.name;
-  const size = form.rows?.filter(({ name }) => name?.trim()).length ?? spec?.parameters?.length;
+  const parameters = form.rows ? specifiedSoFar(form.rows, PARAMETER_KINDS) : spec?.parameters;
 
   async function create() {
     location.hash = studyLink((await post("v1/studies", await specOf(form))).name);
@@ -233,7 +202,7 @@ export function NewStudyPage() {
               preview &&
               html`<${Understood} preview=${preview} hints=${form.hints} onChange=${(hints) => change({ hints })} />`
             }
-            ${spec && html`<${Preview} spec=${spec} />`}
+            ${spec && html`<${SpecPreview} spec=${spec} />`}
           </div>
         <//>
         <${Card} title="What are you after?">
@@ -257,7 +226,7 @@ export function NewStudyPage() {
               min="1"
               placeholder=${spec?.budget ?? "no limit"}
               ...${bound("budget")}
-              hint=${budgetAdvice(size)}
+              hint=${budgetAdvice(parameters)}
             />
             <${Field} as="select" label="Method" ...${bound("method", spec?.method ?? "auto")}>
               ${Object.entries(METHODS).map(
@@ -268,7 +237,7 @@ export function NewStudyPage() {
         <//>
         <${Card} title="Must anything else stay within a limit?">
           <div class="stack">
-            <${Rows} noun="Outcome" fields=${OUTCOME_FIELDS} rows=${form.outcomes} onChange=${(outcomes) => change({ outcomes })} />
+            <${Rows} noun="Outcome" kinds=${OUTCOME_KINDS} rows=${form.outcomes} onChange=${(outcomes) => change({ outcomes })} />
           </div>
         <//>
         <${Problem} error=${action.error} />

@@ -44,7 +44,7 @@ function padded([low, high]) {
   return [low - margin, high + margin];
 }
 
-function options({ lines, log, height }, range, onCursor) {
+function options({ lines, log, height, tickValue = (tick) => tick }, range, onCursor) {
   const [font, most] = [`12px ${getComputedStyle(document.body).fontFamily}`, Math.floor(height / 36)];
   const axis = {
     font,
@@ -70,7 +70,7 @@ function options({ lines, log, height }, range, onCursor) {
         incrs: (_, __, low, high) => [Math.max(5, high - low)],
         space: 1,
         splits: (_, __, low, high) => (log ? logTicks : ticks)(low, high, most),
-        values: (_, splits) => splits.map((tick) => exact(Number((log ? 10 ** tick : tick).toPrecision(11)))),
+        values: (_, splits) => splits.map((tick) => exact(Number((log ? 10 ** tick : tickValue(tick)).toPrecision(11)))),
         size: (_, labels) => 14 + 7.5 * Math.max(3, ...(labels ?? []).map((label) => label.length)),
       },
     ],
@@ -83,6 +83,7 @@ function options({ lines, log, height }, range, onCursor) {
 /**
  * `lines` are `{style, values}` over `x`, and `range` is the span of values to show.
  * `describe(index)` words the point under the cursor, and `caption` stands there otherwise.
+ * `tickValue(tick)` is the number to write at a tick of the vertical axis.
  */
 export function Chart(props) {
   const { label, caption, describe, x, lines, log, height } = props;

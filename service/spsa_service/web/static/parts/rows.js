@@ -1,52 +1,114 @@
 // Parameters or outcomes, typed a row at a time.
 
+import { choiceText, parseChoices } from "../lib/choices.js";
 import { parseNumber } from "../lib/numbers.js";
 import { html } from "../lib/ui.js";
+import { ChoicesField } from "./choices-field.js";
 import { Button } from "./common.js";
 import { Field } from "./fields.js";
 
 const NUMBERS = ["min", "max", "start", "resolution"];
+const NAMED = { name: "Name", unit: "Unit" };
 
-const isBlank = (row) => !Object.values(row).some((text) => text.trim());
+// A kind of row has `fields`, which maps each key to its label, and `adds`, which goes into the spec as it is.
+export const PARAMETER_KINDS = {
+  range: { label: "A range", fields: { ...NAMED, min: "Lowest", max: "Highest", start: "Today", resolution: "Resolution" } },
+  names: { label: "Named choices", fields: { name: "Name", choices: "Choices", picked: "Today" } },
+  numbers: { label: "Listed numbers", fields: { ...NAMED, choices: "Choices", picked: "Today" }, numeric: true },
+  periodic: {
+    label: "Periodic, as an angle",
+    fields: { ...NAMED, min: "From", max: "Round to", start: "Today", resolution: "Resolution" },
+    adds: { periodic: true },
+  },
+};
+export const OUTCOME_KINDS = { outcome: { fields: { ...NAMED, min: "At least", max: "At most" } } };
+
+const kindOf = (row, kinds) => kinds[row.kind] ?? Object.values(kinds)[0];
 const problemOf = (row, key) => NUMBERS.includes(key) && row[key]?.trim() && parseNumber(row[key]).problem;
 
-/** The rows as a spec has them. Throws at the first that is not fit to send. */
-export function specified(rows, noun) {
-  return rows.flatMap((row, index) => {
-    if (isBlank(row)) return [];
-    const problem = row.name?.trim() ? NUMBERS.map((key) => problemOf(row, key)).find(Boolean) : "Give it a name.";
-    if (problem) throw new Error(`${noun} ${index + 1}: ${problem}`);
-    const given = Object.entries(row).filter(([, text]) => text.trim());
-    return [Object.fromEntries(given.map(([key, text]) => [key, NUMBERS.includes(key) ? parseNumber(text).value : text.trim()]))];
-  });
+/** The choices typed in a row, and the one picked as today's while it is still among them. */
+function listOf(row, { numeric }) {
+  const { choices = [], problem } = parseChoices(row.choices ?? "", numeric);
+  return { choices, problem, start: choices.find((choice) => String(choice) === row.picked) };
 }
 
-/** `fields` maps each key to its label. */
-export function Rows({ noun, fields, rows, onChange }) {
-  const field = (row, index, key) => html`
-    <${Field}
-      label=${fields[key]}
-      aria-label="${noun} ${index + 1}: ${fields[key]}"
-      aria-invalid=${Boolean(problemOf(row, key))}
-      inputmode=${NUMBERS.includes(key) ? "decimal" : "text"}
-      value=${row[key] ?? ""}
-      hint=${problemOf(row, key)}
-      onValue=${(text) => onChange(rows.map((old) => (old === row ? { ...row, [key]: text } : old)))}
-    />
+/** `{spec}` or `{problem}`, and neither for a blank row. What was typed under another kind is left out. */
+function readRow(row, kind) {
+  const keys = Object.keys(kind.fields).filter((key) => key !== "picked" && row[key]?.trim());
+  if (!keys.length) return {};
+  if (!keys.includes("name")) return { problem: "Give it a name." };
+  const value = (key) => (NUMBERS.includes(key) ? parseNumber(row[key]).value : row[key].trim());
+  const spec = { ...Object.fromEntries(keys.map((key) => [key, value(key)])), ...kind.adds };
+  if (!kind.fields.choices) return { spec, problem: keys.map((key) => problemOf(row, key)).find(Boolean) };
+  const { problem, ...list } = listOf(row, kind);
+  return { spec: { ...spec, ...list }, problem: problem ?? (!list.choices.length && "List its choices, one on each line.") };
+}
+
+/** The rows that are fit to send so far, as a spec has them. */
+export const specifiedSoFar = (rows, kinds) =>
+  rows.map((row) => readRow(row, kindOf(row, kinds))).flatMap(({ spec, problem }) => (spec && !problem ? [spec] : []));
+
+/** The rows as a spec has them. Throws at the first that is not fit to send. */
+export function specified(rows, kinds, noun) {
+  rows.forEach((row, index) => {
+    const { problem } = readRow(row, kindOf(row, kinds));
+    if (problem) throw new Error(`${noun} ${index + 1}: ${problem}`);
+  });
+  return specifiedSoFar(rows, kinds);
+}
+
+function Row({ title, kinds, row, onChange, onRemove }) {
+  const kind = kindOf(row, kinds);
+  function field([key, label]) {
+    const onValue = (text) => onChange({ ...row, [key]: text });
+    const shared = { key, label, "aria-label": `${title}: ${label}` };
+    if (key === "choices") return html`<${ChoicesField} text=${row.choices ?? ""} numeric=${kind.numeric} onText=${onValue} ...${shared} />`;
+    if (key === "picked") {
+      const { choices, start = "" } = listOf(row, kind);
+      return html`
+        <${Field} as="select" value=${String(start)} onValue=${onValue} ...${shared}>
+          <option value="">Not given</option>
+          ${choices.map((choice) => html`<option key=${choice} value=${choice}>${choiceText(choice)}</option>`)}
+        <//>
+      `;
+    }
+    return html`
+      <${Field}
+        aria-invalid=${Boolean(problemOf(row, key))}
+        inputmode=${NUMBERS.includes(key) ? "decimal" : "text"}
+        value=${row[key] ?? ""}
+        hint=${problemOf(row, key)}
+        onValue=${onValue}
+        ...${shared}
+      />
+    `;
+  }
+  const [name, ...others] = Object.entries(kind.fields).map(field);
+  const picker = html`
+    <${Field} as="select" label="Kind" aria-label="${title}: Kind" value=${row.kind ?? "range"} onValue=${(picked) => onChange({ ...row, kind: picked })}>
+      ${Object.entries(kinds).map(([key, { label }]) => html`<option value=${key}>${label}</option>`)}
+    <//>
   `;
+  const remove = html`<${Button} class="quiet" aria-label="Remove ${title.toLowerCase()}" onClick=${onRemove}>Remove<//>`;
+  if (!kind.label) return html`<div class="entry">${name}${others}${remove}</div>`;
+  return html`
+    <div class="entry of-a-kind">
+      ${name}${picker}${remove}
+      <div class="particulars">${others}</div>
+    </div>
+  `;
+}
+
+export function Rows({ noun, kinds, rows, onChange }) {
   return html`
     ${rows.map(
       (row, index) => html`
-        <div class="entry">
-          ${Object.keys(fields).map((key) => field(row, index, key))}
-          <${Button}
-            class="quiet"
-            aria-label="Remove ${noun.toLowerCase()} ${index + 1}"
-            onClick=${() => onChange(rows.filter((old) => old !== row))}
-          >
-            Remove
-          <//>
-        </div>
+        <${Row}
+          title="${noun} ${index + 1}"
+          onChange=${(next) => onChange(rows.map((old) => (old === row ? next : old)))}
+          onRemove=${() => onChange(rows.filter((old) => old !== row))}
+          ...${{ kinds, row }}
+        />
       `,
     )}
     <div class="row">

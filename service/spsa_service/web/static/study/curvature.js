@@ -3,6 +3,7 @@
 import { studyPath } from "../lib/api.js";
 import { roundTo, significant } from "../lib/format.js";
 import { cssColor, useDark, useLive, useOnScreen } from "../lib/hooks.js";
+import { isFixed } from "../lib/parameters.js";
 import { html, useLayoutEffect, useMemo, useRef, useState } from "../lib/ui.js";
 import { Card } from "../parts/common.js";
 
@@ -158,6 +159,13 @@ function Interactions({ study }) {
   `;
 }
 
+function whyNoMap({ method, parameters, search }) {
+  if (!["auto", "2spsa", "2sg"].includes(method)) return `The method ${method} does not estimate curvature.`;
+  if (parameters.every((each) => each.choices || isFixed(each))) return "Parameters with choices have no curvature.";
+  if (search === "wide") return "There is no map while the study explores. It comes from refining one setting.";
+  return "The map appears once there are enough measurements to see how the reading bends.";
+}
+
 export function Curvature({ study, stamp }) {
   const box = useRef();
   // Hundreds of parameters make megabytes, so those load only while they are in view.
@@ -166,18 +174,17 @@ export function Curvature({ study, stamp }) {
     stamp,
     every: Infinity,
   });
-  const none = ["auto", "2spsa", "2sg"].includes(study.method)
-    ? "The map appears once there are enough measurements to see how the reading bends."
-    : `The method ${study.method} does not estimate curvature.`;
+  const partial = study.parameters.some(({ choices }) => choices);
   return html`
     <${Card} title="Curvature (Hessian)">
       <div ref=${box}>
         ${
-          data?.diagonal
+          data?.diagonal?.length
             ? html`<${HeatMap} hessian=${data} />`
-            : html`<p class="nothing">${data ? none : (error?.message ?? "Loading…")}</p>`
+            : html`<p class="nothing">${data ? whyNoMap(study) : (error?.message ?? "Loading…")}</p>`
         }
       </div>
+      ${partial && data?.diagonal?.length > 0 && html`<p class="note">Parameters with choices have no curvature, and are left out.</p>`}
       ${study.interactions.length > 0 && html`<${Interactions} study=${study} />`}
     <//>
   `;

@@ -7,6 +7,7 @@ import { describeParameters } from "../lib/parameters.js";
 import { html, useMemo, useState } from "../lib/ui.js";
 import { Card, Notice, Progress, Stale, Status, Waiting } from "../parts/common.js";
 import { Actions, DeleteButton } from "./actions.js";
+import { Choices } from "./choices.js";
 import { Curvature } from "./curvature.js";
 import { OpenTrials } from "./open-trials.js";
 import { Paths, Readings, loadSeries } from "./plots.js";
@@ -15,7 +16,7 @@ import { Revisions } from "./revise.js";
 import { Setting, useSelection } from "./setting.js";
 import { Shape } from "./shape.js";
 import { Trials } from "./trials.js";
-import { howMuchBetter, howSure, shouldGoOn } from "./verdicts.js";
+import { howMuchBetter, howSure, shouldGoOn, whichWay } from "./verdicts.js";
 
 function Answer({ question, verdict: { tone, headline, details } }) {
   return html`
@@ -45,6 +46,7 @@ function Heading({ study, onChanged }) {
             (fact) => html`<span>${fact}</span>`,
           )}
         </p>
+        ${study.search && html`<p class="muted">${whichWay(study)}</p>`}
       </div>
       <${Actions} study=${study} onChanged=${onChanged} />
     </header>
@@ -56,7 +58,6 @@ function Study({ study, error, refresh }) {
   const parameters = useMemo(() => describeParameters(study), [study]);
   const selection = useSelection(parameters);
   // The panels load again only when this differs, so an idle study costs one small request at a time.
-  const sum = parameters.reduce((total, each) => total + each.value, 0);
   const stamp = [
     study.measurements,
     study.earlier_measurements,
@@ -64,7 +65,7 @@ function Study({ study, error, refresh }) {
     study.open_trials,
     study.revisions.length,
     study.confirmation?.value,
-    sum,
+    parameters.map(({ value }) => value),
     changes,
   ].join();
   const series = useLive(`${studyPath(study.name)}/measurements`, { stamp, load: loadSeries });
@@ -94,6 +95,7 @@ function Study({ study, error, refresh }) {
         .filter(({ code }) => code !== "settled")
         .map(({ message }) => html`<${Notice} tone="warn">${message}<//>`)}
     </div>
+    <${Choices} visible=${selection.visible} />
     <${Readings} series=${series} ...${shared} />
     ${study.method === "auto" && html`<${Shape} visible=${selection.visible} ...${shared} />`}
     <${Paths} visible=${selection.visible} ...${shared} />

@@ -3,10 +3,11 @@
 import { get, studyPath, withQuery } from "../lib/api.js";
 import { count, figureText, significant, withUnit } from "../lib/format.js";
 import { useLive } from "../lib/hooks.js";
-import { needsGradient, outcomesOf, own, shown } from "../lib/parameters.js";
+import { nearest, needsGradient, outcomesOf, own, rangeText, shown, wrapped } from "../lib/parameters.js";
 import { html, useState } from "../lib/ui.js";
 import { Chart } from "../parts/chart.js";
 import { Card, Problem } from "../parts/common.js";
+import { ChoicePath } from "./choices.js";
 import { hasData } from "./verdicts.js";
 
 const SERIES_POINTS = 1000;
@@ -113,8 +114,8 @@ export function Readings({ study, stamp, series: { data, error } }) {
                 ...${{ trials, unit: study.spec.objective?.unit }}
               />
               <p class="note">
-                Trials lie around the recommended setting on purpose, so they scatter, and can read worse than
-                that setting would.
+                Trials try other settings than the recommended one on purpose, so they scatter, and can read
+                ${study.search === "wide" ? " far worse" : " worse"} than that setting would.
               </p>
             `
           : html`<p class="nothing">${data ? nothing : (error?.message ?? "Loading…")}</p>`
@@ -139,8 +140,18 @@ function pathRange({ log, min, max, step, value, start }, path) {
   return (range[0] < range[1] ? range : [to(value) - reach, to(value) + reach]).map(from);
 }
 
-function PathChart({ parameter, x, path }) {
-  const { name, unit, min, max, log, value } = parameter;
+/** A periodic parameter's path without its jumps from max to min. It ends at the present estimate. */
+function unrolled(parameter, path) {
+  const estimate = [...path.estimate];
+  for (let at = estimate.length - 2; at >= 0; at--) estimate[at] = nearest(parameter, estimate[at], estimate[at + 1]);
+  const moved = (ends) => ends.map((end, at) => (end === null ? null : end + (estimate[at] - path.estimate[at])));
+  return { estimate, low: moved(path.low), high: moved(path.high) };
+}
+
+function PathChart({ parameter, x, path: logged }) {
+  const { name, unit, log, periodic, value } = parameter;
+  const { min, max } = periodic ? { min: null, max: null } : parameter;
+  const path = unrolled(parameter, logged);
   const level = (limit) => ({ style: "limit", values: x.map(() => limit) });
   const lines = [
     { style: "low", values: path.low },
@@ -150,10 +161,9 @@ function PathChart({ parameter, x, path }) {
     { style: "line", values: path.estimate },
   ];
   function describe(index) {
-    const [estimate, low, high] = [path.estimate, path.low, path.high].map(
-      (each) => each[index] !== null && shown(parameter, each[index]),
-    );
-    return `After ${count(x[index])}: ${estimate}${low && high ? ` (${low} to ${high})` : ""}`;
+    const [estimate, low, high] = [logged.estimate, logged.low, logged.high].map((each) => each[index]);
+    const range = low === null || high === null ? "" : ` (${rangeText(parameter, low, high)})`;
+    return `After ${count(x[index])}: ${shown(parameter, estimate)}${range}`;
   }
   return html`
     <figure>
@@ -164,7 +174,8 @@ function PathChart({ parameter, x, path }) {
       <${Chart}
         label="Path of ${name}"
         height=${150}
-        range=${pathRange(parameter, path)}
+        range=${pathRange({ ...parameter, min, max }, path)}
+        tickValue=${(tick) => wrapped(parameter, tick)}
         caption=${log && "Log scale"}
         ...${{ x, lines, log, describe }}
       />
@@ -189,7 +200,7 @@ export function Paths({ study, stamp, visible }) {
     .filter(({ name }) => own(data?.parameters, name))
     .map(
       (each) => html`
-        <${PathChart}
+        <${each.choices ? ChoicePath : PathChart}
           key=${each.name}
           parameter=${each}
           x=${data.measurements}
@@ -203,7 +214,7 @@ export function Paths({ study, stamp, visible }) {
       ${
         moved
           ? html`<div class="paths">${charts}</div>`
-          : html`<p class="nothing">Paths appear once the first group of trials is measured.</p>`
+          : html`<p class="nothing">Paths appear once the first ${study.search === "wide" ? "trial" : "group of trials"} is measured.</p>`
       }
       ${
         moved &&

@@ -1,10 +1,12 @@
 // Revising a study, one parameter or outcome at a time, and the revisions that it has had.
 
 import { request, studyPath } from "../lib/api.js";
+import { choiceText, parseChoices } from "../lib/choices.js";
 import { count } from "../lib/format.js";
 import { parseNumber, typeable } from "../lib/numbers.js";
 import { outcomesOf } from "../lib/parameters.js";
 import { html, useState } from "../lib/ui.js";
+import { ChoicesField } from "../parts/choices-field.js";
 import { Card, Table, When } from "../parts/common.js";
 import { FormDialog } from "../parts/dialog.js";
 import { Field, NumberField } from "../parts/fields.js";
@@ -17,29 +19,92 @@ const OF_A_PARAMETER = {
   max_perturbation: "Farthest trial from the estimate",
   max_move: "Largest move in one update",
 };
+const HINTS = {
+  max: "Leave empty for none. Equal to the lowest, it fixes the parameter.",
+  step: "A change big enough to notice. Giving one keeps trials near the recommended setting.",
+};
+const PERIOD_HINTS = { ...HINTS, max: "The same setting as the lowest." };
 const MOST_LISTED = 1000;
+
+/** The whole new list: the choices that were not withdrawn, and then those added. Throws if it is not fit to send. */
+function revisedChoices({ choices = [] }, numeric, { withdrawn = [], added = "" }) {
+  const { choices: more, problem } = parseChoices(added, numeric);
+  if (problem) throw new Error(problem);
+  const all = [...new Set([...choices.filter((choice) => !withdrawn.includes(choice)), ...more])];
+  if (!all.length) throw new Error("A parameter needs at least one choice.");
+  return all;
+}
+
+/** A parameter with choices, as a subject. A new one needs the choice that it had in all trials so far. */
+function listSubject(label, now, numeric) {
+  function body({ name = now.name, used = "", ...typed }) {
+    const choices = revisedChoices(now, numeric, typed);
+    if (now.name) return { parameters: [{ name, choices, ...("start" in now && !choices.includes(now.start) && { start: null }) }] };
+    const { choices: [start] = [], problem } = parseChoices(used, numeric);
+    if (problem) throw new Error(problem);
+    return { parameters: [{ name, start, choices: [...new Set([start, ...choices])] }] };
+  }
+  return { label, now, numbers: {}, list: { numeric }, body };
+}
 
 /** Each thing that can be revised: its numbers, and the request that changes them. */
 function subjects(study) {
   const outcomes = outcomesOf(study);
   const parameter = (fields) => ({ parameters: [fields] });
-  const all = study.spec.parameters.slice(0, MOST_LISTED).map((now) => ({
-    label: now.name,
-    now,
-    numbers: OF_A_PARAMETER,
-    body: (changed) => parameter({ name: now.name, ...changed }),
-  }));
+  const all = study.spec.parameters.slice(0, MOST_LISTED).map((now) =>
+    now.choices
+      ? listSubject(now.name, now, typeof now.choices[0] === "number")
+      : {
+          label: now.name,
+          now,
+          numbers: OF_A_PARAMETER,
+          hints: now.periodic ? PERIOD_HINTS : HINTS,
+          body: (changed) => parameter({ name: now.name, ...changed }),
+        },
+  );
   for (const now of outcomes) {
     const body = (changed) => ({ outcomes: outcomes.map((old) => (old === now ? { ...now, ...changed } : old)) });
     all.push({ label: `Limits on ${now.name}`, now, numbers: BOUNDS, body });
   }
   const numbers = { start: "Its value in every trial so far", ...OF_A_PARAMETER };
-  all.push({ label: "A new parameter", now: {}, numbers, body: parameter });
-  if (study.method === "auto" && !study.spec.comparison)
+  all.push({ label: "A new parameter", now: {}, numbers, hints: HINTS, body: parameter });
+  if (study.method === "auto") {
+    const body = (fields) => parameter({ ...fields, periodic: true });
+    all.push({ label: "A new periodic parameter", now: {}, numbers, hints: PERIOD_HINTS, body });
+  }
+  if (study.method === "auto" && !study.spec.comparison) {
+    all.push(listSubject("A new parameter with named choices", {}, false));
+    all.push(listSubject("A new parameter with listed numbers", {}, true));
     all.push({ label: "A new outcome", now: {}, numbers: BOUNDS, body: (one) => ({ outcomes: [...outcomes, one] }) });
+  }
   const json = JSON.stringify(study.spec.constraints ?? [], null, 1);
   all.push({ label: "Constraints", json, numbers: {}, body: ({ text }) => ({ constraints: JSON.parse(text ?? json) }) });
   return all;
+}
+
+function ListFields({ now: { choices, unit }, list: { numeric }, typed: { withdrawn = [], added = "", used = "" }, type }) {
+  const toggle = (choice) =>
+    type("withdrawn")(withdrawn.includes(choice) ? withdrawn.filter((each) => each !== choice) : [...withdrawn, choice]);
+  const box = (choice) => html`
+    <label class="row" key=${choice}>
+      <input type="checkbox" checked=${!withdrawn.includes(choice)} onChange=${() => toggle(choice)} />
+      <span>${choiceText(choice, unit)}</span>
+    </label>
+  `;
+  return html`
+    ${
+      choices
+        ? html`
+            <fieldset>
+              <legend>Choices in use</legend>
+              <div class="ticks">${choices.map(box)}</div>
+              <small>Untick a choice to withdraw it. Its readings are kept.</small>
+            </fieldset>
+          `
+        : html`<${Field} label="Its choice in every trial so far" required value=${used} onValue=${type("used")} />`
+    }
+    <${ChoicesField} label=${choices ? "Add choices" : "Other choices"} text=${added} numeric=${numeric} onText=${type("added")} />
+  `;
 }
 
 export function ReviseDialog({ study, onChanged, onClose }) {
@@ -47,14 +112,15 @@ export function ReviseDialog({ study, onChanged, onClose }) {
   const [chosen, setChosen] = useState(0);
   const [typed, setTyped] = useState({});
   const [checked, setChecked] = useState(false);
-  const { now, json, numbers, body } = all[chosen];
+  const { now, json, list, numbers, hints = {}, body } = all[chosen];
   const type = (key) => (text) => setTyped((before) => ({ ...before, [key]: text }));
   const written = (key) => typed[key] ?? (typeof now[key] === "number" ? typeable(now[key]) : "");
 
   async function save() {
     setChecked(true);
     const number = (text) => (text.trim() ? parseNumber(text).value : null);
-    const changed = Object.entries(typed).map(([key, text]) => [key, key in numbers ? number(text) : text.trim()]);
+    const read = (key, given) => (key in numbers ? number(given) : typeof given === "string" ? given.trim() : given);
+    const changed = Object.entries(typed).map(([key, given]) => [key, read(key, given)]);
     if (changed.some(([, value]) => value === undefined)) return false;
     return onChanged(await request("PATCH", studyPath(study.name), { json: body(Object.fromEntries(changed)) }));
   }
@@ -71,13 +137,14 @@ export function ReviseDialog({ study, onChanged, onClose }) {
         ${all.map(({ label }, index) => html`<option value=${index}>${label}</option>`)}
       <//>
       ${now && !now.name && html`<${Field} label="Name" required value=${typed.name ?? ""} onValue=${type("name")} />`}
+      ${list && html`<${ListFields} ...${{ now, list, typed, type }} />`}
       ${Object.entries(numbers).map(
         ([key, label]) => html`
           <${NumberField}
             key="${chosen} ${key}"
             label=${label}
             optional=${key !== "start"}
-            hint=${key === "max" && numbers.step && "Leave empty for none. Equal to the lowest, it fixes the parameter."}
+            hint=${hints[key]}
             text=${written(key)}
             checked=${checked}
             onText=${type(key)}

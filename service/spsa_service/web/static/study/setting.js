@@ -1,7 +1,8 @@
 // "What setting should I use?": the estimate, a page of parameters at a time.
 
+import { chanceText, choiceText } from "../lib/choices.js";
 import { exact, percent } from "../lib/format.js";
-import { limitsText, shown, stepsBetween } from "../lib/parameters.js";
+import { limitsText, rangeText, shown, stepsApart } from "../lib/parameters.js";
 import { html, useMemo, useState } from "../lib/ui.js";
 import { Bar, Card, Pager, Table, numeric, wideOnly } from "../parts/common.js";
 import { hasData } from "./verdicts.js";
@@ -9,7 +10,7 @@ import { hasData } from "./verdicts.js";
 const PAGE_SIZE = 12;
 const ORDERS = {
   "As listed": () => 0,
-  "Moved most": (each) => stepsBetween(each, each.start, each.value),
+  "Moved most": (each) => stepsApart(each, each.start, each.value),
   "Matter most": (each) => each.importance ?? 0,
 };
 
@@ -31,18 +32,19 @@ export function useSelection(parameters) {
 }
 
 function Row({ parameter, columns }) {
-  const { name, unit, value, low, high, start, min, max, fixed, ranged, importance } = parameter;
-  const range =
-    ranged &&
-    [...new Set([shown(parameter, low, Math.floor), shown(parameter, high, Math.ceil)])].join(" to ");
+  const { name, unit, type, value, low, high, start, min, max, choices, periodic, standings, fixed, ranged, importance } = parameter;
+  const range = ranged && rangeText(parameter, low, high);
+  const chance = standings.find(({ choice }) => choice === value)?.chance ?? null;
+  const unranged = chance === null ? "unknown" : `${chanceText(chance)} chance`;
+  const atLimit = !fixed && !choices && !periodic && [min, max].includes(value);
   return html`
     <tr>
       <th scope="row">
         ${name}
-        <small>${min === null && max === null ? "" : limitsText(parameter)}</small>
+        <small>${min === null && max === null && !choices ? "" : limitsText(parameter)}</small>
       </th>
-      <td class="number">
-        ${!fixed && [min, max].includes(value) && html`<span class="pill paused">at limit</span>`}
+      <td class="number ${type}">
+        ${atLimit && html`<span class="pill paused">at limit</span>`}
         <strong class="value" title=${value}>${shown(parameter, value)}</strong>
         ${range && html`<small class="narrow-only">90%: ${range}</small>`}
       </td>
@@ -51,11 +53,11 @@ function Row({ parameter, columns }) {
         columns.range &&
         html`
           <td class="number wide-only">
-            ${range || (!fixed && html`<span class="muted">unknown</span>`)}
+            ${range || (!fixed && html`<span class="muted">${unranged}</span>`)}
           </td>
         `
       }
-      <td class="number muted wide-only">${exact(Number(start.toPrecision(12)))}</td>
+      <td class="number muted wide-only ${type}">${choices ? choiceText(start) : exact(Number(start.toPrecision(12)))}</td>
       ${
         columns.importance &&
         html`
@@ -97,7 +99,7 @@ function Finder({ selection, orders }) {
 }
 
 export function Setting({ study, selection }) {
-  const columns = { range: study.intervals !== null, importance: study.importance !== null };
+  const columns = { range: study.intervals !== null && study.parameters.some(({ choices }) => !choices), importance: study.importance !== null };
   const orders = Object.keys(ORDERS).slice(0, columns.importance ? 3 : 2);
   const headings = [
     "Parameter",

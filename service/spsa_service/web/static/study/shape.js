@@ -7,7 +7,7 @@ import { gainUnit, isFixed } from "../lib/parameters.js";
 import { html, useRef, useState } from "../lib/ui.js";
 import { Card, Problem } from "../parts/common.js";
 
-const MOST_CHOICES = 500;
+const MOST_OFFERED = 500;
 
 const Picture = ({ svg, alt }) => html`<img alt=${alt} src="data:image/svg+xml,${encodeURIComponent(svg)}" />`;
 
@@ -19,7 +19,7 @@ function Contour({ names, contour, pair, onPair }) {
   }
   const picker = (axis, label) => html`
     <select aria-label=${label} value=${chosen[axis]} onChange=${({ target }) => choose(axis, target.value)}>
-      ${[...new Set([...names.slice(0, MOST_CHOICES), chosen[axis] ?? names[0]])].map((name) => html`<option value=${name}>${name}</option>`)}
+      ${[...new Set([...names.slice(0, MOST_OFFERED), chosen[axis] ?? names[0]])].map((name) => html`<option value=${name}>${name}</option>`)}
     </select>
   `;
   return html`
@@ -36,22 +36,22 @@ function Contour({ names, contour, pair, onPair }) {
 }
 
 function Plots({ study, shape, pair, onPair }) {
-  const names = study.parameters.filter((each) => !isFixed(each)).map(({ name }) => name);
+  const names = study.parameters.filter((each) => !isFixed(each) && !each.choices).map(({ name }) => name);
   const cost = shape.noticeable && withUnit(significant(shape.noticeable, 2), gainUnit(study));
+  const withChoices = new Set(study.parameters.filter((each) => each.choices).map(({ name }) => name));
+  const [dotted, curves] = [true, false].map((wanted) => shape.slices.filter(({ parameter }) => withChoices.has(parameter) === wanted));
+  const figure = ({ parameter, leeway, svg }) => html`
+    <figure key=${parameter}>
+      <figcaption><strong>${parameter}</strong> <span class="muted">leeway: ${leeway}</span></figcaption>
+      <${Picture} svg=${svg} alt="The expected reading along ${parameter}" />
+    </figure>
+  `;
   return html`
-    <div class="slices">
-      ${shape.slices.map(
-        ({ parameter, leeway, svg }) => html`
-          <figure key=${parameter}>
-            <figcaption><strong>${parameter}</strong> <span class="muted">leeway: ${leeway}</span></figcaption>
-            <${Picture} svg=${svg} alt="The expected reading along ${parameter}" />
-          </figure>
-        `,
-      )}
-    </div>
+    ${dotted.length > 0 && html`<div class="slices of-choices">${dotted.map(figure)}</div>`}
+    <div class="slices">${curves.map(figure)}</div>
     <p class="note">
-      Each parameter alone, with the others as recommended and a 90% band. The dot is the recommendation.
-      ${cost && ` Within the green leeway, moving it should cost less than ${cost} and break no limit.`} Nothing is drawn where the data say nothing.
+      Each parameter alone, with the others as recommended and a 90% range. The red dot is the recommendation.
+      ${cost && ` Within the green leeway, changing it should cost less than ${cost} and break no limit.`} Nothing is drawn where the data say nothing.
     </p>
     <div class="slices pair-of-plots">
       ${names.length > 1 && html`<${Contour} contour=${shape.contour} ...${{ names, pair, onPair }} />`}

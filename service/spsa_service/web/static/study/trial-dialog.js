@@ -2,16 +2,18 @@
 
 import { post, studyPath } from "../lib/api.js";
 import { useMay } from "../lib/caller.js";
-import { exact, significant, withUnit } from "../lib/format.js";
-import { typeable } from "../lib/numbers.js";
+import { exact, settingText, withUnit } from "../lib/format.js";
 import { own } from "../lib/parameters.js";
 import { html, useState } from "../lib/ui.js";
 import { Button, When } from "../parts/common.js";
 import { Dialog, FormDialog } from "../parts/dialog.js";
-import { Field, NumberField } from "../parts/fields.js";
-import { ErrorField, ResultFields, numbersByName, readResult, resultDraft } from "../parts/result.js";
+import { Field } from "../parts/fields.js";
+import { ErrorField, ResultFields, readResult, resultDraft } from "../parts/result.js";
+import { SettingField, settingDraft, settingsByName } from "../parts/setting-field.js";
 
 const MOST_SETTINGS = 1000;
+
+const named = (study, name) => study.parameters.find((parameter) => parameter.name === name);
 
 function Facts({ pairs }) {
   const given = pairs.filter(([, value]) => value);
@@ -27,23 +29,25 @@ function Facts({ pairs }) {
   `;
 }
 
-function correctionText({ retracted, previous_value: before, previous_params: moved = {}, value, reason }) {
+function correctionText(study, { retracted, previous_value: before, previous_params: moved = {}, value, reason }) {
   const same = value === null || value === before;
   const parts = [
     retracted ? "Retracted" : same ? "Corrected" : `Corrected to ${exact(value)}`,
     before !== null && before !== value && `was ${exact(before)}`,
-    ...Object.entries(moved).map(([name, was]) => `${name} was ${significant(was, 8)}`),
+    ...Object.entries(moved).map(([name, was]) => `${name} was ${settingText(named(study, name), was, 8)}`),
   ];
   return parts.filter(Boolean).join(", ") + (reason ? `: ${reason}` : "");
 }
 
 function Record({ study, trial }) {
-  function setting({ name, unit }) {
+  function setting(parameter) {
+    const { name, unit } = parameter;
+    const text = (value) => settingText(parameter, value, 8);
     const [set, planned] = [own(trial.params, name), own(trial.planned_params, name)];
     const differs = planned !== undefined && planned !== set;
-    const plan = differs ? ` (planned ${significant(planned, 8)})` : "";
-    const other = trial.against ? `, against ${significant(own(trial.against, name), 8)}` : "";
-    return [name, withUnit(significant(set, 8), unit) + plan + other];
+    const plan = differs ? ` (planned ${text(planned)})` : "";
+    const other = trial.against ? `, against ${text(own(trial.against, name))}` : "";
+    return [name, withUnit(text(set), unit) + plan + other];
   }
   const pairs = [
     ["State", trial.state],
@@ -56,7 +60,7 @@ function Record({ study, trial }) {
     ...Object.entries(trial.covariates).map(([name, value]) => [name, exact(value)]),
     ...trial.corrections.map((each) => [
       html`<${When} moment=${each.at} />`,
-      correctionText(each),
+      correctionText(study, each),
     ]),
   ];
   return html`
@@ -72,21 +76,25 @@ const SIDES = { params: "", against: " on the other side" };
 
 /** `typed` has, for each side, the texts of the settings that were changed. */
 function SettingFields({ study, trial, typed, checked, onChange }) {
-  const field = (side, { name, unit }) => html`
-    <${NumberField}
-      label=${name + SIDES[side]}
-      unit=${unit}
-      text=${typed[side].get(name) ?? typeable(own(trial[side], name))}
-      checked=${checked}
-      onText=${(text) => onChange({ typed: { ...typed, [side]: new Map(typed[side]).set(name, text) } })}
-    />
-  `;
+  function field(side, parameter) {
+    const { name } = parameter;
+    const lent = settingDraft(own(trial[side], name));
+    return html`
+      <${SettingField}
+        label=${name + SIDES[side]}
+        text=${typed[side].get(name) ?? lent}
+        onText=${(text) => onChange({ typed: { ...typed, [side]: new Map(typed[side]).set(name, text) } })}
+        ...${{ parameter, lent, checked }}
+      />
+    `;
+  }
   const sides = Object.keys(SIDES).filter((side) => trial[side]);
   return sides.map((side) => study.parameters.slice(0, MOST_SETTINGS).map((each) => field(side, each)));
 }
 
-function readSetting(trial, typed) {
-  const [params, against] = [typed.params, typed.against].map((texts) => numbersByName([...texts]));
+function readSetting(study, trial, typed) {
+  const read = (texts) => settingsByName([...texts].map(([name, text]) => [named(study, name), text]));
+  const [params, against] = [read(typed.params), read(typed.against)];
   return params && against && { params, against: trial.against && against };
 }
 
@@ -98,7 +106,7 @@ function Mend({ study, trial, onChanged, onClose }) {
 
   async function save() {
     setChecked(true);
-    const result = correcting ? readResult(study, draft) : moving ? readSetting(trial, draft.typed) : { retract: true };
+    const result = correcting ? readResult(study, draft) : moving ? readSetting(study, trial, draft.typed) : { retract: true };
     if (!result) return false;
     const target = draft.choice === "worker" ? { worker: trial.worker } : { trial: trial.id };
     const body = { corrections: [{ ...target, ...result }], reason: draft.reason.trim() || undefined };

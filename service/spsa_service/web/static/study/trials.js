@@ -1,7 +1,7 @@
 // The log of trials, newest first.
 
 import { get, studyPath, withQuery } from "../lib/api.js";
-import { significant } from "../lib/format.js";
+import { settingText, significant } from "../lib/format.js";
 import { useAction, useLive } from "../lib/hooks.js";
 import { own } from "../lib/parameters.js";
 import { html, useState } from "../lib/ui.js";
@@ -24,8 +24,8 @@ function Row({ trial, parameters, onOpen }) {
       <td class="number">${value !== null ? significant(value, 6) : gradient && "slopes"}</td>
       ${parameters.map(
         (each) => html`
-          <td class="number">
-            ${significant(own(trial.params, each.name), 5)}
+          <td class=${each.type === "choice" ? "choice" : "number"}>
+            ${settingText(each, own(trial.params, each.name), 5)}
             ${trial.against && html`<small> vs ${significant(own(trial.against, each.name), 5)}</small>`}
           </td>
         `,
@@ -92,7 +92,7 @@ export function Trials({ study, stamp, visible, onChanged }) {
   const headings = [
     "Trial",
     numeric(study.spec.objective?.name ?? "Reading"),
-    ...parameters.map(({ name, unit }) => numeric(unit ? `${name} (${unit})` : name)),
+    ...parameters.map(({ name, unit, type }) => (type === "choice" ? String : numeric)(unit ? `${name} (${unit})` : name)),
     "State",
     wideOnly("Worker"),
     wideOnly("When"),

@@ -1,5 +1,6 @@
 // The study's answers in plain words. Each is `{tone, headline, details}`, and claims only what the document shows.
 
+import { chanceText, choiceText, ranked, rivalsOf } from "../lib/choices.js";
 import { counted, listed, sentence, shortened, significant, stopped, withUnit } from "../lib/format.js";
 import { gainUnit, stepsBetween } from "../lib/parameters.js";
 
@@ -48,27 +49,51 @@ export function howSure(study, parameters) {
     study.noise !== null &&
     `One reading varies by about ±${significant(study.noise, 2)} through noise alone.`;
   const free = parameters.filter((each) => !each.fixed);
-  if (!free.some((each) => each.ranged)) {
-    return verdict("plain", "No range for the setting", study.no_intervals && sentence(study.no_intervals), noise);
+  const numeric = free.filter((each) => !each.choices);
+  const undecided = free.filter((each) => each.choices && (rivalsOf(each).length || each.standings.some(({ chance }) => chance === null)));
+  const names = (some) => listed(some.map((each) => each.name));
+  const ofChoices = undecided.length
+    ? `The best choice is still open for ${names(undecided)}.`
+    : numeric.length < free.length && "No other choice is still in the running.";
+  if (numeric.length && !numeric.some((each) => each.ranged)) {
+    return verdict("plain", "No range for the setting", study.no_intervals && sentence(study.no_intervals), ofChoices, noise);
   }
-  const loose = free.filter((each) => !each.ranged || !(stepsBetween(each, each.low, each.high) <= 2));
-  if (!loose.length) {
-    const which = free.length === 1 ? "The parameter is" : "Every parameter is";
-    return verdict(
-      "good",
-      "Pinned down",
-      `${which} known to within its step, with 90% confidence${free.length === 1 ? "" : " each"}.`,
-      noise,
-    );
+  const loose = numeric.filter((each) => !each.ranged || !(stepsBetween(each, each.low, each.high) <= 2));
+  const known = free.length - loose.length - undecided.length;
+  if (known === free.length) {
+    const which = numeric.length < free.length ? "Every parameter without choices is" : free.length === 1 ? "The parameter is" : "Every parameter is";
+    const ofRanges = `${which} known to within its step, with 90% confidence${numeric.length === 1 ? "" : " each"}.`;
+    return verdict("good", "Pinned down", numeric.length && ofRanges, ofChoices, noise);
   }
-  const known = free.length - loose.length;
   const headline = known ? `${known} of ${counted(free.length, "parameter")} pinned down` : "Not sure yet";
-  return verdict(
-    "warn",
-    headline,
-    `Not known to within a step: ${listed(loose.map((each) => each.name))}.`,
-    noise,
-  );
+  return verdict("warn", headline, loose.length && `Not known to within a step: ${names(loose)}.`, ofChoices, noise);
+}
+
+/** The recommended choice belongs to the best whole setting, so it need not be the likeliest on its own. */
+export function whichChoice(parameter) {
+  const { value, unit, standings } = parameter;
+  const [[top], label, rivals] = [ranked(standings), choiceText(value, unit), rivalsOf(parameter).length];
+  const chance = standings.find(({ choice }) => choice === value)?.chance ?? null;
+  const running = rivals ? `${counted(rivals, "other choice")} ${rivals === 1 ? "is" : "are"}` : "No other choice is";
+  const outdone = chance !== null && top.chance > chance && chanceText(top.chance) !== chanceText(chance);
+  const sentences = [
+    chance === null
+      ? `${label} is recommended for now. Which choice is best is not known yet.`
+      : `${label} is recommended. Its chance of being the best is ${chanceText(chance)}.`,
+    outdone && `${choiceText(top.choice, unit)} has a higher chance, so the recommendation may change.`,
+    `${running} still in the running.`,
+  ];
+  return sentences.filter(Boolean).join(" ");
+}
+
+const SEARCHES = {
+  wide: ["exploring", "trying settings all over the allowed range, to find the best region"],
+  local: ["refining", "trying settings close to the recommended one, to pin it down"],
+};
+
+export function whichWay({ search, status }) {
+  const [word, meaning] = SEARCHES[search];
+  return sentence(`${status === "finished" ? "ended while " : ""}${word}: ${meaning}`);
 }
 
 const TROUBLES = new Map([
