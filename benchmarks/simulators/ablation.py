@@ -10,7 +10,7 @@ from benchmarks import markdown
 from benchmarks.simulators import runs, tables
 from benchmarks.simulators.__main__ import RECORDED
 from benchmarks.simulators.problems import SETS
-from spsa_service.optimizer.auto import constants as c
+from spsa_service.optimizer import constants as c
 
 _FIRST_SEED = 100  # apart from the seeds that are reported
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from spsa_service import minimize
-from spsa_service.optimizer.auto import update
+from spsa_service.optimizer.search.local import update
 from tests.auto.studies import bowl, finish, study, study_of, vector
 
 pytestmark = pytest.mark.filterwarnings("error")

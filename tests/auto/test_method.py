@@ -5,10 +5,11 @@ from itertools import count
 import numpy as np
 import pytest
 
-from spsa_service.optimizer.auto import Auto, constants
-from spsa_service.optimizer.auto.design import cycle
-from spsa_service.optimizer.auto.model import covariance
+from spsa_service.optimizer import constants
+from spsa_service.optimizer.model.local import covariance
 from spsa_service.optimizer.protocol import Reading
+from spsa_service.optimizer.search.local.design import cycle
+from spsa_service.optimizer.search.local.method import LocalSearch
 from spsa_service.optimizer.space import Axis, Space
 from spsa_service.studies.persistence.codec import pack, unpack
 from tests.auto.studies import bowl, finish, study, vector
@@ -37,7 +38,7 @@ def test_any_budget_is_spent_exactly(budget):
 
 def drive(size, groups, *, reverse=False, between=lambda method, state: state):
     space = Space([Axis(f"x{i}", 1.0, 0.3) for i in range(size)])
-    method, rng = Auto(space), np.random.default_rng(0)
+    method, rng = LocalSearch(space), np.random.default_rng(0)
     state = method.initial()
     for group in range(groups):
         design = method.propose(state, None, rng)

@@ -6,16 +6,17 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime, minimize
 
-from spsa_service.optimizer.auto import constants, probes, trust_region
-from spsa_service.optimizer.auto.data import Data
-from spsa_service.optimizer.auto.frame import Frame
-from spsa_service.optimizer.auto.model import Hyperparameters, evidence, fit
-from spsa_service.optimizer.auto.model.covariance import Covariance, noise_terms
-from spsa_service.optimizer.auto.model.kernel import Kernel
-from spsa_service.optimizer.auto.model.offsets import ages, offset_terms
-from spsa_service.optimizer.auto.model.outliers import screened
-from spsa_service.optimizer.auto.model.warp import Warp
+from spsa_service.optimizer import constants
+from spsa_service.optimizer.model.data import Data
+from spsa_service.optimizer.model.frame import Frame
+from spsa_service.optimizer.model.local import Hyperparameters, evidence, fit
+from spsa_service.optimizer.model.local.covariance import Covariance, noise_terms
+from spsa_service.optimizer.model.local.kernel import Kernel
+from spsa_service.optimizer.model.offsets import ages, offset_terms
+from spsa_service.optimizer.model.outliers import screened
+from spsa_service.optimizer.model.warp import Warp
 from spsa_service.optimizer.protocol import Reading
+from spsa_service.optimizer.search.local import probes, trust_region
 from spsa_service.optimizer.space import Axis, Linear, Space
 
 pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.parametrize("size", [1, 3])]

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from spsa_service.optimizer.auto.data import Data
-from spsa_service.optimizer.auto.frame import Frame
-from spsa_service.optimizer.auto.model import fit
-from spsa_service.optimizer.auto.model.repeats import ClosePairs
-from spsa_service.optimizer.auto.model.warp import Warp
+from spsa_service.optimizer.model.data import Data
+from spsa_service.optimizer.model.frame import Frame
+from spsa_service.optimizer.model.local import fit
+from spsa_service.optimizer.model.local.repeats import ClosePairs
+from spsa_service.optimizer.model.warp import Warp
 from spsa_service.optimizer.protocol import Reading
 
 pytestmark = pytest.mark.filterwarnings("error")

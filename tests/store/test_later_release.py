@@ -2,7 +2,7 @@
 
 import pytest
 
-from spsa_service.optimizer.auto import constants
+from spsa_service.optimizer import constants
 from spsa_service.optimizer.classic import gains
 from spsa_service.studies.persistence import rows
 from spsa_service.studies.rules import methods

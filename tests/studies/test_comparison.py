@@ -7,7 +7,7 @@ import pytest
 
 from spsa_client import Client
 from spsa_service import InvalidError, Optimizer
-from spsa_service.optimizer.auto import trust_region
+from spsa_service.optimizer.search.local import trust_region
 from tests.auto.studies import warnings
 from tests.support.api import Remote, bowl, ok, spec
 from tests.support.servers import spsa

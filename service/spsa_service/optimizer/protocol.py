@@ -25,10 +25,12 @@ from numpy.typing import NDArray
 
 Vector = NDArray[np.float64]
 Matrix = NDArray[np.float64]
-Role = Literal["plus", "minus", "plus_hessian", "minus_hessian", "center"]
+Role = Literal["plus", "minus", "plus_hessian", "minus_hessian", "center", "wide"]
+Search = Literal["wide", "local"]
 State = TypeVar("State")
 
 CONFIDENCE = 0.9
+WIDE = "wide"  # the kind of a design that is one trial of the wide search
 
 
 @dataclass(frozen=True)
@@ -89,11 +91,28 @@ class Outcome:
     def is_limited(self) -> bool:
         return bool(np.isfinite([self.low, self.high]).any())
 
+    @property
+    def sign(self) -> float:
+        """The models compress high readings, so the side that breaks the limit is made the high one."""
+        return -1.0 if np.isfinite(self.low) and not np.isfinite(self.high) else 1.0
+
+    @property
+    def limits(self) -> list[tuple[float, float]]:
+        """Each as (level, side), which says that side · sign · outcome ≤ side · level."""
+        sides = ((self.low, -1), (self.high, 1))
+        return [(self.sign * bound, self.sign * side) for bound, side in sides if np.isfinite(bound)]
+
 
 @dataclass(frozen=True)
 class OutcomeReport:
     expected: Interval | None = None  # its mean at the estimate
     binds: bool = False  # whether one of its limits holds the estimate back
+
+
+@dataclass(frozen=True)
+class ChoiceReport:
+    chance: float | None = None  # that the best setting has this choice
+    measurements: int = 0
 
 
 @dataclass(frozen=True)
@@ -117,6 +136,8 @@ class Report:
     gains: Mapping[str, float | Mapping[str, float]] | None = None  # reusable as `options.gains`
     expected: Interval | None = None  # the mean loss at the estimate
     outcomes: tuple[OutcomeReport, ...] = ()
+    search: Search | None = None
+    choices: tuple[tuple[ChoiceReport, ...], ...] = ()  # for each parameter that has choices, in their order
 
 
 class Surface(Protocol):
@@ -191,4 +212,7 @@ class Method(Protocol[State]):
         """None without a model. As costly as a fit."""
 
     def hessian(self, state: State) -> Matrix | Vector | None:
-        """The raw curvature in coordinates: (p, p), or (p,) where only the diagonal is kept."""
+        """The raw curvature in coordinates: (p, p), or (p,) where only the diagonal is kept.
+
+        Parameters with choices are left out.
+        """

@@ -8,6 +8,7 @@ from typing import Any, Generic, cast
 import numpy as np
 
 from spsa_service.optimizer.protocol import (
+    WIDE,
     Design,
     Matrix,
     Method,
@@ -95,7 +96,7 @@ class Stopping(Generic[State]):
         estimate = self.estimate(state)
         if self.tolerance is not None and np.abs(estimate - state.anchor).max() > self.tolerance:
             state = replace(state, anchor=estimate, still=0)
-        elif design.kind != "calibration":
+        elif design.kind != "calibration" and (design.kind != WIDE or self.space.chosen.all()):
             state = replace(state, still=state.still + 1)
         state = replace(state, iterations=state.iterations + 1)
         return state if state.reason else replace(state, reason=self._reason(state))

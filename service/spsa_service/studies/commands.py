@@ -50,6 +50,9 @@ def tell(request: Tell, key: str | None = None) -> Command[d.TellReply]:
         if doubts:
             for receipt, found in zip(reply["results"], doubts.about([n for n, _ in outcomes]), strict=True):
                 receipt["warnings"] = views.warnings(found)
+        for receipt, result in zip(reply["results"], request.results, strict=True):
+            if notes := tx.plan.respellings(result.params or {}):
+                receipt["warnings"] = views.warnings(notes) + receipt.get("warnings", [])
         if more := request.ask:
             reply["next"] = views.ask_reply(
                 tx.study, lend(tx, more, _keyed(key, request)), more.lease_seconds

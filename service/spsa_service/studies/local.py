@@ -1,6 +1,7 @@
 """A study in this process: the server's rules and numbers, with no database."""
 
 import threading
+import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -33,11 +34,11 @@ class Trial:
     """One design point, to be measured once."""
 
     id: str
-    params: dict[str, float]
+    params: dict[str, Any]  # numbers, and the texts of choices
     group: int
     role: Role
     seed: int
-    against: dict[str, float] | None = None  # in a comparison study
+    against: dict[str, Any] | None = None  # in a comparison study
 
 
 class MemoryArchive:
@@ -98,9 +99,9 @@ class Optimizer:
     def tell(self, trial: str, value: float | None = None, **fields: Any) -> Outcome:
         """Report a trial's `value`, or any field of a result: `values`, `gradient`, `failed`, `params`, …"""
         result = parse(Result, {"trial": trial, "value": value, **fields})
-        return self._run(lambda tx: tell.accept(tx, [result])[0][1])
+        return self._run(lambda tx: tell.accept(tx, [result])[0][1], result.params)
 
-    def add(self, params: Mapping[str, float], value: float | None = None, **fields: Any) -> str:
+    def add(self, params: Mapping[str, float | str], value: float | None = None, **fields: Any) -> str:
         """Add a measurement that no trial asked for, and return its id. It costs no budget."""
         result = parse(Result, {"params": params, "value": value, **fields})
 
@@ -109,17 +110,17 @@ class Optimizer:
             unique = result.model_copy(update={"key": result.key or f"trial {tx.ledger.trials + 1}"})
             return tx.id_of(tell.accept(tx, [unique])[0][0])
 
-        return self._run(add)
+        return self._run(add, result.params)
 
     def confirm(self, count: int = 8, worker: str | None = None) -> list[Trial]:
         """Runs of the start and the estimate, beyond the budget. `describe` reports their gain."""
         request = parse(Confirm, {"count": count, "worker": worker})
         return self._run(lambda tx: [_trial(tx, record) for record in ask.confirm(tx, request)])
 
-    def predict(self, points: Iterable[Mapping[str, float]]) -> list[Figure | None]:
+    def predict(self, points: Iterable[Mapping[str, float | str]]) -> list[Figure | None]:
         """The mean reading at each point with its 90% interval, or None where the data say nothing."""
         request = parse(Predict, {"points": list(points)})
-        return self._run(lambda tx: predictions(tx.study, request.points))
+        return self._run(lambda tx: predictions(tx.study, request.points), *request.points)
 
     def release(self, trial: str) -> None:
         """Give a trial back unmeasured. Its point is offered again."""
@@ -150,7 +151,7 @@ class Optimizer:
         self._run(lambda tx: revise(tx, parse(Revision, changes)))
 
     @property
-    def estimate(self) -> dict[str, float]:
+    def estimate(self) -> dict[str, Any]:
         """The recommended setting."""
         with self._lock, blas.single_thread():  # a study that has just ended may still owe a fit
             return self._study.plan.params(self._study.estimate())
@@ -175,12 +176,16 @@ class Optimizer:
         return self._run(lambda tx: views.hessian(tx.study))
 
     def _correct(self, correction: Mapping[str, Any]) -> None:
-        self._run(lambda tx: control.correct(tx, parse(Corrections, {"corrections": [correction]})))
+        request = parse(Corrections, {"corrections": [correction]})
+        self._run(lambda tx: control.correct(tx, request), request.corrections[0].params)
 
-    def _run(self, command: Callable[[Transaction], T]) -> T:
+    def _run(self, command: Callable[[Transaction], T], *settings: Mapping[str, float | str] | None) -> T:
+        """Warns of each text in `settings` that was taken for a choice written otherwise."""
         with self._lock, blas.single_thread():
             tx = Transaction(self._study, self._archive, _NOW)
             answer, study = command(tx), tx.study
+            for note in (note for params in settings for note in tx.plan.respellings(params or {})):
+                warnings.warn(note.message, stacklevel=3)
             if needs_replay(tx.events):
                 log = self._log + tx.events
                 study = Study.replay(tx.plan, log, Replay.of(log))

@@ -30,9 +30,15 @@ class Axis:
     largest_step: float = 0.0  # that it may need, where `step` was only guessed from a small start
     resolution: float = 0.0  # that its values are multiples of
     pinned: bool = False  # fixed now, but still a coordinate, since earlier readings had other values of it
+    choices: tuple[float, ...] = ()  # the only values allowed; for texts, their numbers
+    unordered: bool = False  # the choices are texts
+    periodic: bool = False  # `high` is the same setting as `low`
+    step_is_given: bool = False  # by the user, who has thereby said how far to go
 
     def nearest(self, x: float) -> float:
         """Within the bounds, and a multiple of the resolution if there is one."""
+        if self.choices:
+            return min(self.choices, key=lambda choice: abs(choice - x))
         x = min(max(x, self.low), self.high)
         if not self.resolution or self.low == self.high:
             return x
@@ -56,6 +62,11 @@ class Linear:
 
 def column(axes: Sequence[Axis], field: str) -> Vector:
     return np.array([getattr(axis, field) for axis in axes], dtype=float)
+
+
+def levels_of(axes: Sequence[Axis]) -> dict[int, Vector]:
+    """The choices of each axis that has some, by its position."""
+    return {index: np.sort(axis.choices) for index, axis in enumerate(axes) if axis.choices}
 
 
 def region_of(axes: Sequence[Axis], constraints: Sequence[Linear], fixed: Sequence[Axis] = ()) -> Region:
@@ -92,7 +103,7 @@ def with_feasible_start(axes: Sequence[Axis], constraints: Sequence[Linear]) -> 
     log = column(axes, "log") > 0
     low = np.where(log, np.maximum(column(axes, "low"), np.finfo(float).tiny), column(axes, "low"))
     box, scale = Box(low, column(axes, "high")), column(axes, "step") * np.where(log, start, 1)
-    anywhere = Lattice(region, column(axes, "integer") > 0, box, scale)
+    anywhere = Lattice(region, column(axes, "integer") > 0, box, scale, levels_of(axes))
     from_given = anywhere.within(box.pinned(column(axes, "start_is_default") == 0, start))
     if (found := _feasible(from_given, start)) is not None:
         return tuple(replace(axis, start=x) for axis, x in zip(axes, found.tolist(), strict=True))
@@ -101,7 +112,7 @@ def with_feasible_start(axes: Sequence[Axis], constraints: Sequence[Linear]) -> 
         index = _first_impossible(anywhere, start)
         others = " together with the constraints before it" if index else ""
         raise InvalidError(
-            f"constraints[{index}]: no setting within the parameters' bounds, types and resolutions meets "
+            f"constraints[{index}]: no setting within the parameters' bounds, types, choices and resolutions meets "
             f"{constraints[index].label}{others}; loosen it or widen the bounds"
         )
     index = _first_impossible(from_given, start)

@@ -3,6 +3,9 @@
 A *point* holds every parameter in the user's units. *Coordinates* z hold the p parameters that can move,
 as (x − start) / step, or as the same in logarithms for a `log` parameter. Constraints are linear in the
 user's units, so they are met there, with distance measured in the coordinates' local scale.
+
+A text choice stands in a point as its number. A periodic parameter has no bounds in coordinates, and its
+points are taken back into one period.
 """
 
 from collections.abc import Sequence
@@ -13,10 +16,10 @@ import numpy as np
 import scipy
 
 from spsa_service.optimizer.protocol import Matrix, Vector
-from spsa_service.optimizer.space.axes import Axis, Linear, column, region_of, with_feasible_start
+from spsa_service.optimizer.space.axes import Axis, Linear, column, levels_of, region_of, with_feasible_start
 from spsa_service.optimizer.space.grid import Grid
-from spsa_service.optimizer.space.lattice import Lattice
-from spsa_service.optimizer.space.region import Box, dense
+from spsa_service.optimizer.space.lattice import Lattice, snapped
+from spsa_service.optimizer.space.region import Box, Mask, dense
 
 # Where a diverging method is stopped, so that every square stays finite and every integer exact.
 _FARTHEST, _LARGEST, _LARGEST_WHOLE = 1e100, 1e150, 2.0**53
@@ -29,7 +32,9 @@ def _held(z: Vector) -> Vector:
 
 def _released(axis: Axis) -> Axis:
     """An equality holds a pinned parameter, so that its coordinate has room for the earlier readings."""
-    return replace(axis, low=-np.inf, high=np.inf, integer=False) if axis.pinned else axis
+    if axis.pinned:
+        return replace(axis, low=-np.inf, high=np.inf, integer=False)
+    return replace(axis, low=-np.inf, high=np.inf) if axis.periodic else axis
 
 
 class Space:
@@ -45,7 +50,7 @@ class Space:
             a if a.start == x else replace(a, start=x) for a, x in zip(axes, self.start.tolist(), strict=True)
         )
         self._pinned = np.flatnonzero([axis.pinned for axis in axes])
-        self.free = np.flatnonzero([axis.low < axis.high or axis.pinned for axis in counted])
+        self.free = np.flatnonzero([a.low < a.high or a.pinned or bool(a.choices) for a in counted])
         moving = [_released(counted[i]) for i in self.free]
         constraints += [Linear(a.name, {a.name: 1.0}, a.start, a.start) for a in counted if a.pinned]
         self.size = len(moving)
@@ -54,6 +59,14 @@ class Space:
         self._origin, self._step = self._start[self.free], column(moving, "step")
         self.largest_step = column(moving, "largest_step") / self._step  # in coordinates
         self._has_log, self.has_integer = bool(self.log.any()), bool(self.integer.any())
+        self._levels = levels_of(moving)
+        self.chosen: Mask = np.isin(np.arange(self.size), list(self._levels))
+        # For each parameter that goes round, where its period begins and how long it is.
+        self._circles = {
+            i: (a.low, a.high - a.low) for i, a in enumerate(counted) if a.periodic and a.low < a.high
+        }
+        self.has_periodic = bool(self._circles)
+        self.period: Vector = np.array([self._circles.get(i, (0, np.inf))[1] for i in self.free]) / self._step
 
         low, high = column(moving, "low"), column(moving, "high")
         largest = np.where(self.integer, _LARGEST_WHOLE, _LARGEST)
@@ -64,10 +77,10 @@ class Space:
         self.high: Vector = np.where(np.isfinite(high), self._extent.high, np.inf)
         self._max_perturbation = self._limit(column(moving, "max_perturbation"))
         self._max_move = self._limit(column(moving, "max_move"))
-        self._has_max_move = bool(np.isfinite(self._max_move).any())
+        self.limits_moves = bool(np.isfinite(self._max_move).any())
 
         self._region = region_of(
-            moving, constraints, [a for a in counted if a.low == a.high and not a.pinned]
+            moving, constraints, [a for a in counted if a.low == a.high and not (a.pinned or a.choices)]
         )
         self.coupled = np.isin(np.arange(self.size), self._region.columns)
         self.constrained = bool(self.coupled.any())
@@ -110,16 +123,27 @@ class Space:
         return np.where(z <= self.low, self._bounds.low, np.where(z >= self.high, self._bounds.high, x))
 
     def _with_fixed(self, x: Vector) -> Vector:
-        if self.size == len(self.start) and not len(self._pinned):
+        if self.size == len(self.start) and not (len(self._pinned) or self._circles):
             return self._grid.points(x)
         counts = np.tile(self._start, (*x.shape[:-1], 1))
         counts[..., self.free] = x
         counts[..., self._pinned] = self._start[self._pinned]
+        for index, (low, length) in self._circles.items():
+            turned = counts[..., index] - length * np.floor((counts[..., index] - low) / length)
+            counts[..., index] = np.where((low <= turned) & (turned < low + length), turned, low)
         return self._grid.points(counts)
+
+    def unwrapped(self, z: Vector, near: Vector | float) -> Vector:
+        """The same settings, with each periodic coordinate within half a period of `near`."""
+        if not self.has_periodic:
+            return z
+        return np.asarray(
+            z - np.where(self.period < np.inf, self.period, 0) * np.round((z - near) / self.period)
+        )
 
     def coordinates(self, points: Vector) -> Vector:
         """Points (..., all parameters) as coordinates (..., p)."""
-        return self._coordinates(self._grid.counts(points)[..., self.free])
+        return self.unwrapped(self._coordinates(self._grid.counts(points)[..., self.free]), 0.0)
 
     def point(self, z: Vector) -> Vector:
         """Coordinates as a point inside the bounds, not rounded."""
@@ -139,6 +163,19 @@ class Space:
     def reach(self, z: Vector) -> Vector:
         """How far `max_perturbation` lets a trial lie from `z`, in coordinates; infinite if unlimited."""
         return self._max_perturbation / self._scale(z)
+
+    @property
+    def unlimited(self) -> Mask:
+        """The parameters whose safety limits are no tighter than their range."""
+        limit = np.minimum(self._max_perturbation, self._max_move) * (1 + 1e-9)
+        return np.asarray(
+            limit >= np.minimum(self._bounds.high - self._bounds.low, self.period * self._step / 2)
+        )
+
+    def safe_around(self, z: Vector) -> Box:
+        """The coordinates within `max_perturbation` of `realize(z)`."""
+        box = self._bounds.around(self._whole(z), self._max_perturbation)
+        return Box(self._coordinates(box.low), self._coordinates(box.high))
 
     @cached_property
     def freedom(self) -> int:
@@ -187,14 +224,14 @@ class Space:
         A step that scaled each slope by 1 / `metric` must be projected in that metric, or it comes to
         rest on a constraint away from the optimum.
         """
-        if not (self.constrained or self._has_max_move):
+        if not (self.constrained or self.limits_moves):
             return self._extent.clip(target)
         x, scale = self._bounded(z), self._scale(z)
         if metric is not None:
             scale = scale * np.sqrt(np.maximum(metric.min() / metric, 1e-8))
         box = self._bounds.around(x, self._max_move)
         reached = self._nearest(target, box, scale, x)
-        if not (self._has_max_move and self.has_integer):
+        if not (self.limits_moves and self.has_integer):
             return self._coordinates(reached)
         shown = self._whole(z)
         for share in (1.0, 1 - 1e-6, 0.7, 0.5, 0.25, 0.1):
@@ -205,7 +242,7 @@ class Space:
 
     def _whole(self, z: Vector) -> Vector:
         if not self.constrained:
-            x = self._bounded(z)
+            x = snapped(self._bounded(z), self._levels)
             return np.where(self.integer, np.floor(x + 0.5), x) if self.has_integer else x
         if z.ndim > 1:
             return np.array([self._whole(row) for row in z]).reshape(z.shape)
@@ -216,22 +253,24 @@ class Space:
         if key != z.tobytes():
             scale = self._scale(self._extent.clip(z))
             x = self._nearest(z, self._bounds, scale, self._origin)
-            whole = self._rounded(x, Lattice(self._region, self.integer, self._bounds, scale), self._origin)
+            lattice = Lattice(self._region, self.integer, self._bounds, scale, self._levels)
+            whole = self._rounded(x, lattice, self._origin)
             self._last_whole = z.tobytes(), whole
         return whole.copy()
 
     def _rounded(self, x: Vector, lattice: Lattice, fallback: Vector) -> Vector:
-        if not self.has_integer:
+        if not (self.has_integer or self._levels):
             return x
         found = lattice.near(x)
-        if found is None:
-            plain = lattice.box.clip(np.where(self.integer, np.floor(x + 0.5), x))
-            return np.where(self.coupled, fallback, plain)
-        return found
+        return np.where(self.coupled, fallback, lattice.rounded(x)) if found is None else found
 
     def realize(self, z: Vector) -> Vector:
         """The feasible point, whole where it must be, that stands for `z`."""
         return self._with_fixed(self._whole(z))
+
+    def rounded(self, z: Vector) -> Vector:
+        """The coordinates of `realize(z)`."""
+        return self.unwrapped(self.coordinates(self.realize(z)), z)
 
     def probes(self, z: Vector, offsets: Matrix, rng: np.random.Generator, *, paired: bool = True) -> Matrix:
         """Feasible points near z + offsets, within `max_perturbation` of `realize(z)`.
@@ -294,17 +333,31 @@ class Space:
         return pair
 
     def allows(self, point: Vector) -> bool:
-        """Whether it meets the bounds, resolutions and constraints."""
+        """Whether it meets the bounds, choices, resolutions and constraints."""
         x = self._grid.counts(point)[self.free]
         inside = np.all((column(self.axes, "low") <= point) & (point <= column(self.axes, "high")))
+        inside &= np.array_equal(snapped(x, self._levels), x)
         return bool(
             inside and np.all(~self.integer | (x == np.round(x))) and not self._region.broken(x).any()
         )
+
+    def toward_constraints(self, z: Matrix, low: Vector, high: Vector) -> tuple[Matrix, Mask]:
+        """Many settings moved onto the constraints within a box, with their choices kept, and which got there.
+
+        It is quick and not exact, and leaves whole numbers fractional: `realize` has the last word.
+        """
+        if not self.constrained:
+            return z, np.ones(len(z), dtype=bool)
+        x = self._bounded(z)
+        box = Box(*(np.where(self.chosen, x, self._bounded(end)) for end in (low, high)))
+        x, met = self._region.nearly(x, box, np.where(self.chosen, 0, self._scale(np.zeros(self.size))))
+        return np.where(self.coupled & ~self.chosen, self._coordinates(x), z), met
 
     def is_safe(self, point: Vector, estimate: Vector) -> bool:
         """Whether `point` is within `max_perturbation` of the point `estimate`."""
         point, estimate = self._grid.counts(point), self._grid.counts(estimate)
         distance = np.abs(point - estimate)[self.free]
+        distance = np.minimum(distance, np.abs(self.period * self._step - distance))
         return bool(
             np.all(distance <= self._max_perturbation * (1 + 1e-9) + np.spacing(np.abs(point[self.free])))
         )

@@ -1,6 +1,8 @@
-"""Whole numbers under linear constraints: a quick repair of plain rounding, then an integer program."""
+"""Whole and listed numbers under linear constraints: a quick repair of plain rounding, then an integer program."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import scipy
@@ -12,6 +14,14 @@ _NODES = 2_000  # a limit on work, not on time, so that the answer is the same o
 _SEPARATED = 200
 
 
+def snapped(x: Vector, levels: Mapping[int, Vector]) -> Vector:
+    """Points (..., p) with the nearest choice for each parameter that has choices."""
+    x = x.copy() if levels else x
+    for index, allowed in levels.items():
+        x[..., index] = allowed[np.searchsorted((allowed[1:] + allowed[:-1]) / 2, x[..., index])]
+    return x
+
+
 @dataclass(frozen=True)
 class Lattice:
     """The feasible points of a region within one box. Distances are in units of `scale`."""
@@ -20,25 +30,29 @@ class Lattice:
     integer: Mask
     box: Box
     scale: Vector
+    levels: Mapping[int, Vector] = field(default_factory=dict)  # of the parameters with choices
 
     def within(self, box: Box) -> "Lattice":
-        return Lattice(self.region, self.integer, box, self.scale)
+        return replace(self, box=box)
 
     def near(self, target: Vector) -> Vector | None:
         """A feasible point close to `target`, if one can be found."""
         found = self.repaired(target)
         return self.solved(target) if found is None else found
 
-    def _rounded(self, target: Vector) -> Vector:
-        return self.box.clip(np.where(self.integer, np.floor(target + 0.5), target))
+    def rounded(self, target: Vector) -> Vector:
+        """Within the box, whole or listed where it must be, and heedless of the constraints."""
+        return snapped(self.box.clip(np.where(self.integer, np.floor(target + 0.5), target)), self.levels)
 
     def _completed(self, x: Vector) -> Vector | None:
         """`x` with its floats moved to make up for its integers."""
-        return self.region.nearest(x, self.box.pinned(self.integer, x), self.scale)
+        discrete = self.integer.copy()
+        discrete[list(self.levels)] = True
+        return self.region.nearest(x, self.box.pinned(discrete, x), self.scale)
 
     def repaired(self, target: Vector) -> Vector | None:
         """Round, then change one integer at a time. Quick, and enough for sums and most inequalities."""
-        x = self._rounded(target)
+        x = self.rounded(target)
         has_floats = self.region.by_row((~self.integer[self.region.columns]).astype(float)) > 0
         x = self._descend(self.region.only(~has_floats), x, target)
         found = self._completed(x)
@@ -68,26 +82,41 @@ class Lattice:
 
     def solved(self, target: Vector) -> Vector | None:
         """The feasible point with the least total change from the rounded target."""
-        base = self._rounded(target)
+        base = self.rounded(target)
         unit = np.where(self.integer, 1.0, self.scale)
         matrix, limits = self.region.scaled(base, unit)
         matrix = scipy.sparse.csr_array(matrix)
         lean = np.clip((target - base) / unit, -0.5, 0.5)
         price = np.clip(unit / self.scale, 1e-4, 1e4)
         room = np.concatenate([(self.box.high - base) / unit, (base - self.box.low) / unit])
+        picks, totals = self._picks(base, unit)
+        extra = picks.shape[1] - len(room)
+        rows = scipy.sparse.hstack([matrix, -matrix, scipy.sparse.csr_array((matrix.shape[0], extra))])
         result = scipy.optimize.milp(
-            np.concatenate([price * (1 - lean), price * (1 + lean)]),
-            integrality=np.tile(self.integer, 2).astype(int),
-            bounds=scipy.optimize.Bounds(0, room),
+            np.concatenate([price * (1 - lean), price * (1 + lean), np.zeros(extra)]),
+            integrality=np.concatenate([self.integer, self.integer, np.ones(extra)]).astype(int),
+            bounds=scipy.optimize.Bounds(0, np.append(room, np.ones(extra))),
             constraints=scipy.optimize.LinearConstraint(
-                scipy.sparse.hstack([matrix, -matrix]), limits.low, limits.high
+                scipy.sparse.vstack([rows, picks]),
+                np.append(limits.low, totals),
+                np.append(limits.high, totals),
             ),
             options={"node_limit": _NODES, "mip_rel_gap": 0.05},
         )
         if result.x is None:
             return None
-        up, down = np.split(result.x, 2)
-        return self._completed(self._rounded(base + unit * (up - down)))
+        up, down = np.split(result.x[: len(room)], 2)
+        return self._completed(self.rounded(base + unit * (up - down)))
+
+    def _picks(self, base: Vector, unit: Vector) -> tuple[Any, Vector]:
+        """Equalities that pick one choice of each parameter, through a further unknown of 0 or 1 for each."""
+        size, first = len(base), 2 * len(base)
+        rows = scipy.sparse.lil_array((2 * len(self.levels), first + sum(map(len, self.levels.values()))))
+        for row, (index, levels) in enumerate(self.levels.items()):
+            own, first = slice(first, first + len(levels)), first + len(levels)
+            rows[2 * row, index], rows[2 * row, size + index] = -1, 1
+            rows[2 * row, own], rows[2 * row + 1, own] = (levels - base[index]) / unit[index], 1
+        return rows, np.tile([0.0, 1.0], len(self.levels))
 
     def separated(
         self, first: Vector, second: Vector, wanted: Vector, rng: np.random.Generator

@@ -16,6 +16,7 @@ Mask = NDArray[np.bool_]
 EXACT, TOLERATED = 1e-13, 1e-10
 _DENSE_ENTRIES = 100_000
 _SLACK_WEIGHT = 1e-7
+_SWEEPS, _ROUGH = 8, 1e-3  # of `nearly`, and the share of the terms' size by which it may miss
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,43 @@ class Region:
                 break
             x = target = box.clip(target + scale * y)
         return None if self.broken(x).any() else x
+
+    def nearly(self, targets: Matrix, box: Box, scale: Vector) -> tuple[Matrix, Mask]:
+        """`nearest` for many points at once, by Dykstra's projections onto each row within the box in turn."""
+        matrix = np.zeros((len(self.limits.low), targets.shape[1]))
+        matrix[self.rows, self.columns] = self.entries
+        x, pushes = targets, np.zeros((len(matrix), len(targets)))
+        for _ in range(_SWEEPS):
+            for row, push, low, high in zip(matrix, pushes, self.limits.low, self.limits.high, strict=True):
+                if (direction := row * scale**2).any():
+                    x = x - np.outer(push, direction)
+                    push[:] = _push(x, row, direction, box, low, high)
+                    x = x + np.outer(push, direction)
+            totals, sizes = box.clip(x) @ matrix.T, (np.abs(box.clip(x)) + self.grain) @ np.abs(matrix).T
+            met = (np.abs(totals - self.limits.clip(totals)) <= _ROUGH * sizes).all(axis=1)
+            if met.all() or len(matrix) == 1:
+                break
+        return box.clip(x), met
+
+
+def _push(x: Matrix, row: Vector, direction: Vector, box: Box, low: float, high: float) -> Vector:
+    """How far along `direction` each point must go, clipped to the box, for its total to lie within limits.
+
+    The total rises piecewise linearly, with a bend wherever a parameter meets a bound.
+    """
+    totals, moving = box.clip(x) @ row, direction != 0
+    wanted = np.clip(totals, low, high)
+    if np.array_equal(wanted, totals):
+        return np.zeros(len(x))
+    bends = np.sort(
+        np.hstack([(end - x)[:, moving] / direction[moving] for end in (box.low, box.high)]), axis=1
+    )
+    at_bends = np.array([box.clip(x + np.outer(bend, direction)) @ row for bend in bends.T]).T
+    after = np.clip((at_bends < wanted[:, None]).sum(axis=1), 1, bends.shape[1] - 1)
+    each = np.arange(len(x))
+    rise = at_bends[each, after] - at_bends[each, after - 1]
+    share = np.clip((wanted - at_bends[each, after - 1]) / np.where(rise > 0, rise, 1), 0, 1)
+    return np.where(wanted == totals, 0, (1 - share) * bends[each, after - 1] + share * bends[each, after])
 
 
 def dense(matrix: Any) -> Matrix:

@@ -121,6 +121,10 @@ class Queries:
         estimate, low, high = (
             lines([getattr(at, key) for at in path]) for key in ("estimate", "low", "high")
         )
+        settings: list[list[float | str]] = [
+            [labels[int(x)] for x in line] if (labels := plan.labels.get(each)) else list(line)
+            for each, line in zip(names, estimate, strict=True)
+        ]
         return {
             "iteration": [at.iteration for at in path],
             "measurements": [at.measurements for at in path],
@@ -131,7 +135,7 @@ class Queries:
             },
             "revisions": views.revisions(loaded.study),
             "parameters": {
-                each: {"estimate": estimate[i], "low": list(low[i]), "high": list(high[i])}
+                each: {"estimate": settings[i], "low": list(low[i]), "high": list(high[i])}
                 for i, each in enumerate(names)
             },
         }

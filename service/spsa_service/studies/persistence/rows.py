@@ -30,8 +30,11 @@ def definition_of(plan: Plan, created_at: float) -> Definition:
 
 
 def plan_of(definition: Definition) -> Plan:
-    defaults = codec.unpack(definition.defaults, Defaults) if definition.defaults else None
-    return Plan(Spec.model_validate_json(definition.spec), definition.salt, defaults)
+    spec = Spec.model_validate_json(definition.spec)
+    defaults = (
+        codec.unpack(definition.defaults, Defaults) if definition.defaults else Defaults.of_format_1(spec)
+    )
+    return Plan(spec, definition.salt, defaults)
 
 
 def records_of(rows: Iterable[bytes]) -> list[TrialRecord]:

@@ -23,7 +23,7 @@ from spsa_service.studies.rules.translate import translated
 from spsa_service.studies.schema.inputs import parse
 from spsa_service.studies.schema.spec import Spec
 
-_VERSION = 2
+_VERSION = 3
 
 
 class _Header(msgspec.Struct):
@@ -132,7 +132,7 @@ def _rename_revisions(export: _Export, plan: Plan) -> None:
 def _plan(spec: Spec, export: _Export) -> Plan:
     if (defaults := export.defaults) and not defaults.fit(spec):
         raise InvalidError("defaults: do not follow from the spec; import an export that has not been edited")
-    return Plan(spec, export.salt, defaults)
+    return Plan(spec, export.salt, defaults or Defaults.of_format_1(spec))
 
 
 def _read(data: bytes) -> _Export:

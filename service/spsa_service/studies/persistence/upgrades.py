@@ -8,9 +8,8 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from spsa_service.optimizer.auto import report
-from spsa_service.optimizer.auto.data import Data
-from spsa_service.optimizer.protocol import Notice, Vector
+from spsa_service.optimizer.protocol import Interval, Notice, Vector
+from spsa_service.optimizer.report import findings as live
 from spsa_service.store.study_rows import Commit, StudyRows
 from spsa_service.studies.persistence import codec
 from spsa_service.studies.persistence import rows as convert
@@ -84,9 +83,24 @@ def _without_findings(point: HistoryPoint) -> e.Result:
     return e.Result(point.estimate, point.low, point.high, findings, recomputed=recomputed)
 
 
+class _Findings(msgspec.Struct):
+    """As format 1's snapshots hold them. These names never change."""
+
+    noise: float | None = None
+    margins: Vector | None = None
+    no_intervals: str | None = None
+    improvement: Interval | None = None
+    importance: Vector | None = None
+    interactions: tuple[tuple[int, int, float], ...] = ()
+    pressed: tuple[int, ...] = ()
+    drowned: bool = False
+    settled: bool = False
+    drifting: bool = False
+
+
 class _Search(msgspec.Struct):
     estimate: Vector
-    findings: report.Findings
+    findings: _Findings
 
 
 class _State(msgspec.Struct):
@@ -100,6 +114,7 @@ def _from_snapshot(plan: Plan, snapshot: bytes, shown: HistoryPoint) -> e.Result
         search = (state.inner or state).search
         if search and np.array_equal(plan.space.realize(search.estimate), shown.estimate):
             point = with_intervals(shown, plan.space, search.estimate, search.findings.margins)
-            found = report.report(search.findings, Data.empty(plan.space.size).rows, plan.space.names)
+            findings = live.Findings(**msgspec.structs.asdict(search.findings))
+            found = live.report(findings, np.zeros(0, dtype=bool), plan.space.names)
             return e.Result(point.estimate, point.low, point.high, views.findings(plan, found))
     return None

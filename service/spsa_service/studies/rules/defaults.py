@@ -1,6 +1,6 @@
 """What a spec left out, as it was filled in when the study began. A later release may have other defaults."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -21,22 +21,41 @@ def _table(space: Space) -> Vector:
     return np.array([[getattr(axis, name) for name in _OF_AN_AXIS] for axis in space.axes], dtype=float)
 
 
+def labels_of(spec: Spec, before: Mapping[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
+    """A text keeps its index for ever, so that the log's points keep their meaning."""
+    return {
+        p.name: tuple(dict.fromkeys([*before.get(p.name, ()), *p.texts])) for p in spec.parameters if p.texts
+    }
+
+
 class Defaults(Struct, frozen=True):
     """Stored with the study."""
 
     fields: dict[str, Any]  # of the spec, its options among them
     axes: Vector  # (all parameters, 4)
     added: tuple[float, ...] = ()  # for each parameter that a revision added, the value that it had before
+    labels: dict[
+        str, tuple[str, ...]
+    ] = {}  # by parameter, every text that was ever a choice; points hold the index
 
     @classmethod
     def of(cls, spec: Spec, space: Space) -> "Defaults":
         options = complete_options(spec, space).model_dump(mode="json", exclude_none=True)
-        return cls(spec.model_dump(include=_FIELDS) | {"options": options}, _table(space))
+        return cls(
+            spec.model_dump(include=_FIELDS) | {"options": options}, _table(space), labels=labels_of(spec, {})
+        )
+
+    @classmethod
+    def of_format_1(cls, spec: Spec) -> "Defaults":
+        """It stored none, and knew only the local search."""
+        defaults = cls.of(spec, spec.space())
+        defaults.fields["options"].pop("search", None)
+        return defaults
 
     @classmethod
     def revised(cls, old: "Defaults", spec: Spec, axes: list[Axis], added: tuple[float, ...]) -> "Defaults":
         space = Space(axes, [constraint.linear() for constraint in spec.constraints])
-        return cls(old.fields, _table(space), added)
+        return cls(old.fields, _table(space), added, labels_of(spec, old.labels))
 
     def fit(self, spec: Spec) -> bool:
         """Whether these could be the defaults of `spec`."""
@@ -44,6 +63,7 @@ class Defaults(Struct, frozen=True):
             self.axes.shape != (len(spec.parameters), 4)
             or len(self.added) >= len(self.axes)
             or not self.fields.keys() <= {*_FIELDS, "options"}
+            or labels_of(spec, self.labels) != self.labels
         ):
             return False
         written = spec.model_dump(include=_FIELDS, exclude_unset=True)
@@ -52,6 +72,7 @@ class Defaults(Struct, frozen=True):
             and axis.low <= axis.start <= axis.high
             and (axis.step > 0 or axis.low == axis.high)
             and (axis.start > 0 or not axis.log)
+            and (axis.start in axis.choices or not axis.choices)
             for axis in self._axes(spec)
         )
 
@@ -66,4 +87,5 @@ class Defaults(Struct, frozen=True):
         for parameter, (start, step, largest, pinned) in zip(
             spec.parameters, self.axes.tolist(), strict=True
         ):
-            yield replace(parameter.axis(), start=start, step=step, largest_step=largest, pinned=bool(pinned))
+            axis = parameter.axis(self.labels.get(parameter.name, ()))
+            yield replace(axis, start=start, step=step, largest_step=largest, pinned=bool(pinned))

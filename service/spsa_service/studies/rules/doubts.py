@@ -75,6 +75,6 @@ def _far_outside(plan: Plan, point: Vector) -> Iterator[Notice]:
     """By more than a step. Rigs overshoot a little, and earlier measurements knew nothing of the bounds."""
     for index, (axis, setting) in enumerate(zip(plan.space.axes, point.tolist(), strict=True)):
         bound = min(max(setting, axis.low), axis.high)
-        if abs(setting - bound) > plan.step_at(index, bound):
+        if not axis.periodic and abs(setting - bound) > plan.step_at(index, bound):
             side = "above its max" if setting > bound else "below its min"
             yield Notice("far_outside_bounds", f"{axis.name} {setting:.15g} is far {side} of {bound:.15g}")

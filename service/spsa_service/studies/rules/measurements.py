@@ -59,7 +59,7 @@ def _refuse_foreign_fields(plan: Plan, observed: Observed, where: Location) -> N
 
 def _really_set(
     plan: Plan,
-    given: Mapping[str, float] | None,
+    given: Mapping[str, float | str] | None,
     planned: Vector | None,
     before: Vector | None,
     where: Location,
@@ -77,11 +77,11 @@ def same(one: Measurement, other: Measurement) -> bool:
     )
 
 
-def setting(plan: Plan, params: Mapping[str, float], base: Vector | None, where: Location) -> Vector:
+def setting(plan: Plan, params: Mapping[str, float | str], base: Vector | None, where: Location) -> Vector:
     """`params` as a point. It may be infeasible: what was really measured is kept as it was."""
     point = _by_name(plan, params, base, plan.space.start, where)
-    for name, value in params.items():
-        if value <= 0 and plan.spec.parameters[plan.index[name]].log:
+    for name in params:
+        if (value := point[plan.index[name]]) <= 0 and plan.spec.parameters[plan.index[name]].log:
             raise InvalidError.at((*where, name), f"{value:g} must be above 0 for a log parameter")
     with np.errstate(over="ignore"):
         far = np.abs(plan.space.coordinates(point)) > _FARTHEST_STEPS
@@ -105,11 +105,12 @@ def _gradient(plan: Plan, given: list[float] | dict[str, float], where: Location
 
 
 def _is_fixed(plan: Plan, name: str) -> bool:
-    return plan.space.axes[plan.index[name]].pinned
+    axis = plan.space.axes[plan.index[name]]
+    return axis.pinned or (bool(axis.choices) and axis.low == axis.high)
 
 
 def _by_name(
-    plan: Plan, given: Mapping[str, float], base: Vector | None, fixed: Vector, where: Location
+    plan: Plan, given: Mapping[str, float | str], base: Vector | None, fixed: Vector, where: Location
 ) -> Vector:
     """`given` laid over `base`. With no base, only the fixed parameters may be left out."""
     if unknown := [name for name in given if name not in plan.index]:
@@ -119,5 +120,9 @@ def _by_name(
     ):
         raise InvalidError.at(where, f"{missing[0]} is missing; give every parameter")
     vector = (fixed if base is None else base).copy()
-    vector[[plan.index[name] for name in given]] = list(given.values())
+    for name, value in given.items():
+        try:
+            vector[plan.index[name]] = plan.number_for(name, value)
+        except ValueError as error:
+            raise InvalidError.at((*where, name), str(error)) from None
     return vector

@@ -7,7 +7,7 @@ import numpy as np
 
 from spsa_service import limits
 from spsa_service.errors import InvalidError, LimitError
-from spsa_service.optimizer.auto import Auto
+from spsa_service.optimizer.auto import auto
 from spsa_service.optimizer.classic import estimators, stencil
 from spsa_service.optimizer.classic.blocking import Blocking
 from spsa_service.optimizer.classic.calibration import Calibration, GradientSurvey, ValueSurvey
@@ -77,7 +77,7 @@ def complete_options(spec: Spec, space: Space) -> Options:
     _refuse_foreign_options(spec)
     options = spec.options
     if (kind := _FAMILY.get(spec.method)) is None:
-        return options
+        return _filled(options, search="auto")
     given = options.gains or GainOptions()
     guards = options.guards
     if guards is None:
@@ -103,8 +103,11 @@ def _filled(model: Model, **defaults: object) -> Model:
 def build_method(spec: Spec, space: Space) -> Method[Any]:
     """From a spec with complete options."""
     _refuse_foreign_fields(spec)
+    _refuse_foreign_parameters(spec, space)
     outcomes = [each.outcome() for each in spec.outcomes]
-    method: Method[Any] = Auto(space, outcomes) if spec.method == "auto" else _recursion(spec, space)
+    # Studies of release 1.1 store no `search`. Matches show too little for a model of the whole range.
+    search = "local" if spec.comparison else spec.options.search or "local"
+    method = auto(space, outcomes, search) if spec.method == "auto" else _recursion(spec, space)
     method = Compared(method) if spec.comparison else method
     stop = spec.options.stop
     if stop is None or stop == StopOptions():
@@ -130,9 +133,31 @@ def _refuse_foreign_fields(spec: Spec) -> None:
         raise InvalidError("options.stop.target: a comparison study has no level to reach; remove it")
 
 
+def _refuse_foreign_parameters(spec: Spec, space: Space) -> None:
+    what = f"method {spec.method}" if spec.method != "auto" else "a comparison study"
+    remedy = "use method auto" + ", without comparison" * spec.comparison
+    for index, parameter in enumerate(spec.parameters):
+        if parameter.choices and (spec.method != "auto" or spec.comparison):
+            raise InvalidError.at(
+                ("parameters", index), f"{parameter.name}: {what} cannot take choices; {remedy}"
+            )
+        if parameter.periodic and spec.method != "auto":
+            problem = f"{parameter.name}: {what} cannot take a periodic parameter; use method auto"
+            raise InvalidError.at(("parameters", index), problem)
+    if spec.options.search == "wide" and spec.comparison:
+        raise InvalidError(f"options.search: {what} searches only locally; {remedy}")
+    if (spec.options.search == "wide" or space.chosen.any()) and space.size > limits.WIDE_PARAMETERS:
+        raise LimitError(
+            f"parameters: a study with choices or a wide search can have {limits.WIDE_PARAMETERS} that are free, "
+            f"and this one has {space.size}"
+        )
+
+
 def _takers(path: str) -> list[str]:
     """The methods that take the option at `path`."""
     option, _, key = path.partition(".")
+    if option == "search":
+        return ["auto"]
     if path in ("stop.target", "blocking.tolerance"):
         takers = [name for name, kind in _FAMILY.items() if not kind.needs_gradient]
     elif option == "gains":

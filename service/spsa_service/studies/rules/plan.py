@@ -1,17 +1,20 @@
 """What only a revision changes about a study: its spec, and all that follows from it."""
 
 import secrets
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from msgspec.structs import replace
 
-from spsa_service.optimizer.protocol import Reading, Vector
+from spsa_service.optimizer.protocol import Notice, Reading, Vector
 from spsa_service.studies.rules.defaults import Defaults
 from spsa_service.studies.rules.events import Definition, Measured, Measurement
 from spsa_service.studies.rules.methods import build_method
+from spsa_service.studies.schema import choices
 from spsa_service.studies.schema.inputs import parse
+from spsa_service.studies.schema.replies import Params
 from spsa_service.studies.schema.spec import Spec
 
 Points = TypeVar("Points", bound=Vector | None)
@@ -31,7 +34,8 @@ class Plan:
         self.limits_perturbation = any(parameter.max_perturbation for parameter in spec.parameters)
         # A wide study keeps only every so many iterations in its history, to bound its growth.
         self.history_stride = 1 + len(self.names) // 1_000
-        self._whole = [parameter.name for parameter in spec.parameters if parameter.type == "int"]
+        self._whole = [parameter.name for parameter in spec.parameters if parameter.is_whole]
+        self.labels = self.defaults.labels
 
     @classmethod
     def of(cls, definition: Definition, salt: str) -> "Plan":
@@ -63,13 +67,34 @@ class Plan:
     def written_spec(self) -> dict[str, Any]:
         return self.written.model_dump(mode="json", exclude_unset=True, by_alias=True)
 
-    def params(self, point: Vector) -> dict[str, float]:
-        """A point by name, with Python ints where the type is `int`."""
+    def params(self, point: Vector) -> Params:
+        """A point by name, with its texts, and with Python ints where all values are whole."""
         params = dict(zip(self.names, point.tolist(), strict=True))
         for name in self._whole:
             if params[name].is_integer():
                 params[name] = int(params[name])
+        for name, labels in self.labels.items():
+            params[name] = labels[int(params[name])]
         return params
+
+    def number_for(self, name: str, setting: float | str) -> float:
+        """What stands for a setting in a point. A text that was withdrawn can still be reported."""
+        if labels := self.labels.get(name):
+            return float(labels.index(choices.text_for(setting, labels)))
+        if listed := self.spec.parameters[self.index[name]].choices:
+            return choices.number_for(setting, listed)
+        if isinstance(setting, str):
+            raise ValueError(f"must be a number, and {setting!r} is text")
+        return setting
+
+    def respellings(self, params: Mapping[str, float | str]) -> list[Notice]:
+        """A note for each text that is taken for a choice that is written otherwise."""
+        texts = {name: text for name in self.labels if isinstance(text := params.get(name), str)}
+        return [
+            Notice("choice_respelled", f"{name} {text!r} was taken as {known!r}")
+            for name, text in texts.items()
+            if (known := choices.matched(text, self.labels[name])) != text
+        ]
 
     def reading(
         self,

@@ -121,6 +121,10 @@ def with_intervals(reached: HistoryPoint, space: Space, z: Vector, margins: Vect
         low, high = (space.point(z + side * np.where(known, margins, 0)) for side in (-1, 1))
     # Rounding can put the estimate of an integer just outside the interval of its fractional optimum.
     low, high = np.minimum(low, reached.estimate), np.maximum(high, reached.estimate)
+    if space.has_periodic:  # an interval runs on past the end of the period
+        round_, half = space.period < np.inf, np.minimum(margins, space.period / 2) * space.scale(z)
+        at = space.free[round_]
+        low[at], high[at] = reached.estimate[at] - half[round_], reached.estimate[at] + half[round_]
     low[space.free[~known]] = high[space.free[~known]] = np.nan
     return replace(reached, low=low, high=high)
 

@@ -11,10 +11,11 @@ from spsa_service.optimizer.protocol import Vector
 from spsa_service.optimizer.space import Axis
 from spsa_service.studies.rules import control
 from spsa_service.studies.rules import events as e
-from spsa_service.studies.rules.defaults import Defaults
+from spsa_service.studies.rules.defaults import Defaults, labels_of
 from spsa_service.studies.rules.plan import Plan
 from spsa_service.studies.rules.transaction import Transaction
 from spsa_service.studies.schema.inputs import parse
+from spsa_service.studies.schema.parameter import OF_A_RANGE
 from spsa_service.studies.schema.revision import Revision
 from spsa_service.studies.schema.spec import Spec
 
@@ -49,7 +50,7 @@ def revise(tx: Transaction, request: Revision) -> None:
 
 
 def _revised(old: Plan, request: Revision) -> Plan:
-    written, starts = old.written_spec(), old.space.start.tolist()
+    written, starts = old.written_spec(), old.params(old.space.start)
     parameters, given = written["parameters"], {}
     for index, change in enumerate(request.parameters or ()):
         fields = change.model_dump(exclude_unset=True)
@@ -57,7 +58,7 @@ def _revised(old: Plan, request: Revision) -> Plan:
             raise InvalidError.at(("parameters", index), f"{change.name} is listed twice")
         given[change.name] = fields
         if (at := old.index.get(change.name)) is not None:
-            parameters[at] = _merged(parameters[at], fields, starts[at], index)
+            parameters[at] = _merged(parameters[at], fields, starts[change.name], index)
         elif change.start is None:
             problem = f"{change.name} is a new parameter; give as its start the value that it has had so far"
             raise InvalidError.at(("parameters", index), problem)
@@ -66,59 +67,86 @@ def _revised(old: Plan, request: Revision) -> Plan:
     written |= request.model_dump(include={"constraints", "outcomes"}, exclude_unset=True, exclude_none=True)
     spec = parse(Spec, written)
 
-    axes = [_axis(old, spec, index, given.get(each.name, {})) for index, each in enumerate(spec.parameters)]
+    labels = labels_of(spec, old.labels)
+    axes = [
+        _axis(old, spec, index, each.axis(labels.get(each.name, ())), given.get(each.name, {}))
+        for index, each in enumerate(spec.parameters)
+    ]
     added = (*old.defaults.added, *(axis.start for axis in axes[len(starts) :]))
     defaults = Defaults.revised(old.defaults, spec, axes, added)
     for parameter, start in zip(parameters, defaults.axes[:, 0].tolist(), strict=True):
         if parameter.get("start") is not None:
-            parameter["start"] = start
+            labels = defaults.labels.get(parameter["name"])
+            parameter["start"] = labels[int(start)] if labels else start
     new = Plan(parse(Spec, written), old.salt, defaults)
     if spec.method in _FIXED_SIZE and (new.names, new.space.names) != (old.names, old.space.names):
         raise InvalidError(f"parameters: method {spec.method} cannot add, fix or free one; start a new study")
     return new
 
 
-def _merged(before: dict[str, Any], change: dict[str, Any], start: float, index: int) -> dict[str, Any]:
+def _merged(before: dict[str, Any], change: dict[str, Any], start: float | str, index: int) -> dict[str, Any]:
     for key, default in (("type", "float"), ("log", False)):
         if change.get(key, before.get(key, default)) != before.get(key, default):
             raise InvalidError.at(("parameters", index, key), "cannot change once a study has begun")
+    if change.get("choices") and "choices" not in before:  # listed numbers take the place of a range
+        before = {key: value for key, value in before.items() if key not in OF_A_RANGE}
     merged = {key: value for key, value in (before | change).items() if value is not None}
-    if change.get("start") is None:  # it keeps its start, as nearly as it can
+    if _has_texts(merged) != _has_texts(before):
+        problem = "texts cannot become numbers, or numbers texts, once a study has begun; add a new parameter"
+        raise InvalidError.at(("parameters", index, "choices"), problem)
+    if change.get("start") is None and isinstance(start, str):
+        merged["start"] = start if start in merged["choices"] else merged["choices"][0]
+    elif change.get("start") is None:  # it keeps its start, as nearly as it can
         low, high, resolution = (
             merged.get("min", -np.inf),
             merged.get("max", np.inf),
             merged.get("resolution", 0.0),
         )
-        merged["start"] = Axis(merged["name"], start, 1.0, low, high, resolution=resolution).nearest(start)
+        axis = Axis(
+            merged["name"],
+            float(start),
+            1.0,
+            low,
+            high,
+            resolution=resolution,
+            choices=tuple(merged.get("choices", ())),
+        )
+        merged["start"] = axis.nearest(axis.start)
     return merged
 
 
-def _axis(old: Plan, spec: Spec, index: int, given: dict[str, Any]) -> Axis:
+def _has_texts(parameter: dict[str, Any]) -> bool:
+    return isinstance(next(iter(parameter.get("choices", ())), None), str)
+
+
+def _axis(old: Plan, spec: Spec, index: int, axis: Axis, given: dict[str, Any]) -> Axis:
     """A default that followed from the old bounds stays. A start gives way to a new constraint."""
-    axis = spec.parameters[index].axis()
     if index >= len(old.names):
         return axis
     before = old.space.axes[index]
-    was_free = before.low < before.high or before.pinned
+    was_free = before.low < before.high or before.pinned or bool(before.choices)
     if "step" not in given and was_free:
         axis = replace(axis, step=before.step, largest_step=before.largest_step)
     return replace(
         axis,
         start=axis.start if given else before.start,
-        start_is_default=given.get("start") is None,
-        pinned=was_free and axis.low == axis.high and spec.method == "auto",
+        start_is_default=given.get("start") is None and not axis.unordered,
+        pinned=was_free and axis.low == axis.high and not axis.choices and spec.method == "auto",
     )
 
 
 def _changes(old: Plan, new: Plan) -> Iterator[str]:
+    old_start, new_start = old.params(old.space.start), new.params(new.space.start)
     for index, parameter in enumerate(new.spec.parameters):
         if index >= len(old.names):
-            yield f"{parameter.name}: added, having been {parameter.start:.15g}"
+            yield f"{parameter.name}: added, having been {_shown(parameter.start)}"
             continue
-        before = old.spec.parameters[index].model_dump() | {"start": float(old.space.start[index])}
-        after = parameter.model_dump() | {"start": float(new.space.start[index])}
+        before = old.spec.parameters[index].model_dump() | {"start": old_start[parameter.name]}
+        after = parameter.model_dump() | {"start": new_start[parameter.name]}
         changed = [
-            f"{key} {_shown(before[key])} → {_shown(after[key])}"
+            _changed_choices(before[key], after[key])
+            if key == "choices"
+            else f"{key} {_shown(before[key])} → {_shown(after[key])}"
             for key in after
             if after[key] != before[key]
         ]
@@ -128,6 +156,16 @@ def _changes(old: Plan, new: Plan) -> Iterator[str]:
         yield f"constraints: {'; '.join(each.linear().label for each in new.spec.constraints) or 'none'}"
     if new.spec.outcomes != old.spec.outcomes:
         yield f"outcomes: {'; '.join(each.label() for each in new.spec.outcomes) or 'none'}"
+
+
+def _changed_choices(before: list[object] | None, after: list[object] | None) -> str:
+    before, after = before or [], after or []
+    lists = {
+        "added": [x for x in after if x not in before],
+        "withdrawn": [x for x in before if x not in after],
+    }
+    told = [f"{verb} {', '.join(map(_shown, choices))}" for verb, choices in lists.items() if choices]
+    return f"choices {'; '.join(told) or 'in another order'}"
 
 
 def _shown(value: object) -> str:

@@ -9,7 +9,7 @@ from itertools import chain, repeat
 
 import numpy as np
 
-from spsa_service.optimizer.protocol import Interval, Notice, OutcomeReport, Report
+from spsa_service.optimizer.protocol import CONFIDENCE, ChoiceReport, Interval, Notice, OutcomeReport, Report
 from spsa_service.studies.rules import confirmation
 from spsa_service.studies.rules import events as e
 from spsa_service.studies.rules.ids import trial_id
@@ -17,10 +17,12 @@ from spsa_service.studies.rules.plan import Plan
 from spsa_service.studies.rules.records import TrialRecord, history_point, mean_value
 from spsa_service.studies.rules.state import Study
 from spsa_service.studies.schema import replies as d
+from spsa_service.studies.schema.parameter import Parameter
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _RETRY_AFTER = {"wait": 0.5, "paused": 5.0}
 _UNKNOWN: d.Figure = {"value": None, "low": None, "high": None}
+_LONG_SHOT = (1 - CONFIDENCE) / 2
 _ALL_LENT = Notice("all_lent", "every trial that can be lent is out; tell or release one, or wait")
 
 
@@ -124,7 +126,8 @@ def _corrections(plan: Plan, record: TrialRecord) -> list[d.PastCorrection]:
             }
         )
         if after is not None and (changed := np.flatnonzero(record.setting_in(after) != set_to)).size:
-            found[-1]["previous_params"] = {plan.names[at]: float(set_to[at]) for at in changed}
+            was = plan.params(set_to)
+            found[-1]["previous_params"] = {plan.names[at]: was[plan.names[at]] for at in changed}
             set_to = record.setting_in(after)
         before = after
     return found
@@ -190,6 +193,9 @@ def revisions(study: Study) -> list[d.PastRevision]:
 def result(study: Study) -> e.Result:
     method, ledger, point = study.plan.method, study.ledger, history_point(study)
     found = findings(study.plan, method.report(study.shown))
+    if not (ledger.measurements or ledger.revisions):
+        starts = {each.name: each.start for each in study.plan.spec.parameters if each.texts and each.start}
+        found["warnings"] += warnings(study.plan.respellings(starts))
     if published := ledger.published:
         found |= copy.deepcopy(published.findings)
         if what := published.recomputed:
@@ -226,7 +232,32 @@ def findings(plan: Plan, report: Report) -> d.Findings:
         ],
         "warnings": warnings(report.warnings),
         "gains": gains or None,
+        "search": report.search,
+        "choices": {
+            parameter.name: _choices(_listed(parameter), found)
+            for parameter, found in zip(
+                (p for p in plan.spec.parameters if p.choices), report.choices, strict=False
+            )
+        },
     }
+
+
+def _listed(parameter: Parameter) -> list[float | str]:
+    return list(parameter.model_dump(include={"choices"})["choices"])
+
+
+def _choices(choices: Sequence[float | str], found: Sequence[ChoiceReport]) -> list[d.ChoiceDocument]:
+    """Out of the running are the least likely choices, as long as all of them together are a long shot."""
+    chances = np.array([1.0 if each.chance is None else each.chance for each in found])
+    return [
+        {
+            "choice": choice,
+            "chance": each.chance,
+            "measurements": each.measurements,
+            "in_running": bool(chances[chances <= chance].sum() > _LONG_SHOT),
+        }
+        for choice, each, chance in zip(choices, found, chances, strict=True)
+    ]
 
 
 def warnings(notices: Sequence[Notice]) -> list[d.StudyWarning]:
@@ -257,12 +288,19 @@ def _parameters(plan: Plan) -> list[d.ParameterDocument]:
     for document, given in zip(documents, plan.spec.parameters, strict=True):
         if given.resolution:
             document["resolution"] = given.resolution
+        if given.periodic:
+            document["periodic"] = True
+        if given.choices:
+            document["choices"] = _listed(given)
+        if given.texts:
+            document["type"], document["step"] = "choice", None
     return documents
 
 
 def hessian(study: Study) -> d.HessianDocument:
     plan = study.plan
-    document: d.HessianDocument = {"parameters": list(plan.space.names), "matrix": None, "diagonal": None}
+    names = [name for name, chosen in zip(plan.space.names, plan.space.chosen, strict=True) if not chosen]
+    document: d.HessianDocument = {"parameters": names, "matrix": None, "diagonal": None}
     if (curvature := plan.method.hessian(study.shown)) is not None:
         curvature = plan.sign * curvature
         if curvature.ndim == 2:

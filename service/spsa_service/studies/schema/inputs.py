@@ -11,6 +11,7 @@ from spsa_service import limits
 from spsa_service.errors import InvalidError, LimitError, Location
 
 _SHOWN_PROBLEMS = 5
+_SETTINGS = {"params", "points", "start", "choices"}  # fields that hold numbers or texts
 
 
 class Input(BaseModel):
@@ -28,6 +29,10 @@ def _native(value: object) -> object:
 def _whole(value: object) -> object:
     value = _native(value)
     return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def listed(value: Any) -> object:
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _storable(text: str) -> str:
@@ -96,6 +101,8 @@ def _describe(problem: Mapping[str, Any]) -> tuple[Location, str]:
             message = str(context["error"])
         case _:
             message = problem["msg"][:1].lower() + problem["msg"][1:]
+    if location[-1:] in (("number",), ("text",)) and len(location) > 2 and _SETTINGS & set(location):
+        location = location[:-1]  # the member of the union, which the user did not write
     parts = (part if isinstance(part, int) else _sendable(part[: limits.NAME_LENGTH]) for part in location)
     return tuple(parts), _sendable(message)
 

@@ -1,10 +1,10 @@
 """A study's `options`. docs/methods.md explains each; `methods.py` knows which methods take it."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from spsa_service.studies.schema.inputs import Count, Flag, Input, Name, Number
+from spsa_service.studies.schema.inputs import Count, Flag, Input, Name, Number, listed
 
 MethodName = Literal["auto", "2spsa", "spsa", "spsa1", "fdsa", "2sg", "sg"]
 
@@ -33,10 +33,6 @@ def _has_inverse_moments(name: object) -> object:
     return name
 
 
-def _listed(value: Any) -> object:
-    return value.tolist() if hasattr(value, "tolist") else value
-
-
 Gain = Annotated[
     Annotated[Size, Tag("number")] | Annotated[dict[Name, Size], Tag("by name")],
     _one_of("a number, or a number for each parameter's name"),
@@ -46,7 +42,7 @@ Prior = Annotated[
     | Annotated[dict[Name, Moderate], Tag("by name")]
     | Annotated[list[list[Moderate]], Tag("matrix")],
     _one_of("a number, a number for each parameter's name, or a matrix"),
-    BeforeValidator(_listed),
+    BeforeValidator(listed),
 ]
 Baseline = Annotated[
     Annotated[Moderate, Tag("number")] | Annotated[Literal["running"], Tag("word")],
@@ -118,6 +114,10 @@ class StopOptions(Input):
 class Options(Input):
     one_worker_per_group: Flag = Field(
         default=False, description="Lend all trials of a group to one worker, so that its offset cancels."
+    )
+    search: Literal["auto", "local", "wide"] | None = Field(
+        default=None,
+        description="auto: only near the estimate, or first everywhere allowed. By default it decides.",
     )
     stop: StopOptions | None = Field(default=None, description="Rules that end the study before its budget.")
     gains: GainOptions | None = Field(default=None, description="Those left out are calibrated.")

@@ -4,9 +4,9 @@ from typing import Any, Literal, NotRequired
 
 from typing_extensions import TypedDict
 
-from spsa_service.optimizer.protocol import Role
+from spsa_service.optimizer.protocol import Role, Search
 
-Params = dict[str, float]
+Params = dict[str, float | str]
 Status = Literal["running", "paused", "finished"]
 Outcome = Literal["accepted", "duplicate"]
 TrialState = Literal["open", "measured", "failed", "expired", "released", "retracted", "withdrawn"]
@@ -168,13 +168,22 @@ class Interaction(TypedDict):
 class ParameterDocument(TypedDict):
     name: str
     type: str
-    start: float
-    step: float
+    start: float | str
+    step: float | None
     min: float | None
     max: float | None
     log: bool
     unit: str | None
     resolution: NotRequired[float]
+    choices: NotRequired[list[float | str]]
+    periodic: NotRequired[bool]
+
+
+class ChoiceDocument(TypedDict):
+    choice: float | str
+    chance: float | None  # that the best setting has it
+    measurements: int
+    in_running: bool
 
 
 class Findings(TypedDict, total=False):
@@ -189,6 +198,8 @@ class Findings(TypedDict, total=False):
     interactions: list[Interaction]
     warnings: list[StudyWarning]
     gains: dict[str, float | dict[str, float]] | None
+    search: Search | None
+    choices: dict[str, list[ChoiceDocument]]
 
 
 class StudyDocument(StudySummary, Findings):
@@ -212,7 +223,7 @@ class HessianDocument(TypedDict):
 
 
 class Path(TypedDict):
-    estimate: list[float]
+    estimate: list[float | str]
     low: list[float | None]
     high: list[float | None]
 

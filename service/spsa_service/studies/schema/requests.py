@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag,
 
 from spsa_service import limits
 from spsa_service.errors import LimitError
+from spsa_service.studies.schema.choices import Setting
 from spsa_service.studies.schema.inputs import Count, Flag, Input, Name, Number, Positive, Text
 
 DEFAULT_LEASE_SECONDS = 3600.0
@@ -84,7 +85,7 @@ class Confirm(Ask):
 
 
 class Predict(Input):
-    points: list[dict[Name, Number]] = Field(
+    points: list[dict[Name, Setting]] = Field(
         max_length=limits.BATCH, description="A parameter left out stands at the estimate."
     )
 
@@ -97,7 +98,7 @@ class Observed(Input):
         None, min_length=1, max_length=limits.REPEATS, description="Repeats. They count as one measurement."
     )
     gradient: Gradient | None = Field(None, description="In the order of the parameters, or by name.")
-    params: dict[Name, Number] | None = Field(None, description="What was really set, where it differs.")
+    params: dict[Name, Setting] | None = Field(None, description="What was really set, where it differs.")
     against: dict[Name, Number] | None = Field(None, description="The same for the other side of a match.")
     standard_error: Annotated[Number, Field(ge=0)] | None = Field(None, description="Of the value.")
     outcomes: dict[Name, Number] | None = Field(None, max_length=limits.OUTCOMES)

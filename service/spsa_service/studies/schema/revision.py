@@ -6,7 +6,8 @@ from pydantic import Field, model_validator
 
 from spsa_service import limits
 from spsa_service.studies.schema.inputs import Count, Input
-from spsa_service.studies.schema.spec import Constraint, OutcomeSpec, ParameterFields
+from spsa_service.studies.schema.parameter import ParameterFields
+from spsa_service.studies.schema.spec import Constraint, OutcomeSpec
 
 
 class Revision(Input):

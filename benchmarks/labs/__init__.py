@@ -1,0 +1,1 @@
+"""`auto` beside Optuna and Ax, on problems made of published laboratory measurements."""

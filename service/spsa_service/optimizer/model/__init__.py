@@ -1,0 +1,1 @@
+"""Readings in, posterior out. Both models share the rows, offsets, warp and outliers, and know no search."""

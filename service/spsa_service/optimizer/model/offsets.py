@@ -1,0 +1,66 @@
+"""What shifts a reading besides the parameters. Each term is a covariance, per unit of variance."""
+
+import numpy as np
+
+from spsa_service.optimizer import constants as c
+from spsa_service.optimizer.model.data import Indices, Rows
+from spsa_service.optimizer.protocol import Matrix, Vector
+
+_DAY = 86_400.0
+
+
+def ages(rows: Rows) -> Indices:
+    """How many rows were measured later. One without a timestamp keeps its place among its neighbours."""
+    position, told = np.arange(len(rows)), np.isfinite(rows.time)
+    time = np.interp(position, position[told], rows.time[told]) if told.any() else position
+    return len(rows) - 1 - np.argsort(np.argsort(time, kind="stable"))
+
+
+def offset_terms(rows: Rows) -> dict[str, Matrix]:
+    """Drift is a random walk that stands at 0 now. The other offsets average 0 over the rows."""
+    if rows.are_matches:  # whatever shifts both sides has cancelled already
+        none = np.zeros((len(rows), len(rows)))
+        return {"drift": none, "group": none, "match": np.equal.outer(rows.match, rows.match).astype(float)}
+    age, covariates = ages(rows).astype(float), standard_covariates(rows)
+    untold = np.isnan(covariates)
+    # Squares and absences get a smaller share of the variance than the covariates themselves.
+    curves = np.hstack([np.nan_to_num(covariates**2 - 1), untold[:, untold.any(axis=0)]]) / 4
+    effects = {
+        "worker": _indicators(rows.worker),
+        "weekday": _indicators(_weekdays(rows.time)),
+        "covariate": np.hstack([np.nan_to_num(covariates), curves]),
+    }
+    return {
+        "drift": np.minimum.outer(age, age),
+        "group": (np.equal.outer(rows.group, rows.group) & rows.planned).astype(float),
+        **{name: columns @ columns.T for name, columns in effects.items() if columns.size},
+    }
+
+
+def standard_covariates(rows: Rows) -> Matrix:
+    """(n, k) for those that vary, centred and of about unit size. NaN where not told."""
+    varying = [column for column in rows.covariates.T if len(np.unique(column[~np.isnan(column)])) > 1]
+    return np.array([_standardized(column) for column in varying]).reshape(-1, len(rows)).T
+
+
+def _standardized(column: Vector) -> Vector:
+    centred = column - np.nanmedian(column)
+    unit = float(np.nanquantile(np.abs(centred), 0.75) or np.nanmax(np.abs(centred)))
+    clipped = np.clip(centred, -c.WILDEST_COVARIATE * unit, c.WILDEST_COVARIATE * unit) / unit
+    return np.asarray(clipped - np.nanmean(clipped))
+
+
+def _indicators(labels: Indices) -> Matrix:
+    distinct = np.unique(labels)
+    indicators = (labels[:, None] == distinct).astype(float)
+    return np.asarray(indicators - indicators.mean(axis=0)) if len(distinct) > 1 else indicators[:, :0]
+
+
+def _weekdays(time: Vector) -> Indices:
+    """−1 where unknown, and throughout until the rows span a week."""
+    told = np.isfinite(time)
+    if not told.any() or np.ptp(time[told]) < 7 * _DAY:
+        return np.full(len(time), -1)
+    # Days are cut opposite the usual hour of measuring, since the user's time zone is unknown.
+    usual = np.angle(np.exp(2j * np.pi * time[told] / _DAY).sum()) / (2 * np.pi)
+    return np.where(told, np.round(np.nan_to_num(time) / _DAY - usual) % 7, -1).astype(np.int64)

@@ -1,0 +1,5 @@
+"""One Gaussian process over the whole range, at a scale that the range fixes."""
+
+from spsa_service.optimizer.model.wide.posterior import WideModel, fit
+
+__all__ = ["WideModel", "fit"]

@@ -1,0 +1,119 @@
+"""What the wide model says of the estimate and of the choices."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from spsa_service.optimizer import constants as c
+from spsa_service.optimizer.goals import Goal
+from spsa_service.optimizer.model.data import Rows
+from spsa_service.optimizer.model.posterior import left_out
+from spsa_service.optimizer.model.wide import WideModel
+from spsa_service.optimizer.protocol import CONFIDENCE, Interval, Matrix, Outcome, OutcomeReport, Vector
+from spsa_service.optimizer.report.findings import FLAT, Findings
+from spsa_service.optimizer.space.domain import Domain
+
+SEARCHING = "The study is still searching the whole range. Intervals come once it has found the right region."
+ONLY_CHOICES = "Choices have no intervals. Each has a chance of being the best."
+_DRAWS, _RIVALS, _ALONG = 1000, 200, 9
+
+
+def _sides(model: WideModel) -> Vector:
+    widening = c.WIDER + c.WIDER_WHEN_FEW / len(model.rows)
+    return np.asarray(ndtri((1 + CONFIDENCE) / 2) * widening * np.array([0, -1, 1]))
+
+
+def expected_at(model: WideModel, points: Matrix) -> Matrix:
+    """(n, 3): the mean reading and its interval, in the readings' own unit."""
+    mean, deviation = model.predict(points)
+    return model.reading(mean[:, None] + np.outer(deviation, _sides(model)))
+
+
+def _interval(ends: Vector) -> Interval | None:
+    return Interval(*ends.tolist()) if np.isfinite(ends).all() else None
+
+
+def improvement(model: WideModel, z: Vector) -> Interval | None:
+    if not z.any():
+        return Interval(0.0, 0.0, 0.0)
+    mean, covariance = model.joint(np.array([np.zeros_like(z), z]))
+    # Both ends move as far as they are expected to, given that their difference is at an end of its interval.
+    along = covariance @ [1, -1]
+    levels = mean + np.outer(_sides(model), along / np.sqrt(max(along @ [1, -1], 1e-300)))
+    return _interval(model.reading(levels) @ [1, -1])
+
+
+def findings_of(domain: Domain, goal: Goal, rows: Rows, z: Vector, wanted: Sequence[Outcome]) -> Findings:
+    model = goal.loss
+    if model.rows.value.min() == model.rows.value.max():
+        return Findings(no_intervals=FLAT, flat=True)
+    found = Findings(outcomes=tuple(_outcome(goal, rows, z, *each) for each in enumerate(wanted)))
+    if len(model.rows) < c.FEWEST_TO_REPORT:
+        return found
+    gain, level = improvement(model, z), model.predict(z[None])[0]
+    certain = gain is not None and gain.low is not None and gain.low > 0
+    drowned = not certain and np.ptp(model.predict(model.rows.z)[0]) < c.CLEAR * model.noise
+    return replace(
+        found,
+        noise=float(np.diff(model.reading(level + model.noise * np.array([-0.5, 0.5])))[0]),
+        no_intervals=ONLY_CHOICES if domain.space.chosen.all() else SEARCHING,
+        expected=_interval(expected_at(model, z[None])[0]),
+        improvement=gain,
+        drowned=bool(drowned),
+    )
+
+
+def _outcome(goal: Goal, rows: Rows, z: Vector, index: int, outcome: Outcome) -> OutcomeReport:
+    told, model = rows[~rows.lost].of_outcome(index, 1.0).value, goal.outcomes[index]
+    if len(told) < c.FEWEST_TO_REPORT:
+        return OutcomeReport()
+    if model is None:
+        return OutcomeReport(Interval(*[float(told[0])] * 3))
+    interval = _interval(expected_at(model, z[None])[0])
+    # A limit binds if a setting that was read is expected to do better and to break it.
+    better = goal.loss.rows.z[goal.loss.predict(goal.loss.rows.z)[0] < goal.loss.predict(z[None])[0]]
+    binds = len(better) and any(
+        (limit.log_chance(better) < np.log(0.5)).any() for limit in goal.limits[index]
+    )
+    return OutcomeReport(interval and interval.times(outcome.sign), bool(binds))
+
+
+def chances(domain: Domain, goal: Goal, rivals: Matrix) -> tuple[Vector, ...]:
+    """For each parameter with choices, how often each choice is that of the best among `rivals`."""
+    rivals = rivals[:_RIVALS]
+    losses = goal.drawn_losses(rivals, _DRAWS, np.random.default_rng(0))
+    winners = rivals[np.argmin(losses[np.isfinite(losses).any(axis=1)], axis=1)]
+    counts = (domain.counted(winners, j) + 0.5 for j in np.flatnonzero(domain.space.chosen))
+    return tuple(each / each.sum() for each in counts)
+
+
+@dataclass(frozen=True)
+class WideSurface:
+    domain: Domain
+    goal: Goal
+
+    @property
+    def extent(self) -> Matrix:
+        z, space = self.goal.loss.rows.z, self.domain.space
+        beyond = np.where(space.period < np.inf, space.period, c.PAST_THE_DATA * np.ptp(z, axis=0) + 1e-9)
+        return np.array([z.min(axis=0) - beyond, z.max(axis=0) + beyond])
+
+    def predict(self, points: Matrix) -> Matrix:
+        """Nothing is said of a text that was never tried, or where the readings' whole range would say as much."""
+        model, (low, high), found = self.goal.loss, self.extent, np.full((len(points), 3), np.nan)
+        known = ((points >= low) & (points <= high)).all(axis=1)
+        for j, index in enumerate(self.domain.space.free):
+            if self.domain.space.axes[index].unordered:
+                known &= np.isin(points[:, j], model.rows.z[:, j])
+        for some in np.array_split(np.flatnonzero(known), 1 + len(points) // 1000):
+            found[some] = expected_at(model, points[some])
+        found[~(found[:, 2] - found[:, 1] < np.ptp(model.rows.value))] = np.nan
+        return found
+
+    def excess(self, points: Matrix) -> Vector:
+        return self.goal.excess(points)
+
+    def left_out(self) -> Matrix:
+        return left_out(self.goal.loss)

@@ -1,0 +1,1 @@
+"""Which trials come next: `wide` finds the right region, `local` finishes there, and `policy` picks one."""

@@ -1,0 +1,1 @@
+"""2SPSA's mirrored groups, a trust region, and probes that size themselves."""

@@ -1,0 +1,74 @@
+"""Where the wide search may look, and the settings that it draws there. No grid is ever listed in full."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spsa_service.optimizer import constants as c
+from spsa_service.optimizer.protocol import Matrix, Vector
+from spsa_service.optimizer.space.coordinates import Space
+from spsa_service.optimizer.space.kinds import Choice, Kind, Listed, Periodic, Real
+from spsa_service.optimizer.space.region import Box, Mask
+
+_LOCAL_LIMIT = c.USUAL_SIZE * c.WIDEST  # steps from the estimate, as in the local search
+
+
+@dataclass(frozen=True)
+class Domain:
+    space: Space
+    kinds: tuple[Kind, ...]
+    ranging: Mask  # numbers that a trial may set anywhere between their bounds
+    held: Mask  # numbers that stay at the estimate
+
+    @classmethod
+    def of(cls, space: Space, *, heed_steps: bool = True, hold_numbers: bool = False) -> "Domain":
+        axes, width = [space.axes[i] for i in space.free], np.minimum(space.high - space.low, space.period)
+        stepped = np.array([heed_steps and axis.step_is_given for axis in axes])
+        ranging = (width < np.inf) & ~stepped & ~space.chosen
+        kinds: list[Kind] = []
+        for j, axis in enumerate(axes):
+            if axis.choices:
+                points = np.tile(space.start, (len(axis.choices), 1))
+                points[:, space.free[j]] = sorted(axis.choices)
+                kinds.append((Choice if axis.unordered else Listed)(space.coordinates(points)[:, j]))
+            elif space.period[j] < np.inf:
+                kinds.append(Periodic(space.period[j]))
+            else:
+                kinds.append(Real(width[j] if ranging[j] else min(width[j], 2 * _LOCAL_LIMIT)))
+        pinned = np.array([axis.pinned for axis in axes])
+        return cls(space, tuple(kinds), ranging, ~space.chosen & (hold_numbers | pinned))
+
+    def around(self, z: Vector, *, for_trials: bool = True) -> Box:
+        """How far a trial may lie from the estimate `z`, or else how far to look for a better estimate."""
+        space = self.space
+        radius = np.where(self.ranging | space.chosen, np.inf, np.maximum(_LOCAL_LIMIT, np.abs(z)))
+        radius = np.where(self.held, 0, np.minimum(radius, space.period / 2))
+        box = Box(np.maximum(z - radius, space.low), np.minimum(z + radius, space.high))
+        if not for_trials:
+            return box
+        safe = space.safe_around(z)
+        return Box(np.maximum(box.low, safe.low), np.minimum(box.high, safe.high))
+
+    def sampled(self, box: Box, count: int, rng: np.random.Generator) -> Matrix:
+        sides = zip(self.kinds, box.low, box.high, strict=True)
+        return self._allowed(np.column_stack([kind.sampled(*ends, count, rng) for kind, *ends in sides]), box)
+
+    def neighbours(self, z: Matrix, radius: Vector, box: Box, rng: np.random.Generator) -> Matrix:
+        """About one for each row of `z`. `radius` is a share of the range."""
+        sides = zip(self.kinds, z.T, box.low, box.high, strict=True)
+        columns = [kind.neighbours(column, radius, low, high, rng) for kind, column, low, high in sides]
+        return self._allowed(np.column_stack(columns), box)
+
+    def counted(self, z: Matrix, column: int) -> Vector:
+        """How many of the settings `z` have each choice of a parameter, in the order that the user gave."""
+        kind, choices = self.kinds[column], self.space.axes[self.space.free[column]].choices
+        assert isinstance(kind, Choice)
+        counts = np.equal.outer(kind.levels, z[:, column]).sum(axis=1)
+        return np.asarray(counts[np.argsort(np.argsort(choices))])
+
+    def _allowed(self, z: Matrix, box: Box) -> Matrix:
+        space = self.space
+        if not space.constrained:
+            return space.rounded(z) if space.has_integer else z
+        z, met = space.toward_constraints(z, box.low, box.high)
+        return z[met]
