@@ -14,7 +14,7 @@ def test_the_integration_examples_find_their_optima():
     for example in blocks("docs/integrations.md", "python"):
         exec(example, found)
     np.testing.assert_allclose(found["result"].x, 2, atol=0.2)
-    assert found["generator"].optimizer.estimate == {"x": pytest.approx(1, abs=0.1), "n": 2}
+    assert found["generator"].optimizer.estimate == {"x": pytest.approx(1, abs=0.1), "n": 2, "gas": "argon"}
     assert 0.1 < found["search"].best < 1
 
 

@@ -73,8 +73,8 @@ def test_more_points_than_the_budget_allows_are_refused_and_none_is_lost():
         ({"objectives": {"f": "MINIMIZE", "g": "MINIMIZE"}}, "exactly one"),
         ({"objectives": {"f": "EXPLORE"}}, "exactly one"),
         ({"constraints": {"c": ["LESS_THAN", 0]}}, "vocs.constraints"),
-        ({"variables": {"colour": {"red", "blue"}}}, "vocs.variables.colour"),
-        ({"variables": {"n": {1, 2, 4}}}, "consecutive integers"),
+        ({"variables": {"humidity": "CONTEXTUAL"}}, "vocs.variables.humidity: must be a range or a set"),
+        ({"variables": {"n": {1, "1"}}}, "vocs.variables.n: two of its values read the same"),
     ],
 )
 def test_a_problem_it_cannot_solve_is_refused(changes, message):

@@ -2,29 +2,21 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from numbers import Integral
 from typing import Any
 
-import numpy as np
 from gest_api.generator import Generator
-from gest_api.vocs import (
-    VOCS,
-    ContextualVariable,
-    ContinuousVariable,
-    DiscreteVariable,
-    MaximizeObjective,
-    MinimizeObjective,
-)
+from gest_api.vocs import VOCS, MaximizeObjective, MinimizeObjective
 
+from spsa_service.adapters.gest_variables import number, translated
 from spsa_service.errors import InvalidError
-from spsa_service.studies.local import Optimizer
+from spsa_service.studies.local import Optimizer, Trial
 
 
 class SpsaGenerator(Generator):  # type: ignore[misc]  # gest-api has no types
     """Optimizes the one objective of `vocs`. `optimizer` holds the estimate.
 
-    `parameters` adds fields to a variable by its name, such as `step` or `log`. Other keywords go into the
-    study's spec: `method`, `budget`, `seed`, `options`, and linear `constraints` on the variables.
+    `parameters` adds fields to a variable by its name, such as `step`, `log` or `periodic`. Other keywords go
+    into the study's spec: `method`, `budget`, `seed`, `options`, and linear `constraints` on the variables.
     """
 
     returns_id = True
@@ -40,14 +32,15 @@ class SpsaGenerator(Generator):  # type: ignore[misc]  # gest-api has no types
             raise InvalidError(f"method: {spec['method']} needs gradients, which a VOCS does not describe")
         ((self._objective, goal),) = vocs.objectives.items()
         self.vocs = vocs
+        self._variables = {name: translated(name, variable) for name, variable in vocs.variables.items()}
         self.optimizer = Optimizer(
             {
                 "name": "gest",
                 **spec,
                 "direction": "maximize" if isinstance(goal, MaximizeObjective) else "minimize",
                 "parameters": [
-                    {"name": name, **_fields(variable), **extra.get(name, {})}
-                    for name, variable in vocs.variables.items()
+                    {"name": name, **variable.fields, **extra.get(name, {})}
+                    for name, variable in self._variables.items()
                 ],
             }
         )
@@ -63,11 +56,6 @@ class SpsaGenerator(Generator):  # type: ignore[misc]  # gest-api has no types
                 "vocs.constraints: measured constraints do not apply; add a penalty to the objective, "
                 "or pass linear constraints on the variables as constraints="
             )
-        for name, variable in vocs.variables.items():
-            if not _fields(variable):
-                raise InvalidError(
-                    f"vocs.variables.{name}: must be a range, or a set of consecutive integers"
-                )
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
         """Exactly `num_points` points; without it, one, or none once the study has finished."""
@@ -80,7 +68,10 @@ class SpsaGenerator(Generator):  # type: ignore[misc]  # gest-api has no types
         constants = {name: constant.value for name, constant in self.vocs.constants.items()}
         first = len(self._trials)
         self._trials += [trial.id for trial in trials]
-        return [{**trial.params, **constants, "_id": first + i} for i, trial in enumerate(trials)]
+        return [{**self._point(trial), **constants, "_id": first + i} for i, trial in enumerate(trials)]
+
+    def _point(self, trial: Trial) -> dict[str, Any]:
+        return {name: variable.suggested(trial.params[name]) for name, variable in self._variables.items()}
 
     def ingest(self, results: Sequence[Mapping[str, Any]]) -> None:
         """A result without `_id` is an earlier measurement. One with no finite objective has failed."""
@@ -93,7 +84,7 @@ class SpsaGenerator(Generator):  # type: ignore[misc]  # gest-api has no types
             else:
                 self.optimizer.tell(trial, failed=f"{self._objective} was missing or not finite")
 
-    def _read(self, result: Mapping[str, Any]) -> tuple[str | None, dict[str, float], float]:
+    def _read(self, result: Mapping[str, Any]) -> tuple[str | None, dict[str, float | str], float]:
         if missing := [name for name in self.vocs.variables if name not in result]:
             raise InvalidError(f"results: {missing[0]} is missing")
         index, value = result.get("_id"), result.get(self._objective)
@@ -101,23 +92,5 @@ class SpsaGenerator(Generator):  # type: ignore[misc]  # gest-api has no types
             raise InvalidError(f"results: {self._objective} is missing")
         if index is not None and index not in range(len(self._trials)):
             raise InvalidError(f"results: _id {index} was not suggested by this generator")
-        params = {name: _number(result[name]) for name in self.vocs.variables}
-        return None if index is None else self._trials[int(index)], params, _number(value)
-
-
-def _number(value: Any) -> float:
-    return math.nan if value is None else float(np.asarray(value).item())
-
-
-def _fields(variable: Any) -> dict[str, Any]:
-    """A variable as the fields of a parameter; empty if it cannot be one."""
-    if isinstance(variable, DiscreteVariable):
-        values = variable.values
-        if not all(isinstance(x, Integral) for x in values) or max(values) - min(values) >= len(values):
-            return {}
-        return {"type": "int", "start": variable.default_value, "min": min(values), "max": max(values)}
-    if not isinstance(variable, ContinuousVariable) or isinstance(variable, ContextualVariable):
-        return {}
-    low, high = (end if math.isfinite(end) else None for end in variable.domain)
-    whole = variable.dtype is not None and np.issubdtype(np.dtype(variable.dtype), np.integer)
-    return {"type": "int" if whole else "float", "start": variable.default_value, "min": low, "max": high}
+        params = {name: variable.ingested(result[name]) for name, variable in self._variables.items()}
+        return None if index is None else self._trials[int(index)], params, number(value)

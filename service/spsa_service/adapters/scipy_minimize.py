@@ -129,7 +129,7 @@ def _run(
     return _FINISHED if optimizer.status == "finished" else _KEPT_FAILING
 
 
-def _vector(params: Mapping[str, float]) -> Vector:
+def _vector(params: Mapping[str, float | str]) -> Vector:
     return np.array(list(params.values()), dtype=float)
 
 
