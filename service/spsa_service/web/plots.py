@@ -7,14 +7,15 @@ from contourpy import FillType, LineType, contour_generator
 
 from spsa_service.errors import InvalidError
 from spsa_service.optimizer.protocol import Vector
-from spsa_service.studies.rules.prediction import Shape, Slice
+from spsa_service.studies.rules.prediction import ChoiceSlice, Shape, Slice
 from spsa_service.studies.schema import replies as d
 from spsa_service.web import words
-from spsa_service.web.svg import Axis, Plot, round_numbers
+from spsa_service.web.svg import Axis, Plot, Row, dot_plot, round_numbers
 from spsa_service.web.words import Document
 
 MOST_SLICES = 12
 _LEVELS = 8
+_MOST_ROWS = 30  # of a parameter's choices, those that its plot shows
 
 
 def label_of(name: str, unit: str | None) -> str:
@@ -42,11 +43,16 @@ def shape_document(
     slices = [cut for name in parameters if name in wanted and (cut := shape.slice(name))]
     # One scale for all, so that a parameter that hardly matters looks flat.
     y = Axis.around(_reading(study), [], *(cut.expected for cut in slices))
-    rest = [name for name in shape.by_importance if name not in (across, up)]
+    rest = [name for name in shape.ranges if name not in (across, up)]
     across, up = across or next(iter(rest[:1]), None), up or next(iter(rest[not across :]), None)
     return {
         "noticeable": shape.noticeable,
-        "slices": [_slice(study, parameters[cut.name], cut, y) for cut in slices],
+        "slices": [
+            _slice(study, parameters[cut.name], cut, y)
+            if isinstance(cut, Slice)
+            else _choice_slice(study, parameters[cut.name], cut, y)
+            for cut in slices
+        ],
         "contour": _contour(study, shape, parameters[across], parameters[up]) if across and up else None,
         "left_out": _left_out(study, shape),
     }
@@ -55,13 +61,8 @@ def shape_document(
 def _slice(study: Document, parameter: Document, cut: Slice, y: Axis) -> d.SliceDocument:
     here, (low, high) = study["estimate"][cut.name], cut.tolerance
     plot = Plot(f"The expected {words.objective(study)[0]} along {cut.name}", _axis(parameter, cut.x), y)
-    known = cut.x[np.isfinite(cut.expected[:, 0])]
-    plot.band(
-        [known[0] if low is None else low, known[-1] if high is None else high],
-        [y.low] * 2,
-        [y.high] * 2,
-        "safe",
-    )
+    for ends in _leeway_pieces(parameter, *cut.leeway):
+        plot.band(ends, [y.low] * 2, [y.high] * 2, "safe")
     plot.band(cut.x, cut.expected[:, 1], cut.expected[:, 2])
     plot.line(cut.x, cut.expected[:, 0])
     plot.dots([here], cut.expected[cut.x == here, 0], "mark")
@@ -71,6 +72,41 @@ def _slice(study: Document, parameter: Document, cut: Slice, y: Axis) -> d.Slice
         "tolerance": {"low": low, "high": high},
         "leeway": leeway,
         "svg": plot.svg(),
+    }
+
+
+def _leeway_pieces(parameter: Document, low: float, high: float) -> list[tuple[float, float]]:
+    """A periodic parameter's leeway leaves the plot on one side, and comes back in on the other."""
+    if not parameter.get("periodic"):
+        return [(low, high)]
+    first, last = parameter["min"], parameter["max"]
+    if high - low >= (period := last - first):
+        return [(first, last)]
+    pieces = ((max(low + turn, first), min(high + turn, last)) for turn in (-period, 0, period))
+    return [(start, end) for start, end in pieces if start < end]
+
+
+def _choice_slice(study: Document, parameter: Document, cut: ChoiceSlice, y: Axis) -> d.SliceDocument:
+    """Texts stand with the best on top, and numbers in their own order."""
+    choices, used = parameter["choices"], study["estimate"][cut.name]
+    losses = cut.expected[:, 0] * (-1 if study["direction"] == "maximize" else 1)
+    # The recommended choice is first, so it is always shown. NaN sorts last.
+    best_first = sorted(np.argsort(losses, kind="stable").tolist(), key=lambda at: choices[at] != used)
+    order = best_first if parameter["type"] == "choice" else np.argsort(choices).tolist()
+    shown = set(best_first[:_MOST_ROWS])
+    labels = [words.choice_text(parameter, choice) for choice in choices]
+    rows = [
+        Row(labels[at], *cut.expected[at], marked=choices[at] == used, safe=cut.tolerated[at])
+        for at in order
+        if at in shown
+    ]
+    title = f"The expected {words.objective(study)[0]} at each choice of {cut.name}"
+    footnote = f"The {len(rows)} most promising of {len(choices)} choices" * (len(rows) < len(choices))
+    return {
+        "parameter": cut.name,
+        "tolerance": {"low": None, "high": None},
+        "leeway": words.choice_tolerance([labels[at] for at in order if cut.tolerated[at]], len(choices)),
+        "svg": dot_plot(title, y, rows, footnote),
     }
 
 

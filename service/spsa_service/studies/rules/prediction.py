@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spsa_service.optimizer.protocol import Matrix, Vector
+from spsa_service.optimizer.space import Axis
 from spsa_service.studies.rules.measurements import setting
 from spsa_service.studies.rules.plan import Plan
 from spsa_service.studies.rules.state import Study
@@ -17,7 +18,7 @@ _SLICE_POINTS, _GRID_POINTS = 41, 31
 _NOTICEABLE_GAIN = 0.02  # of the improvement, for readings with less noise than that
 
 
-def predictions(study: Study, points: Sequence[Mapping[str, float]]) -> list[d.Figure | None]:
+def predictions(study: Study, points: Sequence[Mapping[str, float | str]]) -> list[d.Figure | None]:
     """A parameter that a point leaves out stands at the estimate."""
     estimate = study.estimate()
     table = [setting(study.plan, point, estimate, ("points", at)) for at, point in enumerate(points)]
@@ -51,12 +52,29 @@ def _keep_constraints(plan: Plan, points: Matrix) -> NDArray[np.bool_]:
 
 @dataclass(frozen=True)
 class Slice:
-    """The expected reading along one parameter, with the others at the estimate."""
+    """The expected reading along one parameter, with the others at the estimate.
+
+    The tolerance and the leeway surround the estimate, so a periodic parameter's may pass its min or max.
+    """
 
     name: str
     x: Vector
     expected: Matrix
     tolerance: tuple[float | None, float | None]  # where it costs too much or meets a limit; None if not seen
+    leeway: tuple[float, float]  # the tolerance, or as far as anything is known where that has no end
+
+
+@dataclass(frozen=True)
+class ChoiceSlice:
+    """The expected reading at each choice of one parameter, with the others at the estimate."""
+
+    name: str
+    expected: Matrix  # a row for each choice, in the spec's order
+    tolerated: NDArray[np.bool_]  # those known to cost little and to meet the limits
+
+
+def _has_range(axis: Axis) -> bool:
+    return not axis.choices and axis.low < axis.high
 
 
 class Shape:
@@ -69,55 +87,88 @@ class Shape:
         self.noticeable = max(report.noise or 0.0, _NOTICEABLE_GAIN * gain) or None
         shares = np.zeros(self._plan.space.size) if report.importance is None else report.importance
         names = [self._plan.space.names[at] for at in np.argsort(-shares, kind="stable")]
-        axes = self._plan.space.axes
-        self.by_importance = [
-            n for n in names if axes[self._plan.index[n]].low < axes[self._plan.index[n]].high
-        ]
+        axes = {name: self._axis(name) for name in names}
+        self.by_importance = [n for n, axis in axes.items() if len(axis.choices) > 1 or _has_range(axis)]
+        self.ranges = [name for name in self.by_importance if _has_range(axes[name])]
+
+    def _axis(self, name: str) -> Axis:
+        return self._plan.space.axes[self._plan.index[name]]
 
     def _span(self, name: str, count: int) -> Vector:
-        """Settings over the range that was measured, within the bounds."""
+        """Settings over the range that was measured, within the bounds, or over a whole period."""
         assert self._surface is not None
+        if (axis := self._axis(name)).periodic:
+            return np.linspace(axis.low, axis.high, count)
         space, index = self._plan.space, self._plan.index[name]
         ends = (space.point(np.clip(end, space.low, space.high))[index] for end in self._surface.extent)
         low, high = (float(end) for end in ends)
-        return np.asarray((np.geomspace if space.axes[index].log else np.linspace)(low, high, count))
+        return np.asarray((np.geomspace if axis.log else np.linspace)(low, high, count))
 
     def _points(self, settings: Mapping[str, Vector]) -> Matrix:
         points = np.tile(self.estimate, (len(next(iter(settings.values()))), 1))
         for name, values in settings.items():
+            axis = self._axis(name)
             points[:, self._plan.index[name]] = values
+            if axis.periodic:
+                points[:, self._plan.index[name]] = axis.low + (values - axis.low) % (axis.high - axis.low)
         return points
 
-    def slice(self, name: str) -> Slice | None:
+    def slice(self, name: str) -> Slice | ChoiceSlice | None:
         if self._surface is None or name not in self.by_importance:
             return None
+        if (axis := self._axis(name)).choices:
+            return self._choice_slice(name)
         here = self.estimate[self._plan.index[name]]
         x = np.union1d(self._span(name, _SLICE_POINTS), [here])
         expected = _expected(self._study, self._points({name: x}))
-        if np.isfinite(expected[:, 0]).sum() < 3:
+        if len(known := x[np.isfinite(expected[:, 0])]) < 3:
             return None
-        at = int(np.searchsorted(x, here))
-        sides = (self._tolerance(name, x[side]) for side in (np.s_[at::-1], np.s_[at:]))
-        return Slice(name, x, expected, (next(sides), next(sides)))
+        if axis.periodic:
+            turn = np.linspace(0, axis.high - axis.low, _SLICE_POINTS)
+            down, up = here - turn, here + turn
+            reach = self._known_reach(name, down), self._known_reach(name, up)
+        else:
+            at = int(np.searchsorted(x, here))
+            down, up, reach = x[at::-1], x[at:], (float(known[0]), float(known[-1]))
+        low, high = self._tolerance(name, down), self._tolerance(name, up)
+        leeway = reach[0] if low is None else low, reach[1] if high is None else high
+        return Slice(name, x, expected, (low, high), leeway)
+
+    def _choice_slice(self, name: str) -> ChoiceSlice | None:
+        points = self._points({name: np.array(self._axis(name).choices, dtype=float)})
+        expected = _expected(self._study, points)
+        if (known := np.isfinite(expected[:, 0])).sum() < 2:
+            return None
+        return ChoiceSlice(name, expected, known & ~self._too_costly(points, expected))
+
+    def _too_costly(self, points: Matrix, expected: Matrix) -> NDArray[np.bool_]:
+        """Where a setting reads noticeably worse than the estimate, or breaks a limit or a constraint."""
+        assert self._surface is not None
+        costs = self._plan.sign * (expected[:, 0] - _expected(self._study, self.estimate[None])[0, 0])
+        excess = self._surface.excess(self._plan.space.coordinates(np.vstack([self.estimate, points])))
+        costly = (costs >= (self.noticeable or np.inf)) | (excess[1:] > excess[0] + 1e-9)
+        return np.asarray(costly | ~_keep_constraints(self._plan, points))
 
     def _tolerance(self, name: str, x: Vector) -> float | None:
         """Going out from the estimate, which is first. The crossing is then sought on a finer grid."""
-        assert self._surface is not None
         for _ in range(2):
-            points = np.vstack([self.estimate, self._points({name: x})])
-            losses = self._plan.sign * _expected(self._study, points)[:, 0]
-            excess = self._surface.excess(self._plan.space.coordinates(points))
-            ends = (losses - losses[0] >= (self.noticeable or np.inf)) | (excess > excess[0] + 1e-9)
-            ends = (ends | ~_keep_constraints(self._plan, points))[1:]
-            past = int(np.argmax(ends | np.isnan(losses[1:])))
+            points = self._points({name: x})
+            expected = _expected(self._study, points)
+            ends = self._too_costly(points, expected)
+            past = int(np.argmax(ends | np.isnan(expected[:, 0])))
             if not (past and ends[past]):
                 return None
             x = np.linspace(x[past - 1], x[past], _SLICE_POINTS)
         return float(x[0])
 
+    def _known_reach(self, name: str, x: Vector) -> float:
+        """Going out from the estimate, which is first: the last setting before the model says nothing."""
+        unknown = np.isnan(_expected(self._study, self._points({name: x}))[:, 0])
+        return float(x[max(np.argmax(unknown) - 1, 0) if unknown.any() else -1])
+
     def grid(self, across: str, up: str) -> tuple[Vector, Vector, Matrix] | None:
         """The expected reading over two parameters, with a row for each value of the second."""
-        if self._surface is None or across == up or not {across, up} <= set(self.by_importance):
+        if self._surface is None or across == up or not {across, up} <= set(self.ranges):
             return None
         x, y = self._span(across, _GRID_POINTS), self._span(up, _GRID_POINTS)
         columns, rows = np.meshgrid(x, y)
