@@ -86,3 +86,15 @@ def test_an_exported_study_continues_under_a_new_name(run, study, server, tmp_pa
     assert run("import", "files copy", file).stdout == "Imported files copy with 4 measurements\n"
     assert run("export", "files copy").stdout == run("export", study.name, "--format", "csv").stdout
     assert run("sheet", "files copy").stdout == run("sheet", study.name).stdout
+
+
+def test_creating_a_study_says_which_choices_were_read(run, tmp_path):
+    (file := tmp_path / "coupling.csv").write_text(
+        'name,min,max,choices,unit,periodic\nsolvent,,,"THF, 1,4-dioxane"\nnozzle,,,0.25;1,mm\n'
+        "phase,0,360,,,yes"
+    )
+    assert run("create", file).stderr.splitlines() == [
+        "  solvent: one of THF; 1,4-dioxane",
+        "  nozzle: one of 0.25; 1 mm",
+        "  phase: starts at 180, from 0 to 360, periodic",
+    ]

@@ -27,7 +27,7 @@ from spsa_service.errors import InvalidError
 from spsa_service.files import text
 from spsa_service.files.upload import DateOrder, DecimalMark, Hints, PercentReading, Upload
 
-_SHOWN_PARAMETERS = 20
+_SHOWN_PARAMETERS, _SHOWN_CHOICES = 20, 12
 
 FileArgument = Annotated[Path, typer.Argument(metavar="FILE", help="The file, or - for standard input.")]
 OutputOption = Annotated[
@@ -136,13 +136,17 @@ def create(
 
 
 def _described(parameter: dict[str, Any]) -> str:
+    unit = f" {parameter['unit']}" if parameter["unit"] else ""
+    if choices := parameter.get("choices"):
+        words = [each if isinstance(each, str) else f"{each:.15g}" for each in choices]
+        more = f" and {len(words) - _SHOWN_CHOICES} more" * (len(words) > _SHOWN_CHOICES)
+        return f"{parameter['name']}: one of {'; '.join(words[:_SHOWN_CHOICES])}{unit}{more}"
     ends = [
         f"{word} {parameter[end]:.15g}"
         for word, end in (("from", "min"), ("to", "max"))
         if parameter[end] is not None
     ]
-    unit = f" {parameter['unit']}" if parameter["unit"] else ""
-    bounds = " ".join(ends) or "with no bounds"
+    bounds = (" ".join(ends) or "with no bounds") + ", periodic" * bool(parameter.get("periodic"))
     return f"{parameter['name']}: starts at {parameter['start']:.15g}{unit}, {bounds}"
 
 

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal, NamedTuple
@@ -25,6 +26,7 @@ class Unreadable:
 
 
 Cell = str | float | datetime | Percent | Unreadable
+Line = Sequence[str | float | None]  # a row to be written
 
 
 class Row(NamedTuple):
@@ -52,10 +54,16 @@ _WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _BEFORE_A_NUMBER = r"from|up to|between|at most|at least|min|max|about|approx|ca"
 _NUMBER_LIKE = re.compile(rf"(?:[<>≤≥~≈±=\[('$€£] ?|(?i:{_BEFORE_A_NUMBER})\.? ){{0,2}}[-+−–]? ?[.,]?\d")
 _NOTHING = frozenset(["", "-", "--", "–", "—", "na", "n/a", "n.a.", "#n/a", "none", "null", "\\n"])
+YES = frozenset(["true", "yes", "y", "1", "x", "✓", "wahr", "ja", "vrai", "oui", "verdadero", "sí"])
+NO = frozenset(["false", "no", "n", "0", "falsch", "nein", "faux", "non", "falso"])
 
 
 def tidy(text: str) -> str:
     return text.strip() if text.isascii() else text.translate(_INVISIBLE).strip()
+
+
+def opens_formula(text: str) -> bool:
+    return _FORMULA_START.match(text) is not None
 
 
 def guarded(text: str) -> str:

@@ -8,6 +8,7 @@ from itertools import chain, pairwise
 
 from spsa_service.errors import InvalidError
 from spsa_service.files.cells import Cell, Row, holds_number, tidy
+from spsa_service.files.lists import is_one_name
 from spsa_service.files.table import Table
 from spsa_service.files.upload import shown
 
@@ -57,7 +58,8 @@ def check_widths(table: Table) -> None:
         halves = [
             (column, f"{left},{right}")
             for column, (left, right) in enumerate(pairwise(row.cells[: width + 1]))
-            if re.fullmatch(r"[-+−]?\d+", str(left)) and re.fullmatch(r"\d+(\.\d+)?", str(right))
+            if (re.fullmatch(r"[-+−]?\d+", str(left)) and re.fullmatch(r"\d+(\.\d+)?", str(right)))
+            or is_one_name(str(left), str(right))
         ]
         if halves or any(row.cells[width:]):
             column, guess = (

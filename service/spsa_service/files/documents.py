@@ -4,12 +4,14 @@ import json
 import re
 import tomllib
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import yaml
 
 from spsa_service import limits
 from spsa_service.errors import InvalidError, LimitError
+from spsa_service.files.lists import is_one_name
 from spsa_service.files.upload import shown
 from spsa_service.studies.schema.inputs import unique_keys
 
@@ -19,6 +21,7 @@ _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _ANY_LINE = re.MULTILINE | re.IGNORECASE
 _WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _NUMBER = re.compile(r"[-+]?([0-9][0-9_]*(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_CHOICES, _START = ("parameters", "choices"), ("parameters", "start")
 _STANDARD_TAG = re.compile(r"!|tag:yaml.org,2002:(str|int|float|bool|null|seq|map)")
 # Aliases let a few lines stand for billions of values. The widest real spec has fewer than this.
 _MOST_VALUES = 20 * limits.PARAMETERS
@@ -103,7 +106,8 @@ class _Yaml:
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, path)
         if isinstance(node, yaml.SequenceNode):
-            return [self.build(item, path) for item in node.value]
+            items = [self.build(item, path) for item in node.value]
+            return _choices(node, items) if path == _CHOICES else items
         return node.value if getattr(node, "style", None) else _scalar(node.value, path)
 
     def _mapping(self, node: yaml.MappingNode, path: _Path) -> dict[str, object]:
@@ -123,7 +127,52 @@ class _Yaml:
                 if not isinstance(other, dict):
                     raise ValueError(f"{line}: << takes mappings")
                 inherited = other | inherited
-        return inherited | own
+        built = inherited | own
+        return _with_text_start(node, built) if path == _START[:1] else built
+
+
+def _is_plain(node: yaml.Node) -> bool:
+    return isinstance(node, yaml.ScalarNode) and not node.style and node.value != ""
+
+
+def _choices(node: yaml.SequenceNode, items: list[object]) -> list[object]:
+    """Numbers if all are, and else each as it is written. 007 is a label."""
+    if node.flow_style:
+        _check_commas(node.value)
+    if all(type(item) in (int, float) for item in items) and not any(
+        re.fullmatch(r"0\d+|.*_.*", each.value) and not re.fullmatch(r"[1-9]\d{0,2}(_\d{3})+", each.value)
+        for each in node.value
+    ):
+        return items
+    return [each.value if _is_plain(each) else item for each, item in zip(node.value, items, strict=True)]
+
+
+def _check_commas(nodes: list[yaml.Node]) -> None:
+    """Between square brackets, YAML ends an item at every comma, even that of 1,4-dioxane or 0,5."""
+    pairs = [(left, right) for left, right in pairwise(nodes) if _is_plain(left) and _is_plain(right)]
+    bare = [(left, right) for left, right in pairs if right.start_mark.index == left.end_mark.index + 1]
+    for left, right in bare:
+        joined, line = f"{left.value},{right.value}", f"line {left.start_mark.line + 1}"
+        if is_one_name(left.value, right.value):
+            raise ValueError(
+                f"{line}: the comma makes two choices of {shown(joined)}; put the name in quotes"
+            )
+        if len(bare) < len(pairs) and re.fullmatch(r"[-+]?\d+,\d+", joined):
+            raise ValueError(
+                f"{line}: the comma makes two choices of {shown(joined)}; write a decimal point, or a space "
+                "after the comma"
+            )
+
+
+def _with_text_start(node: yaml.MappingNode, parameter: dict[str, object]) -> dict[str, object]:
+    """Among texts, the start is a text too."""
+    choices = next((value for key, value in parameter.items() if key.lower() == "choices"), None)
+    if isinstance(choices, list) and any(isinstance(choice, str) for choice in choices):
+        for key, value in node.value:
+            is_given = parameter.get(key.value) is not None or value.value in choices
+            if key.value.lower() == "start" and _is_plain(value) and is_given:
+                parameter[key.value] = value.value
+    return parameter
 
 
 def _scalar(text: str, path: _Path) -> object:
@@ -133,4 +182,4 @@ def _scalar(text: str, path: _Path) -> object:
         return text
     if _NUMBER.fullmatch(text):
         return int(text) if re.fullmatch(r"[-+0-9_]+", text) else float(text)
-    return _WORDS.get(text.lower(), text)
+    return text if path == _START else _WORDS.get(text.lower(), text)

@@ -6,13 +6,14 @@ from datetime import datetime
 from spsa_service import limits
 from spsa_service.errors import InvalidError
 from spsa_service.files import foreign
-from spsa_service.files.cells import Row, is_nothing
+from spsa_service.files.cells import NO, YES, Row, as_text, is_nothing
 from spsa_service.files.columns import Headings, unit_problem
 from spsa_service.files.dates import Dates
 from spsa_service.files.headings import parameter_heading
+from spsa_service.files.labels import Labels
 from spsa_service.files.layouts import Layouts
 from spsa_service.files.numbers import Numbers
-from spsa_service.files.parameters import NO, YES
+from spsa_service.files.settings import Settings
 from spsa_service.files.table import each_row, total_label
 from spsa_service.files.upload import Upload, listed, shown
 from spsa_service.studies.rules.plan import Plan
@@ -28,7 +29,7 @@ class Entry:
     measured_at: datetime | None = None
     values: list[float] = field(default_factory=list)
     gradient: dict[str, float] = field(default_factory=dict)
-    params: dict[str, float] = field(default_factory=dict)
+    params: dict[str, float | str] = field(default_factory=dict)
     covariates: dict[str, float] = field(default_factory=dict)
     against: dict[str, float] = field(default_factory=dict)
     outcomes: dict[str, float] = field(default_factory=dict)
@@ -45,7 +46,7 @@ class Sheet:
             upload,
             limits.BATCH + trials,
             f"{limits.BATCH} results to take in; split it",
-            [*plan.names, *covariates],
+            [*plan.names, *covariates, *(label for known in plan.labels.values() for label in known)],
         )
         if (table := layouts.table(headings.score) or layouts.any_table()) is None:
             raise InvalidError(
@@ -58,15 +59,22 @@ class Sheet:
         self.against, self.outcomes = columns.of("against"), columns.of("outcome")
         self.values = [*([self.own["value"]] if "value" in self.own else []), *columns.of("value").values()]
         self.ignored_columns = list(map(table.label, table.unused(columns.found.values())))
-        self._unknown_numbers = foreign.numeric(table, columns.unknown(table))
+        self._unknown = columns.unknown(table)
         self._remarks = set(range(len(table.headings))) - set(columns.found.values()) | {self.own.get("note")}
         self._units = {parameter.name: parameter.unit for parameter in plan.spec.parameters}
         self._units |= {outcome.name: outcome.unit for outcome in plan.spec.outcomes}
         self._unit = plan.spec.objective.unit if plan.spec.objective else None
         self._readings = [*self.values, *self.gradient.values()]
+        self._settings = Settings(plan)
+        self._labels = {
+            name: Labels(known, in_workbook=table.separator is None) for name, known in plan.labels.items()
+        }
+        self._texts = {name: column for name, column in self.params.items() if name in self._labels}
+        self._amounts = {name: column for name, column in self.params.items() if name not in self._labels}
+        self._respelled: set[tuple[str, str]] = set()
         self._numbers = Numbers(
             table,
-            [*self._readings, *self.params.values(), *self.covariates.values(), *self.outcomes.values()],
+            [*self._readings, *self._amounts.values(), *self.covariates.values(), *self.outcomes.values()],
         )
         self._dates = Dates(table, self.own["measured_at"]) if "measured_at" in self.own else None
         if table.rows:
@@ -75,7 +83,7 @@ class Sheet:
         self.blank = len(table.rows) - len(self.entries) + table.skipped
         if not self.entries:
             upload.notice("no row holds a result; fill in the readings and save the file")
-        absent = [shown(name) for name in plan.space.names if name not in self.params]
+        absent = [shown(name) for name in self._settings.varied if name not in self.params]
         if absent and self.ignored_columns and any(entry.trial for entry in self.entries):
             upload.notice(f"no column is headed {listed(absent)}, so the planned settings count")
 
@@ -85,9 +93,13 @@ class Sheet:
             f"{self.table.where(entry.row, self.params.get(name))}: has no setting for {shown(name)}; a row "
             "without one of this study's trial ids is an earlier measurement, and needs every parameter"
         )
-        if name in self.params or not self._unknown_numbers:
+        if labels := self._labels.get(name):
+            likely = [at for at in self._unknown if any(map(labels.is_known, self.table.sample(at)[:20]))]
+        else:
+            likely = foreign.numeric(self.table, self._unknown)
+        if name in self.params or not likely:
             return InvalidError(cause)
-        return self.table.unclear(cause, self._unknown_numbers, [parameter_heading(name)])
+        return self.table.unclear(cause, likely, [parameter_heading(name)])
 
     def _entry(self, row: Row) -> Entry | None:
         if self._is_total(row):
@@ -114,12 +126,32 @@ class Sheet:
         entry.against = self._by_name(row, self.against, self._units)
         entry.outcomes = self._by_name(row, self.outcomes, self._units)
         entry.gradient = self._by_name(row, self.gradient, {})
-        entry.params = self._by_name(row, self.params, self._units)
+        entry.params = self._params(row)
         entry.covariates = self._by_name(row, self.covariates, {})
         if self._dates and not is_nothing(row.at(self.own["measured_at"])):
             entry.measured_at = self._dates.read(row)
         self._check_split(entry)
         return entry
+
+    def _params(self, row: Row) -> dict[str, float | str]:
+        numbers = self._by_name(row, self._amounts, self._units)
+        params: dict[str, float | str] = {
+            name: self._settings.as_listed(name, x) for name, x in numbers.items()
+        }
+        for name, column in self._texts.items():
+            labels, cell = self._labels[name], row.at(column)
+            if (label := self.table.read(row, column, labels.read)) is None:
+                continue
+            params[name] = label
+            if not labels.is_exact(cell) and (name, text := as_text(cell)) not in self._respelled:
+                self._respelled.add((name, text))
+                self.table.upload.notice(
+                    f"{self.table.where(row, column)}: {shown(text)} is read as {shown(label)}"
+                )
+        return {name: params[name] for name in self.params if name in params}
+
+    def _has_choice(self, row: Row) -> bool:
+        return any(self._labels[name].is_known(row.at(column)) for name, column in self._texts.items())
 
     def _values(self, row: Row, columns: list[int]) -> tuple[list[float], float | None]:
         read = [self._numbers.read_with_error(row, column, self._unit) for column in columns]
@@ -166,7 +198,12 @@ class Sheet:
         others = [first.at(column) for column in self._readings]
         numeric = [unit for name, unit in units.items() if unit != self._units[name]] + others
         has_digits = any(character.isdecimal() for cell in numeric for character in str(cell))
-        if not units or self._text(first, "trial") or has_digits:
+        if not units or self._text(first, "trial") or has_digits or self._has_choice(first):
+            return
+        # With texts alone, a word in a parameter's column is likelier a mistyped choice than a unit.
+        if not self._amounts and any(
+            not is_nothing(unit) and unit != self._units[name] for name, unit in units.items()
+        ):
             return
         for name, unit in units.items():
             if problem := not is_nothing(unit) and unit_problem(unit, self._units[name]):
@@ -178,6 +215,9 @@ class Sheet:
     def _is_total(self, row: Row) -> bool:
         column = total_label(row) if row in self.table.rows[-3:] else None
         if column is None or self._text(row, "trial") not in (None, row.at(column)):
+            return False
+        # `mean` and `sum` may be choices, as of a pooling layer.
+        if self._has_choice(row):
             return False
         self.table.upload.notice(
             f"{self.table.where(row)}: left out {shown(row.at(column))}, being no measurement"

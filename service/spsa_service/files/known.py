@@ -8,6 +8,7 @@ import numpy as np
 
 from spsa_service.files.entries import Entry, Sheet
 from spsa_service.files.rounding import is_resaved, places, rounds_to
+from spsa_service.files.settings import Settings
 from spsa_service.files.upload import shown
 from spsa_service.studies.rules.events import Measurement
 from spsa_service.studies.rules.plan import Plan
@@ -22,9 +23,11 @@ Difference = tuple[int | None, str]
 
 class Comparison:
     def __init__(self, sheet: Sheet, plan: Plan) -> None:
-        self._sheet, self._plan = sheet, plan
+        self._sheet, self._plan, self.settings = sheet, plan, Settings(plan)
         self._most_places = cache(
-            lambda name: max(places(entry.params[name]) for entry in sheet.entries if name in entry.params)
+            lambda name: max(
+                places(float(each.params[name])) for each in sheet.entries if name in each.params
+            )
         )
 
     def difference(self, entry: Entry, record: TrialRecord) -> Difference | None:
@@ -66,15 +69,18 @@ class Comparison:
             if against is None or not is_resaved(float(against[index[name]]), number):
                 yield sheet.against[name], "another setting to compare with"
         point = record.setting_in(told)
-        for name, number in entry.params.items():
+        for name, cell in entry.params.items():
             stored = float(point[index[name]])
-            if not is_resaved(stored, number, self._plan.step_at(index[name], stored)):
+            if not self.settings.is_same(name, stored, cell):
                 planned = float(record.planned[index[name]])
-                if not (entry.trial and self._is_displayed(name, planned, stored, number)):
-                    yield sheet.params[name], f"the setting {stored:.15g}"
+                if not (entry.trial and self._is_displayed(name, planned, stored, cell)):
+                    yield sheet.params[name], f"the setting {self.settings.text(name, stored)}"
 
-    def _is_displayed(self, name: str, planned: float, stored: float, cell: float) -> bool:
+    def _is_displayed(self, name: str, planned: float, stored: float, cell: float | str) -> bool:
         """Whether one of the two came from a column saved with few decimals. An edit changes single cells."""
+        if isinstance(cell, str) or all(self.settings.is_choice(name, each) for each in (stored, cell)):
+            return False
+        planned, stored = (self.settings.turned(name, each, cell) for each in (planned, stored))
         step = self._plan.step_at(self._plan.index[name], stored)
         now_short = abs(stored - cell) <= 0.500001 * 10.0 ** -self._most_places(name)
         was_short = is_resaved(planned, cell, step) and rounds_to(planned, stored)
@@ -104,7 +110,12 @@ class EarlierMeasurements:
 
     def claim(self, entry: Entry) -> bool:
         """Whether the study has this row, and no row before it has claimed that measurement."""
-        numbers = {self._plan.index[name]: number for name, number in entry.params.items()}
+        settings = self._comparison.settings
+        numbers = {
+            self._plan.index[name]: settings.number(name, cell)
+            for name, cell in entry.params.items()
+            if name not in settings.periods  # those may differ by whole turns
+        }
         if len(entry.values) == 1:
             numbers[-1] = entry.values[0]
         near = np.flatnonzero(self._free[self._owners])

@@ -21,7 +21,7 @@ _LINES_ABOVE_HEADER = 10_000  # empty ones included
 _PROSE = re.compile(r"(?:\S+ ){3}|[^:]{1,40}:(?: |$)|\*+ |(?i:notes?|n\.?b\.?)$")
 
 
-class _Header(NamedTuple):
+class Header(NamedTuple):
     key: str  # of the layout
     rows: tuple[Row, ...]
     headings: list[str]
@@ -48,7 +48,12 @@ class Layouts:
         self.tops = {separator: _top(start, separator) for separator in separators}
 
     def table(self, score: HeaderScore) -> Table | None:
-        """The table under the row, or two rows, that score best as a header, if any scores at all."""
+        """The table under the best header, if any scores at all."""
+        header = self.header(score)
+        return header and self.under(header)
+
+    def header(self, score: HeaderScore, beside: Header | None = None) -> Header | None:
+        """The row, or two rows, that score best. Only the worksheet of `beside` is searched."""
 
         def as_told(headings: list[str]) -> list[str]:
             roles = dict(answered(headings, self._upload.hints.column).values())
@@ -58,13 +63,17 @@ class Layouts:
         scored = [
             (score(header.headings if _has_number(header.rows[0]) else as_told(header.headings)), header)
             for header in self._headers()
+            if beside is None or self._sheets is None or header.key == beside.key
         ]
         if not (scored := [(points, header) for points, header in scored if points]):
             return None
         self._require_one(header.key for _, header in scored)
-        return self._under(
-            max(scored, key=lambda each: (each[0], -len(each[1].rows), sum(map(bool, each[1].headings))))[1]
-        )
+        return max(scored, key=lambda each: (each[0], -len(each[1].rows), sum(map(bool, each[1].headings))))[
+            1
+        ]
+
+    def row_below(self, header: Header) -> Row | None:
+        return next((row for row in self.tops[header.key] if row.number > header.rows[-1].number), None)
 
     def any_table(self) -> Table | None:
         """Whatever the headings say: the first rows with numbers, under any row of words above them."""
@@ -74,9 +83,9 @@ class Layouts:
                 continue
             above = [row for row in top[:first][-1:] if _filled(row) >= max(_filled(top[first]) - 1, 2)]
             header = above[0] if above else Row(top[first].number - 1, [""] * len(top[first].cells))
-            found.append(((len(above), _filled(top[first])), _Header(key, (header,), _headings(header))))
+            found.append(((len(above), _filled(top[first])), Header(key, (header,), _headings(header))))
         self._require_one(header.key for _, header in found)
-        return self._under(max(found, key=lambda each: each[0])[1]) if found else None
+        return self.under(max(found, key=lambda each: each[0])[1]) if found else None
 
     def headed(self, key: str, headings: list[str], below: int = 0) -> Table:
         """The visible rows of one layout past a row's number, under the given headings."""
@@ -99,19 +108,20 @@ class Layouts:
             detail = f"the worksheets {listed(sheets)} each hold such a table; choose one with --worksheet"
             raise InvalidError(detail, code="ambiguous_worksheet")
 
-    def _headers(self) -> Iterator[_Header]:
+    def _headers(self) -> Iterator[Header]:
         for key, top in self.tops.items():
             for row, below in zip_longest(top, top[1:]):
-                yield _Header(key, (row,), _headings(row))
+                yield Header(key, (row,), _headings(row))
                 if below and below.number == row.number + 1 and not (_is_data(below) or _is_data(row)):
                     pairs = list(zip_longest(_headings(row), _headings(below), fillvalue=""))
-                    yield _Header(key, (row, below), [lower or upper for upper, lower in pairs])
-                    yield _Header(key, (row, below), _joined(pairs))
+                    yield Header(key, (row, below), [lower or upper for upper, lower in pairs])
+                    yield Header(key, (row, below), _joined(pairs))
 
-    def _under(self, header: _Header) -> Table:
+    def under(self, header: Header, is_entry: Callable[[Row], bool] = lambda _: False) -> Table:
+        """`is_entry` tells a row of words that belongs to the table from a note."""
         table = self.headed(header.key, header.headings, header.rows[-1].number)
         table.rows = [row for row in table.rows if all(row.cells != each.cells for each in header.rows)]
-        if notes := _notes(table.rows):
+        if notes := [row for row in _notes(table.rows) if not is_entry(row)]:
             first = next(cell for cell in notes[0].cells if cell != "")
             table.leave_out(notes, f"a note, {shown(first)}")
         delimited.check_widths(table)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime
 from decimal import Decimal
@@ -66,6 +66,11 @@ def typed(text: str) -> float:
     return spelling.number(spelling.mark or spelling.doubt)
 
 
+def is_number(cell: Cell) -> bool:
+    """Whether a cell is a number and nothing more, whichever its decimal mark."""
+    return _spelling(cell) is not None if isinstance(cell, str) else isinstance(cell, float)
+
+
 def split_error_bar(text: str) -> list[str]:
     """`11.5 ± 0.3` as its two numbers, and any other text alone."""
     return parts if len(parts := _PLUS_MINUS.split(text)) == 2 else [text]
@@ -85,8 +90,14 @@ def split_unit(text: str) -> tuple[str, str | None]:
 class Numbers:
     """Reads the number columns of one table, which together show how its author writes numbers."""
 
-    def __init__(self, table: Table, columns: Iterable[int]) -> None:
-        self._table, self._columns = table, list(columns)
+    def __init__(
+        self,
+        table: Table,
+        columns: Iterable[int],
+        parts: Mapping[tuple[int, int], Sequence[Cell]] | None = None,
+    ) -> None:
+        """`parts` has the numbers in each cell that is a list or a name, by row number and column."""
+        self._table, self._columns, self._parts = table, list(columns), parts or {}
         self._proofs: dict[int | None, tuple[set[str], set[str]]] = {}
 
     def read(self, row: Row, column: int, unit: str | None = None) -> float:
@@ -105,8 +116,8 @@ class Numbers:
         value, error = (self.read_part(row, column, text, unit) for text in parts)
         return value, error
 
-    def read_part(self, row: Row, column: int, text: str, unit: str | None) -> float:
-        return self._table.read(row, column, lambda _: self._finite(text, column, unit))
+    def read_part(self, row: Row, column: int, part: Cell, unit: str | None) -> float:
+        return self._table.read(row, column, lambda _: self._finite(part, column, unit))
 
     def _finite(self, cell: Cell, column: int, unit: str | None) -> float:
         if not math.isfinite(number := self._number(cell, column, unit)):
@@ -176,7 +187,12 @@ class Numbers:
         """The decimal marks and thousands separators that a column proves, or with None, all of them."""
         if column not in self._proofs:
             columns = self._columns if column is None else [column]
-            cells = {row.at(each) for row in self._table.rows for each in columns}
+            cells = {
+                cell
+                for row in self._table.rows
+                for each in columns
+                for cell in self._parts.get((row.number, each), (row.at(each),))
+            }
             parts = (
                 part
                 for cell in cells

@@ -6,11 +6,14 @@ A heading counts only if each of its words is known: one names a field, and the 
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 from difflib import get_close_matches
 from functools import lru_cache
 
 from spsa_service.errors import InvalidError
-from spsa_service.files.cells import folded, keyword, without_unit
+from spsa_service.files import choice_columns
+from spsa_service.files.cells import NO, YES, Row, folded, holds_number, keyword, without_unit
+from spsa_service.files.choice_columns import CHOICES
 from spsa_service.files.numbers import split_range, typed
 from spsa_service.files.table import IGNORE, Table
 from spsa_service.files.upload import listed, shown
@@ -31,7 +34,10 @@ _WORDS = {
     "c_end": "cend",
     "r_end": "rend",
 }
-ROLES = [*(field for field in _WORDS if "_end" not in field), IGNORE]
+ROLES = [*(field for field in _WORDS if "_end" not in field), CHOICES, "periodic", IGNORE]
+_PERIODIC = re.compile(
+    r"(?:is)?(?:periodic|cyclic(?:al)?|circular|wraps?(?:around)?|periodisch|périodique)\??"
+)
 _FIELDS = {word: field for field, words in _WORDS.items() for word in words.split()}
 _FILLERS = "level value bound limit setting point size scale guess allowed operating search wert grenze"
 _GLUED = re.compile(rf"(?<=\w)(?:{_FILLERS.replace(' ', '|')}|name)$")
@@ -78,39 +84,79 @@ def header_score(headings: list[str]) -> int:
     return len(fields) if len(fields) > 1 else 0
 
 
-def columns(table: Table) -> dict[str, int]:
-    """The column of each field."""
+def name_column(headings: list[str]) -> int | None:
+    return next((at for at, heading in enumerate(headings[:100]) if _field(heading) == "name"), None)
+
+
+def listing_score(headings: list[str]) -> int:
+    """As `header_score`, for a header with a column of choices."""
+    lists = sum(
+        choice_columns.is_listing(each) or choice_columns.is_numbered(each) for each in headings[:100]
+    )
+    if not 0 < lists < sum(map(bool, headings)) or headings[0].startswith(("# ", "//")):
+        return 0
+    return 1 + len({_field(heading) for heading in headings[:100]} - {None})
+
+
+def is_header(row: Row) -> bool:
+    cells = [str(cell) for cell in row.cells]
+    return (
+        name_column(cells) is not None
+        and max(header_score(cells), listing_score(cells)) > 1
+        and not any(map(holds_number, cells))
+    )
+
+
+def lists_choices(headings: list[str], row: Row) -> bool:
+    """Whether a row of words is a parameter with its choices, however much its name reads like a note."""
+    first = next(str(cell) for cell in row.cells if cell != "")
+    found = {field: at for at, heading in enumerate(headings[:100]) if (field := _field(heading))}
+    if ":" in first or choice_columns.is_bounded(row, found):
+        return False
+    lists = choice_columns.candidates(headings)
+    return any(choice_columns.has_list(row, each) and row.at(each[0]) != first for each in lists)
+
+
+def columns(table: Table) -> tuple[dict[str, int], list[int]]:
+    """The column of each field, and the columns that list choices."""
     found: dict[str, int] = {}
+    lists: list[int] = []
     table.upload.roles = ROLES
     try:
-        _find(table, found)
+        _find(table, found, lists)
     finally:
         with suppress(InvalidError):
-            table.understood_as({column: field for field, column in found.items()})
-    others = table.unused(found.values())
-    _require_clear(table, found, [column for column in others if column not in table.told])
+            roles = {column: field for field, column in found.items()}
+            table.understood_as(roles | {column: CHOICES for column in lists if table.sample(column)})
+    others = table.unused([*found.values(), *lists])
+    untold = [column for column in others if column not in table.told]
+    if not lists:
+        choice_columns.require_known(table, found, untold)
+    _require_clear(table, found, untold, lists)
     if others:
         table.upload.notice(f"ignored columns: {listed([shown(table.label(column)) for column in others])}")
-    return found
+    return found, lists
 
 
-def _find(table: Table, found: dict[str, int]) -> None:
+def _find(table: Table, found: dict[str, int], lists: list[int]) -> None:
     told = {column: _told_field(role) for column, role in table.told.items()}
     untold = [column for column in range(len(table.headings)) if column not in told]
     read = {column: _field(table.headings[column]) for column in untold}
+    read |= {column: "periodic" for column in untold if _says_periodic(table, column)}
     for column, field in (
         told | {at: field for at, field in read.items() if field not in told.values()}
     ).items():
-        if field not in (None, IGNORE) and found.setdefault(str(field), column) != column:
+        if field not in (None, IGNORE, CHOICES) and found.setdefault(str(field), column) != column:
             both = [found[str(field)], column]
             cause = f"the {table.named(both[0])} and the {table.named(column)} both give the {field}"
             raise table.unclear(cause, both, [IGNORE])
     usual = [column for column in untold if _is_usual(table.headings[column]) and table.sample(column)]
     if len(usual) == 1:
         found.setdefault("start", usual[0])
-    others = [column for column in table.unused(found.values()) if column not in told]
+    lists += choice_columns.find(table, found, told)
+    others = [column for column in table.unused([*found.values(), *lists]) if column not in told]
     texts = [column for column in others if not table.holds_numbers(column)]
-    leading = [column for column in texts if column < min(found.values(), default=0)]
+    leading = [column for column in texts if column < min([*found.values(), *lists], default=0)]
     if "name" not in found and len(likely := leading or texts) == 1:
         found["name"] = likely[0]
     if "name" not in found:
@@ -121,15 +167,23 @@ def _find(table: Table, found: dict[str, int]) -> None:
         del found["range"]
 
 
+def _says_periodic(table: Table, column: int) -> bool:
+    heading = keyword(without_unit(table.headings[column])[0])
+    if not _PERIODIC.fullmatch(heading):
+        return False
+    is_flag = [str(cell).lower().removesuffix(".0") in YES | NO for cell in table.sample(column)]
+    return any(is_flag) and (heading == "periodic" or all(is_flag))
+
+
 def _told_field(role: str) -> str:
-    if keyword(role) == IGNORE:
-        return IGNORE
+    if keyword(role) in (IGNORE, CHOICES, "periodic"):
+        return keyword(role)
     if (field := _field(role)) is None:
         raise InvalidError(f"column: {shown(role)} is no role of a column; give one of {', '.join(ROLES)}")
     return field
 
 
-def _require_clear(table: Table, found: dict[str, int], others: list[int]) -> None:
+def _require_clear(table: Table, found: dict[str, int], others: list[int], lists: list[int]) -> None:
     lacking = {word: field for word, field in _FIELDS.items() if field in ROLES and field not in found}
     for column in others[:100]:
         heading = table.label(column)
@@ -137,7 +191,15 @@ def _require_clear(table: Table, found: dict[str, int], others: list[int]) -> No
         if close := get_close_matches(keyword(heading[:100]), lacking, 1, 0.8):
             cause = f"{table.named(column)}: is unknown, but close to {lacking[close[0]]!r}"
             raise table.unclear(cause, [column], [lacking[close[0]], IGNORE])
-    doubts = {column: roles for column in others[:100] if (roles := _could_be(table, found, column))}
+    # A row of choices lacks no bound and no start.
+    rows = [
+        row
+        for row in table.rows
+        if choice_columns.is_bounded(row, found) or not choice_columns.filled(row, lists)
+    ]
+    ranged = replace(table, rows=rows) if lists else table
+    unnumbered = [at for at in others[:100] if not (at < found["name"] and table.counts_rows(at))]
+    doubts = {column: roles for column in unnumbered if (roles := _could_be(ranged, found, column))}
     for column, roles in doubts.items():
         more = listed([shown(table.label(other)) for other in doubts if other != column])
         cause = f"{table.named(column)}: holds numbers, but what they mean is not known"
@@ -152,8 +214,6 @@ def _could_be(table: Table, found: dict[str, int], column: int) -> list[str]:
         or not table.holds_numbers(column)
         or _REMARKS.fullmatch(keyword(heading))
     ):
-        return []
-    if column < found["name"] and table.counts_rows(column):
         return []
     given = {field for field, at in found.items() if len(table.sample(at)) >= len(table.sample(column))}
     bounded = "range" in given or {"min", "max"} <= given

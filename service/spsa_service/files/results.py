@@ -11,7 +11,7 @@ from spsa_service import limits
 from spsa_service.errors import ConflictError, InvalidError, LimitError, Location, NotFoundError, path_of
 from spsa_service.files.entries import Entry, Sheet
 from spsa_service.files.known import Comparison, EarlierMeasurements, same_time
-from spsa_service.files.rounding import is_resaved, lost_its_point
+from spsa_service.files.rounding import lost_its_point
 from spsa_service.files.upload import Upload, shown
 from spsa_service.studies.persistence.batch import Command
 from spsa_service.studies.rules import ids, tell
@@ -135,30 +135,37 @@ class _Import:
                 f"{self._where(entry.row)}: was told before, so its new {what} is not kept"
             )
 
-    def _edited(self, entry: Entry, record: TrialRecord) -> dict[str, float]:
-        plan, edited = self._tx.plan, {}
+    def _edited(self, entry: Entry, record: TrialRecord) -> dict[str, float | str]:
+        settings, edited = self._comparison.settings, dict[str, float | str]()
         for name, cell in entry.params.items():
-            index = plan.index[name]
-            planned, axis = float(record.planned[index]), plan.space.axes[index]
-            step = plan.step_at(index, planned)
-            if is_resaved(planned, cell, step):
+            planned = float(record.planned[self._tx.plan.index[name]])
+            if settings.is_same(name, planned, cell):
                 continue
-            edited[name], where = cell, self._where(entry.row, self._sheet.params[name])
-            if lost_its_point(planned, cell):
-                raise InvalidError(
-                    f"{where}: {cell:.15g} is the planned {planned:.15g} without its decimal point, which a "
-                    "spreadsheet took for a thousands separator; remove the column, and use .xlsx sheets"
-                )
-            if axis.low <= cell <= axis.high and abs(cell - planned) > 100 * step:
-                self._sheet.table.upload.notice(
-                    f"{where}: {cell:.15g} is kept as what was really set, but is far from "
-                    f"the planned {planned:.6g}; if it is a typo, correct it"
-                )
+            edited[name] = cell
+            if not isinstance(cell, str) and not settings.is_choice(name, cell):
+                self._check_edit(entry, name, planned, cell)
         return edited
+
+    def _check_edit(self, entry: Entry, name: str, planned: float, cell: float) -> None:
+        plan, where = self._tx.plan, self._where(entry.row, self._sheet.params[name])
+        if lost_its_point(planned, cell):
+            raise InvalidError(
+                f"{where}: {cell:.15g} is the planned {planned:.15g} without its decimal point, which a "
+                "spreadsheet took for a thousands separator; remove the column, and use .xlsx sheets"
+            )
+        settings, axis = self._comparison.settings, plan.space.axes[plan.index[name]]
+        distance = abs(cell - settings.turned(name, planned, cell))
+        is_far = axis.low <= cell <= axis.high and distance > 100 * plan.step_at(plan.index[name], planned)
+        if is_far or name in settings.listed:
+            doubt = "is none of the choices, nor" if name in settings.listed else "is far from"
+            self._sheet.table.upload.notice(
+                f"{where}: {cell:.15g} is kept as what was really set, but {doubt} "
+                f"the planned {planned:.6g}; if it is a typo, correct it"
+            )
 
     def _add_earlier(self, entries: list[Entry]) -> None:
         for entry in entries:
-            if missing := [name for name in self._tx.plan.space.names if name not in entry.params]:
+            if missing := [name for name in self._comparison.settings.varied if name not in entry.params]:
                 raise self._sheet.lacking(entry, missing[0])
         if len(entries) > limits.BATCH:
             raise _too_many()

@@ -7,21 +7,17 @@ import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Literal
 
-from openpyxl import Workbook
-from openpyxl.cell import WriteOnlyCell
-from openpyxl.styles import Font, PatternFill
-from openpyxl.utils import get_column_letter
-
 from spsa_service.errors import LimitError
-from spsa_service.files.cells import guarded
+from spsa_service.files import sheet_workbook
+from spsa_service.files.cells import Line, guarded
 from spsa_service.files.headings import parameter_heading, prefixed
+from spsa_service.files.labels import for_csv
 from spsa_service.studies.rules.plan import Plan
 from spsa_service.studies.rules.state import Study
 from spsa_service.studies.schema import replies as d
 from spsa_service.studies.service import Studies
 
 SheetFormat = Literal["csv", "xlsx"]
-Line = Sequence[str | float | None]
 
 DEFAULT_LEASE_SECONDS = 30 * 86_400.0
 _WORKBOOK_COLUMNS = 16_384
@@ -44,9 +40,9 @@ def run_sheet(
         [
             trial["id"],
             *(
-                _setting(plan, index, number)
+                _setting(plan, index, setting, form)
                 for side in (trial["params"], trial.get("against", {}))
-                for index, number in enumerate(side.values())
+                for index, setting in enumerate(side.values())
             ),
             *[None] * len(blanks),
             trial["group"],
@@ -55,7 +51,8 @@ def run_sheet(
         ]
         for trial in lend()
     ]
-    return b"".join(_csv(header, lines)) if form == "csv" else _xlsx(plan, header, lines), len(lines)
+    content = b"".join(_csv(header, lines)) if form == "csv" else sheet_workbook.write(plan, header, lines)
+    return content, len(lines)
 
 
 def trials_csv(studies: Studies, name: str) -> Iterator[bytes]:
@@ -69,7 +66,7 @@ def trials_csv(studies: Studies, name: str) -> Iterator[bytes]:
         return [
             trial["id"],
             trial["state"],
-            *trial["params"].values(),
+            *(for_csv(each) if isinstance(each, str) else each for each in trial["params"].values()),
             *trial.get("against", {}).values(),
             trial["value"],
             *(trial["gradient"].values() if trial["gradient"] else [None] * len(gradients)),
@@ -108,7 +105,13 @@ def _covariates(names: Iterable[str]) -> list[str]:
     return [prefixed("covariate", name) for name in names]
 
 
-def _setting(plan: Plan, index: int, number: float) -> float:
+def _setting(plan: Plan, index: int, setting: float | str, form: SheetFormat) -> float | str:
+    if isinstance(setting, str):
+        return for_csv(setting) if form == "csv" else setting
+    return setting if plan.spec.parameters[index].choices else _shortened(plan, index, setting)
+
+
+def _shortened(plan: Plan, index: int, number: float) -> float:
     """0.3 rather than 0.30000000000000004: a spreadsheet keeps 15 digits anyway."""
     short = float(f"{number:.15g}")
     if abs(short - number) > 1e-6 * plan.step_at(index, number) or isinstance(number, int):
@@ -135,39 +138,3 @@ def _text_pieces(header: Line, lines: Iterable[Line]) -> Iterator[str]:
                 piece.seek(0)
                 piece.truncate()
     yield piece.getvalue()
-
-
-def _xlsx(plan: Plan, header: list[str], lines: list[Line]) -> bytes:
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet("Run sheet")
-    sheet.freeze_panes = "B2"
-    for column, heading in enumerate(header, 1):
-        width = 30 if heading == "note" else min(max(len(heading) + 3, 14), 40)
-        sheet.column_dimensions[get_column_letter(column)].width = width
-    headings = [WriteOnlyCell(sheet, heading) for heading in header]
-    for cell in headings:
-        cell.font = Font(bold=True)
-    sheet.append(headings)
-    formats = dict(
-        enumerate(
-            (_number_format(plan, index) for index in [*range(len(plan.names))] * (1 + plan.spec.comparison)),
-            1,
-        )
-    )
-    to_fill, tint = range(len(formats) + 1, header.index("failed")), PatternFill("solid", fgColor="FFF2CC")
-    for line in lines:
-        cells = [WriteOnlyCell(sheet, value) for value in line]
-        for column, number_format in formats.items():
-            cells[column].number_format = number_format
-        for column in to_fill:
-            cells[column].fill = tint
-        sheet.append(cells)
-    book.save(file := io.BytesIO())
-    return file.getvalue()
-
-
-def _number_format(plan: Plan, index: int) -> str:
-    """Shows a setting with its unit."""
-    unit = plan.spec.parameters[index].unit or ""
-    showable = unit.isprintable() and 0 < len(unit) <= 20 and set(unit).isdisjoint('";\\')
-    return f'General" {unit}"' if showable else "General"

@@ -1,14 +1,16 @@
 """Any file that describes a study, as a spec."""
 
 import re
+from functools import partial
 from pathlib import PureWindowsPath
 from typing import Any
 
 from spsa_service import limits
 from spsa_service.errors import InvalidError
 from spsa_service.files import chess, documents, parameter_columns, parameters, text, workbook
-from spsa_service.files.layouts import Layouts
+from spsa_service.files.layouts import Header, Layouts
 from spsa_service.files.spellings import checked_spec
+from spsa_service.files.table import Table
 from spsa_service.files.upload import Upload
 from spsa_service.studies.rules.plan import Plan
 
@@ -47,19 +49,42 @@ def _uncommented_score(headings: list[str]) -> int:
     return 0 if re.match(r"(#|//) *\w", headings[0]) else parameter_columns.header_score(headings)
 
 
+def _header(layouts: Layouts) -> Header | None:
+    """A row of choices such as `speed, low, high` looks more like a header than `Factor, Levels` above it."""
+    usual = layouts.header(_uncommented_score)
+    listing = layouts.header(parameter_columns.listing_score, beside=usual)
+    if usual is None or listing is None:
+        return usual or listing
+    name, below = parameter_columns.name_column(listing.headings), layouts.row_below(listing)
+    if (
+        name is None
+        or below is None
+        or len(listing.rows) > 1
+        or listing.rows[0].number > usual.rows[0].number
+    ):
+        return usual
+    is_heading = below.at(name) == "" or parameter_columns.name_column([str(below.at(name))]) is not None
+    return usual if is_heading else listing
+
+
+def _headed_table(layouts: Layouts) -> Table | None:
+    header = _header(layouts)
+    return header and layouts.under(header, partial(parameter_columns.lists_choices, header.headings))
+
+
 def _table(upload: Upload, overrides: dict[str, Any]) -> dict[str, Any]:
     layouts = Layouts(upload, limits.PARAMETERS, f"{limits.PARAMETERS} parameters")
     table = (
-        layouts.table(_uncommented_score)
+        _headed_table(layouts)
         or chess.find_lines(layouts)
         or layouts.table(parameter_columns.header_score)
         or layouts.any_table()
     )
     if table is None:
         raise InvalidError(
-            "found no parameters. A table needs a header row with the column 'name', and 'start' or 'min' "
-            "and 'max'. A Fishtest line is name,start,min,max,c_end,r_end, and OpenBench adds int or float "
-            "after the name. A spec file ends in .json, .toml or .yaml"
+            "found no parameters. A table needs a header row with the column 'name', and 'start', or 'min' "
+            "and 'max', or 'choices'. A Fishtest line is name,start,min,max,c_end,r_end, and OpenBench adds "
+            "int or float after the name. A spec file ends in .json, .toml or .yaml"
         )
     listed = parameters.ParameterTable(table)
     if {"c_end", "r_end"} & listed.columns.keys():

@@ -91,8 +91,12 @@ class Table:
         return dict(found.values())
 
     @property
+    def width(self) -> int:
+        return max([len(self.headings), *(len(row.cells) for row in self.rows[:_SAMPLED_ROWS])])
+
+    @property
     def _span(self) -> range:
-        return range(max([len(self.headings), *(len(row.cells) for row in self.rows[:_SAMPLED_ROWS])]))
+        return range(self.width)
 
     def unused(self, used: Iterable[int]) -> list[int]:
         """The other columns that hold anything."""
