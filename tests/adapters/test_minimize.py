@@ -75,6 +75,33 @@ def test_tol_stops_a_settled_run():
     assert result.success and result.nfev < 200 and "settled" in result.message
 
 
+@pytest.mark.parametrize(
+    ("options", "is_wide"),
+    [
+        ({}, True),
+        ({"search": "local"}, False),
+        ({"step": 0.3}, False),
+        ({"step": 0.3, "search": "wide"}, True),
+    ],
+)
+def test_bounds_without_a_step_are_searched_in_full_unless_search_says_otherwise(options, is_wide):
+    calls = []
+
+    def fun(x):
+        calls.append(x)
+        return distance(x, -3)
+
+    result = minimize(fun, [-3.5, -2.5], bounds=[(-5, 5)] * 2, maxfev=80, **options)
+    assert (np.max(calls) > 2) == is_wide
+    np.testing.assert_allclose(result.x, -3, atol=0.01)
+
+
+def test_maxiter_is_not_used_up_by_the_wide_search():
+    result = minimize(distance, [0, 3, 2, 2], bounds=[(-5, 5)] * 4, maxiter=10)
+    assert result.nit == 10
+    np.testing.assert_allclose(result.x, 1, atol=1e-3)
+
+
 def test_a_function_that_only_returns_nan_ends_without_success():
     result = minimize(lambda x: np.nan, [1.0], method="spsa")
     assert not result.success and "failed" in result.message and result.x == [1.0]
