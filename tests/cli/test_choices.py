@@ -69,6 +69,14 @@ def test_tell_refuses_an_unknown_choice_and_notes_a_respelled_one(run, study):
     assert accepted.endswith("accepted") and "ethyl acetate" in note and "typo" not in note
 
 
+def test_correct_notes_a_respelled_choice(run, study):
+    [trial] = study.ask()
+    trial.tell(1)
+    shown = run("correct", study.name, trial.id.upper(), "--set", "additive=NONE", notes=True)
+    assert shown.endswith("note: additive 'NONE' was taken as 'none'.\n")
+    assert study.records()[0]["params"]["additive"] == "none"
+
+
 def test_status_says_how_the_study_searches_and_which_choice_is_best(run, study):
     assert "Exploring" in run("status", study.name)
     status = study.optimize(measure, progress=False)

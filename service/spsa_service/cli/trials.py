@@ -169,7 +169,12 @@ def correct(
     correction = _observed(values, gradient, covariate, standard_error)
     correction |= {"trial": trial, "outcomes": _named(outcome)}
     client = connect(url, token)
-    _mend(client, name, correction | {"params": _params(client.study(name), settings)}, reason)
+    params = _params(client.study(name), settings)
+    _mend(client, name, correction | {"params": params}, reason)
+    if texts := {key: value for key, value in (params or {}).items() if isinstance(value, str)}:
+        stored = client.request("GET", f"{client.study(name).path}/trials/{trial}").json()["params"]
+        for key in (key for key, text in texts.items() if stored[key] != text):
+            print(plain(f"note: {key} {texts[key]!r} was taken as {stored[key]!r}."), file=sys.stderr)
 
 
 def retract(
