@@ -44,6 +44,7 @@ def listing(cell, kind=""):
         *(as_csv(TABLE, separator=each) for each in ",;\t|"),
         *(save(rows) for save in (as_xlsx, as_ods, as_xls) for rows in (TABLE, LEVELS)),
         as_csv(LEVELS),
+        as_csv([row[::-1] for row in LEVELS]),
         as_csv([[*LEVELS[0][:4], "Levels", "", "", ""], *LEVELS[1:]]),
         as_xlsx([[*LEVELS[0][:4], "Levels"], ["", "", "", "", 1, 2, 3, 4], *LEVELS[1:]]),
         'Faktor;Min;Max;Stufen;Einheit\nsolvent;;;THF | 1,4-dioxane | MeCN\nnozzle;;;"0,25; 0,4; 0,6";mm\n'

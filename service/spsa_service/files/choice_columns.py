@@ -43,9 +43,10 @@ def candidates(headings: Sequence[str], width: int = 0) -> list[list[int]]:
     """Each set of columns that could list choices. A list may go on under no heading."""
     padded = [*headings, *[""] * (width - len(headings))]
     numbered = [at for at, heading in enumerate(headings) if is_numbered(heading)]
+    numbered.sort(key=lambda at: int(re.sub(r"\D", "", _plain(headings[at])) or 0))
     heads = [[at] for at, heading in enumerate(headings) if is_listing(heading)] + [numbered] * bool(numbered)
     return [
-        [*each, *takewhile(lambda at: not padded[at], range(each[-1] + 1, len(padded)))] for each in heads
+        [*each, *takewhile(lambda at: not padded[at], range(max(each) + 1, len(padded)))] for each in heads
     ]
 
 

@@ -37,6 +37,10 @@ class Listings:
 
     def of(self, row: Row) -> Listing | None:
         """None for a row that has only a start and bounds."""
+        if not (self._lists or self._at(row, "type") or self._at(row, "range")) and _is_plain(
+            self._at(row, "min")
+        ):
+            return None  # the usual row of a very long table
         listing = self._listed(row) or self._under_range(row) or self._as_low_and_high(row)
         if listing is None and has_choices(word := self._at(row, "type")):
             raise InvalidError(
@@ -149,7 +153,7 @@ class Listings:
 
     def _check_whole(self, row: Row, items: list[Item]) -> None:
         """Without quotes, the file's own separator cuts a list or a name into cells."""
-        table, last = self._table, items[-1][0]
+        table, last = self._table, max(column for column, _ in items)
         after = [*items, (last + 1, row.at(last + 1))]
         for (column, left), (other, right) in pairwise(after) if table.separator == "," else ():
             if other == column + 1 and is_one_name(str(left), str(right)):
@@ -208,6 +212,10 @@ def label(cell: Cell) -> str:
 
 def _shown(items: list[Item]) -> str:
     return listed([shown(f"{cell:.15g}" if isinstance(cell, float) else cell) for _, cell in items])
+
+
+def _is_plain(cell: Cell) -> bool:
+    return not isinstance(cell, str) or not cell.strip("0123456789+-.,")
 
 
 def _is_name(cell: Cell) -> bool:

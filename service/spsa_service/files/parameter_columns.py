@@ -12,7 +12,7 @@ from functools import lru_cache
 
 from spsa_service.errors import InvalidError
 from spsa_service.files import choice_columns
-from spsa_service.files.cells import NO, YES, Row, folded, holds_number, keyword, without_unit
+from spsa_service.files.cells import NO, YES, Row, folded, holds_number, is_nothing, keyword, without_unit
 from spsa_service.files.choice_columns import CHOICES
 from spsa_service.files.numbers import split_range, typed
 from spsa_service.files.table import IGNORE, Table
@@ -114,7 +114,14 @@ def lists_choices(headings: list[str], row: Row) -> bool:
     if ":" in first or choice_columns.is_bounded(row, found):
         return False
     lists = choice_columns.candidates(headings)
-    return any(choice_columns.has_list(row, each) and row.at(each[0]) != first for each in lists)
+    usual = next((at for at, heading in enumerate(headings[:100]) if _is_usual(heading)), None)
+    start = "" if is_nothing(cell := row.at(found.get("start", usual))) else folded(str(cell))
+    return any(
+        choice_columns.has_list(row, each)
+        and row.at(each[0]) != first
+        and any(start in folded(str(row.at(column))) for column in each)
+        for each in lists
+    )
 
 
 def columns(table: Table) -> tuple[dict[str, int], list[int]]:
