@@ -1,6 +1,7 @@
 """A made-up coupling reaction with every kind of parameter, whose best setting is known."""
 
 import math
+import random
 
 BEST, MARKUP = "BrettPhos", '<b>"P&Cy3"</b>'
 _MERITS = {
@@ -37,3 +38,21 @@ def harvest(params):
     heat, strength = (params["heat"] - 80) / 50, (params["strength"] - 0.1) / 0.05
     phase = math.cos(math.radians(params["phase"]))
     return 20 + 60 * _MERITS[params["ligand"]] - 10 * heat**2 - 3 * strength**2 + 8 * phase
+
+
+def survey(study):
+    """Tells noisy earlier measurements of every ligand all over the range, whatever the search would try."""
+    rng = random.Random(0)
+    settings = [
+        {
+            "ligand": ligand,
+            "strength": rng.choice(PARAMETERS[1]["choices"]),
+            "heat": rng.uniform(30, 110),
+            "phase": (45 * turn + rng.uniform(0, 45)) % 360,
+        }
+        for ligand in LIGANDS
+        for turn in range(8)
+    ]
+    study.post(
+        "tell", results=[{"params": each, "value": harvest(each) + rng.gauss(0, 1)} for each in settings]
+    )

@@ -64,6 +64,14 @@ def test_verdict_on_a_choice_claims_what_the_chances_show(script, study, opening
     assert said == f"{opening} {on_the_page}"
 
 
+def test_verdict_owns_up_to_choices_that_were_never_measured(script):
+    study = study_of("a", {"a": 0.98, "b": 0.01, "c": 0.01})
+    study["choices"]["p"][1]["measurements"] = study["choices"]["p"][2]["measurements"] = 0
+    [described] = script("lib/parameters.js", "(module, study) => module.describeParameters(study)", study)
+    said = script("study/verdicts.js", "(verdicts, each) => verdicts.whichChoice(each)", described)
+    assert words.choice_lines(study) == [f"p: {said}"] and said.endswith("2 choices have not been measured.")
+
+
 def test_chance_is_never_certain(script):
     chances = [None, 0, 0.009, 0.01, 0.125, 0.99, 0.996, 1]
     written = script("lib/choices.js", "(module, all) => all.map(module.chanceText)", chances)

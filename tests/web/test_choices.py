@@ -6,13 +6,13 @@ from playwright.sync_api import expect
 
 from tests.support.api import Remote, ok
 from tests.web.browser import address
-from tests.web.coupling import BEST, LIGANDS, MARKUP, PARAMETERS, coupling, harvest
+from tests.web.coupling import BEST, LIGANDS, MARKUP, PARAMETERS, coupling, harvest, survey
 
 
 def fill(page, number, kind, **fields):
     page.get_by_label(f"Parameter {number}: Kind").select_option(label=kind)
     for label, text in fields.items():
-        page.get_by_label(f"Parameter {number}: {label.replace('_', ' ')}").fill(text)
+        page.get_by_label(f"Parameter {number}: {label}", exact=True).fill(text)
 
 
 def test_typed_rows_become_choices_and_a_period_and_give_no_step(page, server, api):
@@ -24,7 +24,7 @@ def test_typed_rows_become_choices_and_a_period_and_give_no_step(page, server, a
     fill(page, 1, "Named choices", Choices="1,4-dioxane\n THF \n\n12\nwater")
     page.get_by_label("Parameter 1: Today").select_option("12")
     fill(page, 2, "Listed numbers", Name="strength", Unit="M", Choices="0,057\n0.1\n1,250")
-    fill(page, 3, "Periodic, as an angle", Name="phase", From="0", Round_to="360")
+    fill(page, 3, "Periodic, as an angle", Name="phase", From="0", To="360")
     fill(page, 4, "A range", Name="heat", Lowest="30", Highest="110")
     page.get_by_label("Name", exact=True).fill("web typed choices")
     page.get_by_role("button", name="Create study").click()
@@ -44,7 +44,8 @@ def test_typed_rows_become_choices_and_a_period_and_give_no_step(page, server, a
 
 def test_page_says_which_choice_is_best_and_which_way_it_searches(page, new_study):
     study = new_study(**coupling())
-    study.measure(40, harvest, 5)
+    survey(study)
+    study.measure(5, harvest)
     status = study.get()
     assert status["estimate"]["ligand"] == BEST
     page.goto(study.page)
@@ -65,6 +66,20 @@ def test_page_says_which_choice_is_best_and_which_way_it_searches(page, new_stud
         expect(page.get_by_role("img", name=name)).not_to_have_js_property("naturalWidth", 0)
     expect(page.get_by_label("Parameter across").get_by_role("option")).to_have_text(["heat", "phase"])
     assert page.locator("main b").count() == 0
+
+
+def test_local_search_shows_curvature_without_the_choices(page, new_study):
+    study = new_study(**coupling() | {"options": {"search": "local"}})
+    survey(study)
+    # With choices, a study goes back to exploring now and then.
+    for _ in range(150):
+        study.measure(1, harvest)
+        if study.get()["search"] == "local" and study.get("hessian")["matrix"]:
+            break
+    page.goto(study.page)
+    expect(page.get_by_text("Refining: trying settings close to the recommended one")).to_be_visible()
+    expect(page.get_by_role("table", name="Hessian").get_by_role("rowheader")).to_have_text(["heat", "phase"])
+    expect(page.get_by_role("table", name="Choices of strength")).to_contain_text("recommended")
 
 
 def test_bench_shows_choices_whole_and_saves_what_was_really_set(phone, new_study):

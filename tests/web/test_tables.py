@@ -18,7 +18,9 @@ def as_file(name, text, encoding="utf-8"):
 def test_the_example_table_becomes_a_study(page, server, api):
     page.goto(address(server, "new"))
     page.get_by_role("button", name="Fill in an example").click()
-    expect(page.get_by_text("Read 3 parameters")).to_be_visible()
+    expect(page.get_by_text("Read 4 parameters")).to_be_visible()
+    listed = page.get_by_role("table", name="Parameters as read").get_by_role("listitem")
+    expect(listed).to_have_text(["air", "nitrogen", "argon"])
     page.get_by_label("Name", exact=True).fill("web example")
     page.get_by_label("Goal").select_option("maximize")
     page.get_by_label("Budget").fill("40")
@@ -26,7 +28,9 @@ def test_the_example_table_becomes_a_study(page, server, api):
     expect(page.get_by_role("heading", level=1)).to_have_text("web example")
     study = Remote(api, "web example").get()
     assert (study["direction"], study["budget"], study["method"]) == ("maximize", 40, "auto")
-    assert [(each["name"], each["type"]) for each in study["parameters"]][-1] == ("passes", "int")
+    assert [each["type"] for each in study["parameters"]] == ["float", "float", "int", "choice"]
+    assert study["parameters"][-1]["choices"] == ["air", "nitrogen", "argon"]
+    assert not any("step" in each for each in study["spec"]["parameters"])
 
 
 def test_pasted_chess_lines_are_read_with_the_budget_of_the_form(page, server):

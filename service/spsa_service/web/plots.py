@@ -89,14 +89,15 @@ def _leeway_pieces(parameter: Document, low: float, high: float) -> list[tuple[f
 def _choice_slice(study: Document, parameter: Document, cut: ChoiceSlice, y: Axis) -> d.SliceDocument:
     """Texts stand with the best on top, and numbers in their own order."""
     choices, used = parameter["choices"], study["estimate"][cut.name]
-    losses = cut.expected[:, 0] * (-1 if study["direction"] == "maximize" else 1)
+    value, low, high = cut.expected.T
+    losses = value * (-1 if study["direction"] == "maximize" else 1)
     # The recommended choice is first, so it is always shown. NaN sorts last.
     best_first = sorted(np.argsort(losses, kind="stable").tolist(), key=lambda at: choices[at] != used)
     order = best_first if parameter["type"] == "choice" else np.argsort(choices).tolist()
     shown = set(best_first[:_MOST_ROWS])
     labels = [words.choice_text(parameter, choice) for choice in choices]
     rows = [
-        Row(labels[at], *cut.expected[at], marked=choices[at] == used, safe=cut.tolerated[at])
+        Row(labels[at], value[at], low[at], high[at], marked=choices[at] == used, safe=cut.tolerated[at])
         for at in order
         if at in shown
     ]

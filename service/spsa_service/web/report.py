@@ -14,6 +14,7 @@ from spsa_service.web import plots, words
 from spsa_service.web.words import Document
 
 _SETTING_COLUMNS = 8  # past which a trial's settings share one cell
+_LONGEST_IN_A_COLUMN = 24  # letters of a choice, past which the settings share one cell too
 _HISTORY_POINTS, _MOST_DOTS = 300, 2_000
 
 
@@ -47,12 +48,18 @@ def report(studies: Studies, name: str) -> Iterator[str]:
         ),
         confirming=loaded.study.ledger.confirming,
         digits={each["name"]: 15 if "choices" in each else 7 for each in study["parameters"]},
-        in_columns=len(study["parameters"]) <= _SETTING_COLUMNS,
+        in_columns=_fits_columns(study),
         made=views.moment(studies.clock()),
         version=__version__,
     )
     pieces.enable_buffering(2_000)
     return pieces
+
+
+def _fits_columns(study: Document) -> bool:
+    choices = (choice for each in study["parameters"] for choice in each.get("choices", ()))
+    short = all(len(words.value_text(choice)) <= _LONGEST_IN_A_COLUMN for choice in choices)
+    return short and len(study["parameters"]) <= _SETTING_COLUMNS
 
 
 def _courses(studies: Studies, study: Document) -> Iterator[str | None]:

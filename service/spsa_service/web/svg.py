@@ -14,7 +14,7 @@ Numbers = Vector | Sequence[float]
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 62, 14, 10, 40
 _LONGEST_LABEL = 36
-_LETTER = 6.4  # about the width of a letter in a row's name
+_LETTER, _WIDE_LETTER = 6.4, 7.5  # widths in a row's name: on average, and in a short name of capitals
 _LONGEST_BESIDE = 18  # letters; a longer name gets a line of its own
 _STYLE = """
 svg.plot{font:12px system-ui,sans-serif}
@@ -151,7 +151,7 @@ def dot_plot(title: str, x: Axis, rows: Sequence[Row], footnote: str = "", width
     """A dot and an interval for each row, from the top down. The picture is as tall as its rows need."""
     longest = max(len(row.name) for row in rows)
     beside = longest <= _LONGEST_BESIDE
-    left, pitch = (max(round(_LETTER * longest) + 16, 40), 20) if beside else (_RIGHT, 27)
+    left, pitch = (round(_WIDE_LETTER * longest) + 16, 20) if beside else (_RIGHT, 30)
     across, bottom = width - left - _RIGHT, _TOP + pitch * len(rows)
     parts = []
     for tick in x.ticks(across // 45):
@@ -160,10 +160,12 @@ def dot_plot(title: str, x: Axis, rows: Sequence[Row], footnote: str = "", width
         parts.append(f'<text x="{at:.1f}" y="{bottom + 16}" text-anchor="middle">{tick:.7g}</text>')
     for index, row in enumerate(rows):
         top = _TOP + pitch * index
-        level = top + (10 if beside else 19)
+        level = top + (10 if beside else 22)
+        if not beside:
+            parts.append(f'<path class="grid" d="M0 {top}H{width}"/>')
         if row.safe:
             parts.append(f'<path class="safe" d="M0 {top}H{width}v{pitch}H0Z"/>')
-        place = f'x="{left - 8}" y="{level + 4}" text-anchor="end"' if beside else f'x="4" y="{top + 11}"'
+        place = f'x="{left - 8}" y="{level + 4}" text-anchor="end"' if beside else f'x="4" y="{top + 13}"'
         name = _text(_elided(row.name, int(width / _LETTER)))
         parts.append(f'<text class="name{" marked" * row.marked}" {place}>{name}</text>')
         value, low, high = left + across * np.clip(x.share([row.value, row.low, row.high]), 0, 1)

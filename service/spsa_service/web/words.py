@@ -8,6 +8,7 @@ from typing import Any
 Document = Mapping[str, Any]
 
 _MOST_RIVALS = 5  # of the choices in the running, those that a sentence names
+_LONGEST_LEEWAY = 48  # letters, past which choices are counted instead of named
 _SEARCHES = {
     "wide": "exploring: trying settings all over the allowed range, to find the best region.",
     "local": "refining: trying settings close to the recommended one, to pin it down.",
@@ -155,13 +156,17 @@ def choice_verdict(study: Document, parameter: Document) -> str:
         text = f"{label(used)} is recommended. Its chance of being the best is {chance_text(chance)}."
         if (top := standings[0])["chance"] > chance and chance_text(top["chance"]) != chance_text(chance):
             text += f" {label(top['choice'])} has a higher chance, so the recommendation may change."
-    if not rivals:
-        return f"{text} No other choice is still in the running."
     names = [
         label(each["choice"]) + ("" if each["chance"] is None else f" ({chance_text(each['chance'])})")
         for each in rivals
     ]
-    return f"{text} Still in the running: {listed(names, _MOST_RIVALS)}."
+    if names:
+        text += f" Still in the running: {listed(names, _MOST_RIVALS)}."
+    else:
+        text += " No other choice is still in the running."
+    if chance is not None and (untried := sum(not each["measurements"] for each in standings)):
+        text += f" {untried} {'choice has' if untried == 1 else 'choices have'} not been measured."
+    return text
 
 
 def wrapped(parameter: Document, value: float) -> float:
@@ -202,9 +207,9 @@ def setting_texts(study: Document, parameter: Document) -> tuple[str, str]:
 
 
 def allowed_text(parameter: Document) -> str:
-    """Such as `0 to 5`, `none to 5` or `one of 12 choices`."""
+    """Such as `0 to 5`, `none to 5` or `12 choices`."""
     if "choices" in parameter:
-        return "fixed" if (count := len(parameter["choices"])) == 1 else f"one of {count} choices"
+        return "fixed" if (count := len(parameter["choices"])) == 1 else f"{count} choices"
     ends = ("none" if parameter[key] is None else value_text(parameter[key], 10) for key in ("min", "max"))
     return " to ".join(ends) + (", periodic" if parameter.get("periodic") else "")
 
@@ -213,7 +218,10 @@ def choice_tolerance(labels: Sequence[str], count: int) -> str:
     """Which of a parameter's `count` choices would do about as well as the recommended one."""
     if len(labels) == count:
         return "any choice"
-    return "not known" if not labels else "only " * (len(labels) == 1) + listed(labels, 3)
+    if len(labels) < 2:
+        return f"only {labels[0]}" if labels else "not known"
+    named = listed(labels, len(labels))
+    return named if len(named) <= _LONGEST_LEEWAY else f"{len(labels)} of {count} choices"
 
 
 def tolerance(parameter: Document, estimate: float, ends: tuple[float | None, float | None]) -> str:

@@ -164,7 +164,7 @@ class Shape:
     def _known_reach(self, name: str, x: Vector) -> float:
         """Going out from the estimate, which is first: the last setting before the model says nothing."""
         unknown = np.isnan(_expected(self._study, self._points({name: x}))[:, 0])
-        return float(x[max(np.argmax(unknown) - 1, 0) if unknown.any() else -1])
+        return float(x[max(int(np.argmax(unknown)) - 1, 0) if unknown.any() else -1])
 
     def grid(self, across: str, up: str) -> tuple[Vector, Vector, Matrix] | None:
         """The expected reading over two parameters, with a row for each value of the second."""

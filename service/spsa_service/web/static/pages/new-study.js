@@ -12,10 +12,11 @@ import { Field, FileButton, Form } from "../parts/fields.js";
 import { OUTCOME_KINDS, PARAMETER_KINDS, Rows, specified, specifiedSoFar } from "../parts/rows.js";
 import { SpecPreview } from "../parts/spec-preview.js";
 
-const EXAMPLE = `name, start, min, max, step, unit, type
-temperature, 180, 120, 240, 5, °C,
-minutes, 25, 5, 90, 4, min,
-passes, 4, 1, 12, 1, , int
+const EXAMPLE = `name, start, min, max, unit, type, choices
+temperature, 180, 120, 240, °C, ,
+minutes, 25, 5, 90, min, ,
+passes, 4, 1, 12, , int,
+gas, air, , , , , air | nitrogen | argon
 `;
 const METHODS = {
   auto: "auto: nothing to tune (recommended)",
@@ -95,7 +96,7 @@ function Source({ form: { text, file, hints, rows }, change }) {
       <p class="note">
         A range needs its lowest and highest safe values, or else today's. The resolution is how finely you can set it,
         such as 0.5, or 1 for whole numbers; it may stay empty. Named choices, such as solvents, have no order. A
-        periodic parameter comes round to where it began, as 360° does to 0°.
+        periodic parameter's two ends are the same setting, such as 0° and 360°.
       </p>
     `;
   }

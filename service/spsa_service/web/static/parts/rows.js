@@ -17,7 +17,7 @@ export const PARAMETER_KINDS = {
   numbers: { label: "Listed numbers", fields: { ...NAMED, choices: "Choices", picked: "Today" }, numeric: true },
   periodic: {
     label: "Periodic, as an angle",
-    fields: { ...NAMED, min: "From", max: "Round to", start: "Today", resolution: "Resolution" },
+    fields: { ...NAMED, min: "From", max: "To", start: "Today", resolution: "Resolution" },
     adds: { periodic: true },
   },
 };

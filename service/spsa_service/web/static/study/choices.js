@@ -8,6 +8,7 @@ import { whichChoice } from "./verdicts.js";
 
 const FOLDED_ROWS = 6;
 const PATH_ROWS = 6;
+const LONGEST_BESIDE = 12; // letters; a longer name gets a line of its own
 
 function Row({ parameter: { value, unit }, standing: { choice, chance, measurements, in_running: running } }) {
   return html`
@@ -34,7 +35,7 @@ function Standings({ parameter }) {
     <div>
       <h3>${name}</h3>
       <p class="muted">${whichChoice(parameter)}</p>
-      <${Table} label="Choices of ${name}" headings=${["Choice", numeric("Chance of being best"), numeric("Runs")]}>
+      <${Table} label="Choices of ${name}" headings=${["Choice", numeric("Chance"), numeric("Runs")]}>
         ${rows.map((standing) => html`<${Row} key=${standing.choice} ...${{ parameter, standing }} />`)}
       <//>
       ${
@@ -56,8 +57,8 @@ export function Choices({ visible }) {
     <${Card} title="Which choice is best?">
       <div class="standings">${open.map((each) => html`<${Standings} key=${each.name} parameter=${each} />`)}</div>
       <p class="note">
-        The chances come from a model of all readings, so a choice with few runs or none can still have one. A choice
-        marked unlikely is out of the running, until new readings bring it back.
+        Each chance is that of being the best choice. It comes from a model of all readings, so a choice with few runs
+        or none still has one. A choice marked unlikely is out of the running, until new readings bring it back.
       </p>
     <//>
   `;
@@ -73,7 +74,7 @@ export function ChoicePath({ parameter: { name, unit, value }, x, path: { estima
     const own = spells.filter((spell) => spell.choice === choice);
     const when = own.map(({ from, to }) => `${count(from)} to ${count(to)}`).join(", ");
     return html`
-      <li key=${choice} title=${choiceText(choice, unit)}>
+      <li key=${choice}>
         <span>${choiceText(choice, unit)}</span>
         <span class="track" role="img" aria-label="recommended from measurement ${when}">
           ${own.map(({ from, to }) => html`<span style=${{ right: share(x.at(-1) - to), width: share(to - from) }} />`)}
@@ -81,6 +82,7 @@ export function ChoicePath({ parameter: { name, unit, value }, x, path: { estima
       </li>
     `;
   }
+  const long = latestFirst.some((choice) => choiceText(choice, unit).length > LONGEST_BESIDE);
   const earlier = latestFirst.length - PATH_ROWS;
   return html`
     <figure>
@@ -88,7 +90,7 @@ export function ChoicePath({ parameter: { name, unit, value }, x, path: { estima
         <span>${name}</span>
         <strong>${choiceText(value, unit)}</strong>
       </figcaption>
-      <ul class="spells" aria-label="Path of ${name}">
+      <ul class="spells ${long ? "stacked" : ""}" aria-label="Path of ${name}">
         ${latestFirst.slice(0, PATH_ROWS).map(row)}
         <li aria-hidden="true"><span /><span class="ends"><span>${count(x[0])}</span><span>${count(x.at(-1))}</span></span></li>
       </ul>

@@ -39,7 +39,7 @@ function revisedChoices({ choices = [] }, numeric, { withdrawn = [], added = "" 
 function listSubject(label, now, numeric) {
   function body({ name = now.name, used = "", ...typed }) {
     const choices = revisedChoices(now, numeric, typed);
-    if (now.name) return { parameters: [{ name, choices, ...("start" in now && !choices.includes(now.start) && { start: null }) }] };
+    if (now.name) return { parameters: [{ name, choices }] };
     const { choices: [start] = [], problem } = parseChoices(used, numeric);
     if (problem) throw new Error(problem);
     return { parameters: [{ name, start, choices: [...new Set([start, ...choices])] }] };
@@ -98,7 +98,7 @@ function ListFields({ now: { choices, unit }, list: { numeric }, typed: { withdr
             <fieldset>
               <legend>Choices in use</legend>
               <div class="ticks">${choices.map(box)}</div>
-              <small>Untick a choice to withdraw it. Its readings are kept.</small>
+              <small>Untick a choice to withdraw it. Its readings are kept. If it was the start, another choice becomes the start.</small>
             </fieldset>
           `
         : html`<${Field} label="Its choice in every trial so far" required value=${used} onValue=${type("used")} />`

@@ -24,7 +24,7 @@ function Row({ trial, parameters, onOpen }) {
       <td class="number">${value !== null ? significant(value, 6) : gradient && "slopes"}</td>
       ${parameters.map(
         (each) => html`
-          <td class=${each.type === "choice" ? "choice" : "number"}>
+          <td class=${each.type === "choice" ? "unbroken" : "number"}>
             ${settingText(each, own(trial.params, each.name), 5)}
             ${trial.against && html`<small> vs ${significant(own(trial.against, each.name), 5)}</small>`}
           </td>

@@ -75,6 +75,7 @@ export function whichChoice(parameter) {
   const [[top], label, rivals] = [ranked(standings), choiceText(value, unit), rivalsOf(parameter).length];
   const chance = standings.find(({ choice }) => choice === value)?.chance ?? null;
   const running = rivals ? `${counted(rivals, "other choice")} ${rivals === 1 ? "is" : "are"}` : "No other choice is";
+  const untried = standings.filter(({ measurements }) => !measurements).length;
   const outdone = chance !== null && top.chance > chance && chanceText(top.chance) !== chanceText(chance);
   const sentences = [
     chance === null
@@ -82,6 +83,7 @@ export function whichChoice(parameter) {
       : `${label} is recommended. Its chance of being the best is ${chanceText(chance)}.`,
     outdone && `${choiceText(top.choice, unit)} has a higher chance, so the recommendation may change.`,
     `${running} still in the running.`,
+    chance !== null && untried > 0 && `${counted(untried, "choice")} ${untried === 1 ? "has" : "have"} not been measured.`,
   ];
   return sentences.filter(Boolean).join(" ");
 }
