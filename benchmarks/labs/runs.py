@@ -55,7 +55,8 @@ def _claims(campaign: Campaign, setting: problems.Setting) -> dict:
     here, start = campaign.problem.truth([setting, campaign.setting(campaign.start)])
     truths = {"expected": here, "improvement": campaign.problem.sign * (start - here)}
     stated = {key: document[key] for key in truths if document[key]}
-    return {key: bool(each["low"] <= truths[key] <= each["high"]) for key, each in stated.items()}
+    held = {key: bool(each["low"] <= truths[key] <= each["high"]) for key, each in stated.items()}
+    return held | {"local": document["search"] == "local", "intervals": bool(document["intervals"])}
 
 
 def complete(path: Path, jobs: Iterable[Job], known: list[dict], processes: int | None) -> None:

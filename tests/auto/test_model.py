@@ -10,9 +10,9 @@ from spsa_service.optimizer import constants
 from spsa_service.optimizer.model.data import Data
 from spsa_service.optimizer.model.frame import Frame
 from spsa_service.optimizer.model.local import Hyperparameters, evidence, fit
-from spsa_service.optimizer.model.local.covariance import Covariance, noise_terms
+from spsa_service.optimizer.model.local.covariance import Covariance
 from spsa_service.optimizer.model.local.kernel import Kernel
-from spsa_service.optimizer.model.offsets import ages, offset_terms
+from spsa_service.optimizer.model.offsets import ages, noise_terms, offset_terms
 from spsa_service.optimizer.model.outliers import screened
 from spsa_service.optimizer.model.warp import Warp
 from spsa_service.optimizer.protocol import Reading

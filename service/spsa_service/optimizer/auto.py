@@ -5,6 +5,7 @@ replay hands over where the log did. Without choices the wide model then has no 
 goes on beside the local search: it says which choices that holds, and now and then tries the others again.
 """
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -13,7 +14,7 @@ import numpy as np
 
 from spsa_service.optimizer import constants as c
 from spsa_service.optimizer.goals import Goal
-from spsa_service.optimizer.model.data import Data, Rows
+from spsa_service.optimizer.model.data import Data, Mask, Rows
 from spsa_service.optimizer.protocol import (
     WIDE,
     ChoiceReport,
@@ -54,12 +55,28 @@ class State:
     wide_trials: int = 0  # opened so far
     local_trials: int = 0
     findings: Findings = field(default_factory=Findings)
-    chances: tuple[Vector, ...] = ()
+    lost: Mask = field(default_factory=lambda: np.zeros(0, dtype=bool))  # of the readings fitted
+    counts: tuple[Vector, ...] = ()  # for each parameter with choices, the measurements of each, and
+    chances: tuple[Vector, ...] = ()  # the chance of each that it is the best
     local: update.State | None = None  # for the choices of the estimate
 
     @property
     def is_deferring(self) -> bool:
         return bool(self.unfitted) and self.readings[-1].deferred
+
+
+def _thinned(readings: tuple[Reading, ...], chosen: Mask) -> tuple[Reading, ...]:
+    """Within the capacity. The oldest readings leave first, of the choices that have the most."""
+    if len(readings) <= c.MOST_WIDE_READINGS:
+        return readings
+    later: Counter[bytes] = Counter()
+    crowding = np.zeros(len(readings))
+    for i, reading in reversed(list(enumerate(readings))):
+        # The start's readings count apart, since the improvement rests on them.
+        later[key := reading.z[chosen].tobytes() if reading.z.any() else b"start"] += 1
+        crowding[i] = later[key]
+    staying = np.sort(np.lexsort((-np.arange(len(readings)), crowding))[: c.MOST_WIDE_READINGS * 9 // 10])
+    return tuple(readings[i] for i in staying)
 
 
 class Auto:
@@ -68,11 +85,16 @@ class Auto:
 
     def __init__(self, domain: Domain, outcomes: Sequence[Outcome] = ()) -> None:
         self._domain, self._space, self._outcomes = domain, domain.space, outcomes
-        self._has_choices = bool(self._space.chosen.any())
+        self._chosen = np.flatnonzero(self._space.chosen).tolist()
+        self._has_choices = bool(self._chosen)
+        self._policy = policy.Policy(domain)
         # The last answer of each costly pure function, with what it was asked.
         self._last_fit: tuple[object, Rows, Goal | None] | None = None
         self._last_shown: tuple[State, State] | None = None
         self._last_holding: Holding | None = None
+
+    def _is_only_local(self, state: State) -> bool:
+        return state.local is not None and not self._has_choices
 
     def _fitted(self, state: State) -> tuple[Rows, Goal | None]:
         if (last := self._last_fit) is None or last[0] is not state.readings:
@@ -99,31 +121,40 @@ class Auto:
         return last[1]
 
     def initial(self) -> State:
-        return State(np.zeros(self._space.size))
+        none = np.empty((0, self._space.size))
+        return State(np.zeros(self._space.size), counts=tuple(self._domain.counted(none, j) for j in self._chosen))
 
     def propose(self, state: State, remaining: int | None, rng: np.random.Generator) -> Design:
         state = self._shown(state)
-        if design := self._wide_trial(state, remaining, rng):
+        if design := self._wide_trial(state, rng):
             return design
         state, holding = self._handed_over(state), self._holding(state.estimate)
         assert state.local is not None
         design = holding.search.propose(state.local, remaining, rng)
         return replace(design, center=holding.whole(design.center))
 
-    def _wide_trial(self, state: State, remaining: int | None, rng: np.random.Generator) -> Design | None:
-        space, z = self._space, state.estimate
-        if state.local is not None and not self._has_choices:
+    def _wide_trial(self, state: State, rng: np.random.Generator) -> Design | None:
+        """None where the local search is to have the next group."""
+        if self._is_only_local(state):
             return None
-        rows, goal = self._fitted(state)
-        out = np.array(list(state.out.values())).reshape(-1, space.size)
-        if not (state.wide_trials or state.local_trials or z.any()) and rows.z.any(axis=1).all():
-            return Design(WIDE, z, space.start[None], ("center",))
-        if not space.chosen.all() and state.wide_trials >= max(
-            policy.most_wide_trials(space), state.local_trials / 4
-        ):
-            return None
-        point, _ = wide.next_trial(self._domain, goal, z, rows.z, out, rng)
-        return Design(WIDE, z, point[None], ("wide",))
+        domain, z, (rows, goal) = self._domain, state.estimate, self._fitted(state)
+        out = np.array(list(state.out.values())).reshape(-1, len(z))
+        if not (state.wide_trials or state.local_trials) and self._lacks_start(rows, z):
+            return Design(WIDE, z, self._space.start[None], ("center",))
+        # Before the numbers are refined, each text gets one trial. A revision may have added it late.
+        untried = domain.with_untried_texts(z, np.vstack([rows.z, out]))
+        last_call = Design(WIDE, z, self._space.realize(untried[0])[None], ("wide",)) if len(untried) else None
+        if not self._policy.allows_wide(rows, state.wide_trials, state.local_trials):
+            return last_call
+        if goal is None or not np.ptp(goal.loss.rows.value):
+            return Design(WIDE, z, wide.spread_trial(domain, z, rows, out, rng)[None], ("wide",))
+        point, promise = wide.promising_trial(domain, goal, z, out, rng, other_choices=state.local is not None)
+        return Design(WIDE, z, point[None], ("wide",)) if self._policy.is_worth_a_trial(promise, len(rows)) else last_call
+
+    def _lacks_start(self, rows: Rows, z: Vector) -> bool:
+        """The improvement counts from the start, so it is read first, if earlier measurements allow that."""
+        box = self._domain.around(z)
+        return bool(rows.z.any(axis=1).all() and not box.clip(np.zeros_like(z)).any())
 
     def _handed_over(self, state: State) -> State:
         """With a local search at the estimate, which knows every reading that had its choices."""
@@ -140,7 +171,7 @@ class Auto:
         if design.kind == WIDE:
             out = state.out | {group: self._space.coordinates(design.points[0])}
             return replace(state, out=out, wide_trials=state.wide_trials + 1)
-        if self._space.chosen.all():  # the numbers have been fixed since
+        if self._policy.is_always_wide:  # the numbers have been fixed since
             return state
         state, holding = self._handed_over(state), self._holding(state.estimate)
         assert state.local is not None
@@ -155,10 +186,13 @@ class Auto:
         return replace(state, estimate=local.estimate, findings=local.findings)
 
     def _kept(self, state: State, reading: Reading) -> State:
-        if state.local is not None and not self._has_choices:
+        if self._is_only_local(state):
             return state
-        readings = (*state.readings, replace(reading, gradient=None))
-        return replace(state, readings=readings[-c.MOST_WIDE_READINGS :], unfitted=state.unfitted + 1)
+        counts = state.counts
+        if reading.values:
+            counts = tuple(n + self._domain.counted(reading.z[None], j) for n, j in zip(counts, self._chosen, strict=True))
+        readings = _thinned((*state.readings, reading), self._space.chosen)
+        return replace(state, readings=readings, unfitted=state.unfitted + 1, counts=counts)
 
     def observe(self, state: State, reading: Reading) -> State:
         state = self._kept(state, reading)
@@ -195,35 +229,35 @@ class Auto:
         return state if waits or state.is_deferring or not state.unfitted else self._updated(state)
 
     def _updated(self, state: State, *, stay: bool = False) -> State:
-        if state.local is not None and not self._has_choices:
+        if self._is_only_local(state):
             return state
         space, z = self._space, state.estimate
         rows, goal = self._fitted(state)
+        state = replace(state, unfitted=0, lost=rows.lost)
         if state.local is not None and not stay:
             z = self._holding(z).whole(state.local.estimate)
         if goal is None:
-            return replace(state, estimate=z, unfitted=0)
+            return replace(state, estimate=z)
         varies = goal.loss.rows.value.min() < goal.loss.rows.value.max()
         if varies and not stay:
             best = wide.best_setting(self._domain, goal, z)
             if state.local is None or not self._holding(z).holds(best):
-                z = (
-                    space.rounded(space.move(state.estimate, space.unwrapped(best, state.estimate)))
-                    if space.limits_moves
-                    else best
-                )
-                state = replace(state, local=None)
+                z, state = self._toward(state.estimate, best), replace(state, local=None)
         findings = wide_report.findings_of(self._domain, goal, rows, space.rounded(z), self._outcomes)
         if state.local is not None:
             findings = self._holding(z).merged(findings, state.local.findings)
         chances: tuple[Vector, ...] = ()
         if self._has_choices and varies and len(goal.loss.rows) >= c.FEWEST_TO_REPORT:
-            box = self._domain.around(z, for_trials=False)
-            rivals = wide.explored(
-                self._domain, box, wide.promise(goal, z, rows.z[:0]), z[None], np.random.default_rng(0)
-            )
-            chances = wide_report.chances(self._domain, goal, rivals)
-        return replace(state, estimate=z, unfitted=0, findings=findings, chances=chances)
+            chances = wide_report.chances(self._domain, goal, wide.rivals(self._domain, goal, z))
+        return replace(state, estimate=z, findings=findings, chances=chances)
+
+    def _toward(self, z: Vector, best: Vector) -> Vector:
+        """As far as `max_move` allows. A listed number in a constraint may allow no move at all."""
+        space = self._space
+        if not space.limits_moves:
+            return best
+        moved = space.rounded(space.move(z, space.unwrapped(best, z)))
+        return moved if space.is_one_move(space.realize(z), space.realize(moved)) else z
 
     def caught_up(self, state: State, *, stay: bool = False) -> State:
         if state.local is not None:
@@ -250,20 +284,18 @@ class Auto:
 
     def report(self, state: State) -> Report:
         state = self._shown(state)
-        if state.local is not None and not self._has_choices:
+        if self._is_only_local(state):
             return self._holding(state.estimate).search.report(state.local)
-        read = np.array([each.z for each in state.readings if each.values]).reshape(-1, self._space.size)
-        counts = [self._domain.counted(read, j).tolist() for j in np.flatnonzero(self._space.chosen)]
+        counts = [each.tolist() for each in state.counts]
         chances = [each.tolist() for each in state.chances] or [[None] * len(each) for each in counts]
-        lost = np.array([not each.values for each in state.readings])
         return replace(
-            report(state.findings, lost, self._space.names, self._outcomes),
+            report(state.findings, state.lost, self._space.names, self._outcomes),
             search="wide" if state.local is None else "local",
             choices=tuple(tuple(map(ChoiceReport, *each)) for each in zip(chances, counts, strict=True)),
         )
 
     def surface(self, state: State) -> Surface | None:
-        if state.local is not None and not self._has_choices:
+        if self._is_only_local(state):
             return self._holding(state.estimate).search.surface(state.local)
         goal = self._fitted(state)[1]
         if goal is None or len(goal.loss.rows) < c.FEWEST_TO_REPORT or not np.ptp(goal.loss.rows.value):

@@ -7,14 +7,6 @@ benchmarks/simulators, whose `ablation` module switches the mechanisms off one b
 
 from typing import NamedTuple
 
-# Wide search
-
-MOST_WIDE_NUMBERS = 12
-WIDE_TRIALS_PER_NUMBER = 10
-MOST_WIDE_READINGS = 600
-FIRST_TRIALS = 6
-WIDE_CAUTION = 0.3
-
 # Design
 
 INNER, OUTER = (0.6, 1.2), (1.0, 1.9)  # lengths of a group's pairs: that they vary tells slope from shape
@@ -101,6 +93,30 @@ UNTESTED_SHIFT = 0.25  # a shift with a smaller share of the readings after it n
 MOST_OVERCONFIDENCE = 3.0  # that raises those limits: more than this is the work of a gross outlier
 MOST_OUTLIERS = 1 / 7  # of the readings: more than that are the noise
 WILDEST_COVARIATE = 6.0  # times its spread: a faulty detector must not tilt the fit
+
+# Wide search. Distances are in ranges, and values in standard deviations of the warped readings.
+
+WIDE_PRIORS = {
+    "length": Prior(-0.55, 0.8, low=-4.0, high=3.0),
+    "text_length": Prior(0.4, 0.7, low=-3.0, high=3.0),
+    "joint": Prior(0.4, 0.7, low=-8.0, high=5.0),
+    "additive": Prior(0.0, 0.7, low=-8.0, high=5.0),
+    "quadratic": Prior(-1.0, 0.7, low=-8.0, high=5.0),
+    "noise": Prior(-4.2, 1.5, low=-14.0, high=3.0),
+    "warp": Prior(2.0, 1.5, low=-2.5, high=12.0),
+}
+OPTIMISM = 1.8  # factor on the model's deviations in choosing a trial: few readings make it too sure
+NOISE_HEEDED = 0.45  # share of the noise's deviation in that choice: one reading alone would never pay
+RISK_AVERSION = (
+    3.0  # power of the chance that a trial works and keeps the limits; a failing point is run thrice
+)
+WIDE_CAUTION = 0.6  # deviations added to the predicted loss of an estimate
+MOST_WIDE_NUMBERS = 12
+WIDE_TRIALS_PER_UNKNOWN, LEAST_PER_UNKNOWN = 10, 4
+WIDE_SHARE = 0.2
+REGION = 0.5
+LEAST_PROMISE = 0.02
+MOST_WIDE_READINGS = 600
 
 # Step
 

@@ -22,7 +22,7 @@ class Rows:
     z: Matrix
     value: Vector  # the mean of its repeats; NaN where the point kept failing
     count: Vector  # of those repeats
-    spread: Vector  # their standard deviation
+    spread: Vector  # their standard deviation; NaN where they say nothing of the noise
     group: Indices  # negative and unique for a reading that no trial asked for
     worker: Indices  # into Data.workers, or −1
     time: Vector  # NaN where not told
@@ -42,6 +42,11 @@ class Rows:
     @property
     def planned(self) -> Mask:
         return self.group >= 0
+
+    @property
+    def repeats(self) -> Vector:
+        """The degrees of freedom of each spread that shows the noise."""
+        return np.asarray((self.count - 1) * (np.isnan(self.error) & ~np.isnan(self.spread)))
 
     @property
     def are_matches(self) -> bool:

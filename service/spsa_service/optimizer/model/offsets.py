@@ -37,6 +37,20 @@ def offset_terms(rows: Rows) -> dict[str, Matrix]:
     }
 
 
+def noise_terms(rows: Rows, unit: float = 1.0) -> dict[str, Vector]:
+    """The variance of each row alone."""
+    told = ~np.isnan(rows.error)
+    terms = {"noise": ~told / rows.count}
+    if told.any():
+        with np.errstate(over="ignore"):
+            terms["told_error"] = np.minimum(np.nan_to_num(rows.error) / unit, 1e5) ** 2
+    if told.any() or rows.repeats.any():
+        terms["setup_noise"] = np.ones(len(rows))  # what repeats share, or a told error leaves out
+    if (untold := np.isnan(standard_covariates(rows))).any():
+        terms["untold_covariate"] = untold.mean(axis=1)
+    return terms
+
+
 def standard_covariates(rows: Rows) -> Matrix:
     """(n, k) for those that vary, centred and of about unit size. NaN where not told."""
     varying = [column for column in rows.covariates.T if len(np.unique(column[~np.isnan(column)])) > 1]

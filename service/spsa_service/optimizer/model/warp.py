@@ -7,11 +7,14 @@ a large one leaves a quadratic quadratic, and a small one keeps a cliff from rul
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from spsa_service.optimizer import constants as c
 from spsa_service.optimizer.model.data import LARGEST
 from spsa_service.optimizer.protocol import Vector
 
+UNWARPED = 1e12  # as a softness
+NORMAL_QUANTILES = ndtri((np.arange(32) + 0.5) / 32)  # over which a mean is taken
 _LOWEST, _HIGHEST = -1e5, 1e30  # units; what lies beyond would take the digits of all the others
 
 
@@ -59,3 +62,34 @@ class Warp:
     def value(self, warped: Vector) -> Vector:
         with np.errstate(over="ignore"):
             return np.clip(self.origin + self.unit * self.undone(warped), -LARGEST, LARGEST)
+
+
+@dataclass(frozen=True)
+class StandardWarp(Warp):
+    """The same, and then shifted and scaled so that the readings have mean 0 and deviation 1."""
+
+    shift: float = 0.0
+    scale: float = 1.0
+
+    @classmethod
+    def of(cls, values: Vector) -> "StandardWarp":
+        origin, unit = origin_and_unit(values)
+        # Where most readings lie on a floor, their spread says nothing of the few good ones.
+        return cls(origin, max(unit, origin / 2 - float(values.min()) / 2) or 1.0, UNWARPED).softened(
+            UNWARPED, values
+        )
+
+    def softened(self, softness: float, values: Vector) -> "StandardWarp":
+        warped = Warp(self.origin, self.unit, softness)(values)
+        return StandardWarp(
+            self.origin, self.unit, softness, float(warped.mean()), float(warped.std()) or 1.0
+        )
+
+    def of_standard(self, v: Vector) -> Vector:
+        return (super().of_standard(v) - self.shift) / self.scale
+
+    def slope(self, values: Vector) -> Vector:
+        return super().slope(values) / self.scale
+
+    def undone(self, warped: Vector) -> Vector:
+        return super().undone(self.shift + self.scale * warped)

@@ -8,7 +8,6 @@ from spsa_service.optimizer import constants as c
 from spsa_service.optimizer.model.data import Rows
 from spsa_service.optimizer.model.local import LocalModel
 from spsa_service.optimizer.model.local.curvature import Curvature
-from spsa_service.optimizer.model.local.repeats import copies
 from spsa_service.optimizer.protocol import Matrix, Vector
 from spsa_service.optimizer.report.findings import TOO_FEW, Findings
 from spsa_service.optimizer.report.intervals import Optimum, expected, improvement
@@ -102,8 +101,9 @@ def _look_like_differences(rows: Rows) -> bool:
 
 def _repeats_agree(rows: Rows) -> bool:
     """Whether some setting was read twice, and none ever read differently."""
-    distinct = rows[~copies(rows)]
-    return len(rows) > len(distinct) == len(set(map(np.ndarray.tobytes, rows.z))) and not rows.spread.any()
+    settings = [z.tobytes() for z in rows.z]
+    distinct = set(zip(settings, rows.value.tolist(), rows.match.tolist(), strict=True))
+    return len(rows) > len(distinct) == len(set(settings)) and not rows.spread.any()
 
 
 def _interactions(model: LocalModel, z: Vector, hessian: Matrix) -> tuple[tuple[int, int, float], ...]:

@@ -15,14 +15,13 @@ from spsa_service.optimizer.protocol import CONFIDENCE, Interval, Matrix, Outcom
 from spsa_service.optimizer.report.findings import FLAT, Findings
 from spsa_service.optimizer.space.domain import Domain
 
-SEARCHING = "The study is still searching the whole range. Intervals come once it has found the right region."
+SEARCHING = "Other regions of the range may still be better. Intervals need more measurements, to rule them out."
 ONLY_CHOICES = "Choices have no intervals. Each has a chance of being the best."
-_DRAWS, _RIVALS, _ALONG = 1000, 200, 9
+_DRAWS, _RIVALS, _ALONG = 1000, 200, 12
 
 
 def _sides(model: WideModel) -> Vector:
-    widening = c.WIDER + c.WIDER_WHEN_FEW / len(model.rows)
-    return np.asarray(ndtri((1 + CONFIDENCE) / 2) * widening * np.array([0, -1, 1]))
+    return np.asarray(ndtri((1 + CONFIDENCE) / 2) * model.widening * np.array([0, -1, 1]))
 
 
 def expected_at(model: WideModel, points: Matrix) -> Matrix:
@@ -41,7 +40,7 @@ def improvement(model: WideModel, z: Vector) -> Interval | None:
     mean, covariance = model.joint(np.array([np.zeros_like(z), z]))
     # Both ends move as far as they are expected to, given that their difference is at an end of its interval.
     along = covariance @ [1, -1]
-    levels = mean + np.outer(_sides(model), along / np.sqrt(max(along @ [1, -1], 1e-300)))
+    levels = mean + np.outer(_sides(model), along / np.sqrt(max(float(along[0] - along[1]), 1e-300)))
     return _interval(model.reading(levels) @ [1, -1])
 
 
@@ -61,8 +60,31 @@ def findings_of(domain: Domain, goal: Goal, rows: Rows, z: Vector, wanted: Seque
         no_intervals=ONLY_CHOICES if domain.space.chosen.all() else SEARCHING,
         expected=_interval(expected_at(model, z[None])[0]),
         improvement=gain,
+        importance=None if drowned else _importance(model, z),
+        pressed=_pressed(domain, model, z),
         drowned=bool(drowned),
     )
+
+
+def _importance(model: WideModel, z: Vector) -> Vector | None:
+    """Each parameter's share of the change in loss, as it alone runs through the values that were tried."""
+    spreads = []
+    for j in range(len(z)):
+        tried = np.unique(model.z[:, j])
+        points = np.tile(z, (min(len(tried), _ALONG), 1))
+        points[:, j] = tried[np.linspace(0, len(tried) - 1, len(points)).round().astype(int)]
+        spreads.append(np.ptp(model.predict(points)[0]))
+    return np.array(spreads) / sum(spreads) if any(spreads) else None
+
+
+def _pressed(domain: Domain, model: WideModel, z: Vector) -> tuple[int, ...]:
+    """The numbers on a bound, where a step inward is clearly worse."""
+    space = domain.space
+    on_bound = np.flatnonzero(((z <= space.low) | (z >= space.high)) & ~(space.chosen | space.coupled))
+    inward = np.clip(z + np.diag(np.where(z <= space.low, 1.0, -1.0))[on_bound], space.low, space.high)
+    mean, covariance = model.joint(np.vstack([z, inward]))
+    variance = covariance[0, 0] + covariance.diagonal()[1:] - 2 * covariance[0, 1:]
+    return tuple(on_bound[mean[1:] - mean[0] > c.CLEAR * model.widening * np.sqrt(np.abs(variance))].tolist())
 
 
 def _outcome(goal: Goal, rows: Rows, z: Vector, index: int, outcome: Outcome) -> OutcomeReport:
@@ -85,7 +107,7 @@ def chances(domain: Domain, goal: Goal, rivals: Matrix) -> tuple[Vector, ...]:
     rivals = rivals[:_RIVALS]
     losses = goal.drawn_losses(rivals, _DRAWS, np.random.default_rng(0))
     winners = rivals[np.argmin(losses[np.isfinite(losses).any(axis=1)], axis=1)]
-    counts = (domain.counted(winners, j) + 0.5 for j in np.flatnonzero(domain.space.chosen))
+    counts = (domain.counted(winners, j) + 0.5 for j in np.flatnonzero(domain.space.chosen).tolist())
     return tuple(each / each.sum() for each in counts)
 
 
@@ -104,9 +126,7 @@ class WideSurface:
         """Nothing is said of a text that was never tried, or where the readings' whole range would say as much."""
         model, (low, high), found = self.goal.loss, self.extent, np.full((len(points), 3), np.nan)
         known = ((points >= low) & (points <= high)).all(axis=1)
-        for j, index in enumerate(self.domain.space.free):
-            if self.domain.space.axes[index].unordered:
-                known &= np.isin(points[:, j], model.rows.z[:, j])
+        known &= self.domain.has_known_texts(points, model.z)
         for some in np.array_split(np.flatnonzero(known), 1 + len(points) // 1000):
             found[some] = expected_at(model, points[some])
         found[~(found[:, 2] - found[:, 1] < np.ptp(model.rows.value))] = np.nan

@@ -355,9 +355,16 @@ class Space:
 
     def is_safe(self, point: Vector, estimate: Vector) -> bool:
         """Whether `point` is within `max_perturbation` of the point `estimate`."""
+        return self._is_within(point, estimate, self._max_perturbation)
+
+    def is_one_move(self, point: Vector, estimate: Vector) -> bool:
+        """The same for `max_move`."""
+        return self._is_within(point, estimate, self._max_move)
+
+    def _is_within(self, point: Vector, estimate: Vector, limit: Vector) -> bool:
         point, estimate = self._grid.counts(point), self._grid.counts(estimate)
         distance = np.abs(point - estimate)[self.free]
         distance = np.minimum(distance, np.abs(self.period * self._step - distance))
         return bool(
-            np.all(distance <= self._max_perturbation * (1 + 1e-9) + np.spacing(np.abs(point[self.free])))
+            np.all(distance <= limit * (1 + 1e-9) + np.spacing(np.abs(point[self.free])))
         )

@@ -25,6 +25,8 @@ class Domain:
         axes, width = [space.axes[i] for i in space.free], np.minimum(space.high - space.low, space.period)
         stepped = np.array([heed_steps and axis.step_is_given for axis in axes])
         ranging = (width < np.inf) & ~stepped & ~space.chosen
+        low, high = (np.where(ranging & (space.period == np.inf), end, 0) for end in (space.low, space.high))
+        middle = space.project((low + high) / 2)
         kinds: list[Kind] = []
         for j, axis in enumerate(axes):
             if axis.choices:
@@ -34,7 +36,7 @@ class Domain:
             elif space.period[j] < np.inf:
                 kinds.append(Periodic(space.period[j]))
             else:
-                kinds.append(Real(width[j] if ranging[j] else min(width[j], 2 * _LOCAL_LIMIT)))
+                kinds.append(Real(width[j] if ranging[j] else min(width[j], 2 * _LOCAL_LIMIT), middle[j]))
         pinned = np.array([axis.pinned for axis in axes])
         return cls(space, tuple(kinds), ranging, ~space.chosen & (hold_numbers | pinned))
 
@@ -51,13 +53,37 @@ class Domain:
 
     def sampled(self, box: Box, count: int, rng: np.random.Generator) -> Matrix:
         sides = zip(self.kinds, box.low, box.high, strict=True)
-        return self._allowed(np.column_stack([kind.sampled(*ends, count, rng) for kind, *ends in sides]), box)
+        return self._allowed(
+            np.column_stack([kind.sampled(low, high, count, rng) for kind, low, high in sides]), box
+        )
 
     def neighbours(self, z: Matrix, radius: Vector, box: Box, rng: np.random.Generator) -> Matrix:
         """About one for each row of `z`. `radius` is a share of the range."""
         sides = zip(self.kinds, z.T, box.low, box.high, strict=True)
         columns = [kind.neighbours(column, radius, low, high, rng) for kind, column, low, high in sides]
         return self._allowed(np.column_stack(columns), box)
+
+    def likeness(self, z: Matrix, others: Matrix) -> Vector:
+        """How near each setting lies to `others`, in all parameters together and in each alone."""
+        distances2 = np.array([kind.distance2(z[:, j], others[:, j]) for j, kind in enumerate(self.kinds)])
+        return np.asarray(
+            (np.exp(-2 * distances2.sum(axis=0)) + np.exp(-20 * distances2).mean(axis=0)).sum(axis=1)
+        )
+
+    def has_known_texts(self, z: Matrix, tried: Matrix) -> Mask:
+        """Whether each text of each setting is in some setting of `tried`. No other reading says much of it."""
+        known = [np.isin(z[:, j], tried[:, j]) for j, kind in enumerate(self.kinds) if not kind.is_ordered]
+        return np.asarray(np.all([np.ones(len(z), dtype=bool), *known], axis=0))
+
+    def with_untried_texts(self, z: Vector, tried: Matrix) -> Matrix:
+        """`z` with one text replaced, for each text that no setting of `tried` has."""
+        found = [
+            np.where(np.arange(len(z)) == j, level, z)
+            for j, kind in enumerate(self.kinds)
+            if isinstance(kind, Choice) and not kind.is_ordered
+            for level in np.setdiff1d(kind.levels, tried[:, j])
+        ]
+        return np.array(found).reshape(-1, len(z))
 
     def counted(self, z: Matrix, column: int) -> Vector:
         """How many of the settings `z` have each choice of a parameter, in the order that the user gave."""

@@ -11,10 +11,19 @@ import numpy as np
 
 from spsa_service.optimizer.protocol import Matrix, Vector
 
-_PAST_THE_BOUNDS = 0.1  # share of the range: such draws land on a bound, where many optima lie
+_PAST_THE_BOUNDS = 0.25  # share of the range: such draws land on a bound, where many optima lie
 
 
 class Kind(Protocol):
+    @property
+    def is_ordered(self) -> bool: ...
+
+    def product(self, a: Vector, b: Vector) -> Matrix:
+        """Of the offsets from the middle, for each of `a` with each of `b`. About 1 for equal settings."""
+
+    def square(self, z: Vector) -> Vector:
+        """Each setting's product with itself."""
+
     def distance2(self, a: Vector, b: Vector) -> Matrix:
         """The squared distance of each of `a` from each of `b`. Across the whole range it is about 1."""
 
@@ -29,6 +38,18 @@ class Kind(Protocol):
 @dataclass(frozen=True)
 class Real:
     span: float  # the length of its range
+    middle: float
+    is_ordered = True
+
+    def _offsets(self, z: Vector) -> Vector:
+        """Held within a range of the middle, since a trend says little of what lies farther out."""
+        return np.asarray(np.sqrt(6) * np.clip((z - self.middle) / self.span, -1, 1))
+
+    def product(self, a: Vector, b: Vector) -> Matrix:
+        return np.outer(self._offsets(a), self._offsets(b))
+
+    def square(self, z: Vector) -> Vector:
+        return np.square(self._offsets(z))
 
     def distance2(self, a: Vector, b: Vector) -> Matrix:
         return np.square(np.subtract.outer(a / self.span, b / self.span))
@@ -47,6 +68,13 @@ class Real:
 @dataclass(frozen=True)
 class Periodic:
     period: float
+    is_ordered = True
+
+    def product(self, a: Vector, b: Vector) -> Matrix:
+        return np.asarray(np.cos(2 * np.pi / self.period * np.subtract.outer(a, b)))
+
+    def square(self, z: Vector) -> Vector:
+        return np.ones_like(z)
 
     def distance2(self, a: Vector, b: Vector) -> Matrix:
         """Along the chord, since a kernel of the arc's length need not be positive definite."""
@@ -67,6 +95,13 @@ class Choice:
     """Texts, all equally far apart."""
 
     levels: Vector
+    is_ordered = False
+
+    def product(self, a: Vector, b: Vector) -> Matrix:
+        return np.equal.outer(a, b).astype(float)
+
+    def square(self, z: Vector) -> Vector:
+        return np.ones_like(z)
 
     def distance2(self, a: Vector, b: Vector) -> Matrix:
         return np.not_equal.outer(a, b).astype(float)
@@ -77,7 +112,7 @@ class Choice:
     def neighbours(
         self, z: Vector, radius: Vector, low: float, high: float, rng: np.random.Generator
     ) -> Vector:
-        kept = (rng.random(len(z)) > radius) & np.isin(z, self.levels)
+        kept = (rng.random(len(z)) >= np.sqrt(radius) / 2) & np.isin(z, self.levels)
         return np.where(kept, z, self.sampled(low, high, len(z), rng))
 
 
@@ -85,8 +120,20 @@ class Choice:
 class Listed(Choice):
     """Numbers, a rank apart: whoever lists 1, 10 and 100 takes those for even steps."""
 
+    is_ordered = True
+
+    @property
+    def _line(self) -> Real:
+        return Real(max(len(self.levels) - 1, 1), (len(self.levels) - 1) / 2)
+
+    def product(self, a: Vector, b: Vector) -> Matrix:
+        return self._line.product(self._ranks(a), self._ranks(b))
+
+    def square(self, z: Vector) -> Vector:
+        return self._line.square(self._ranks(z))
+
     def distance2(self, a: Vector, b: Vector) -> Matrix:
-        return Real(max(len(self.levels) - 1, 1)).distance2(self._ranks(a), self._ranks(b))
+        return self._line.distance2(self._ranks(a), self._ranks(b))
 
     def _ranks(self, z: Vector) -> Vector:
         """A reading off the list lies between its neighbours, or beyond the last at the mean spacing."""

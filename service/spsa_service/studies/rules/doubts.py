@@ -11,6 +11,7 @@ from spsa_service.studies.rules.transaction import Transaction
 
 _RECENT, _FEWEST = 64, 4  # readings to compare with
 _RANGES = 6  # of the other readings, beyond them
+_RANGES_WHEN_WIDE = 30  # since a trial far from all others may well read far from them
 _MARGINS, _DEVIATIONS = 3, 5  # of the model's interval, and of the noise, beyond what it expects
 _LEAST_MISS = 0.5  # of the readings' range: without noise, the model's small errors are no slips
 
@@ -42,7 +43,8 @@ class Doubts:
     def _far_from_expected(self, records: list[TrialRecord], values: Vector) -> Iterator[Notice | None]:
         everything = np.sort(np.concatenate([self._known, values]))
         expected, noise = self._expected(records)
-        for value, (middle, *ends) in zip(values, expected, strict=True):
+        for record, value, (middle, *ends) in zip(records, values, expected, strict=True):
+            ranges = _RANGES_WHEN_WIDE if record.role == "wide" else _RANGES
             others = np.delete(everything, np.searchsorted(everything, value))
             if len(others) < _FEWEST:
                 yield None
@@ -55,7 +57,7 @@ class Doubts:
                 )
                 usual = f"the {middle:.3g} expected at its setting"
             else:
-                far = high > low and max(low - value, value - high) > _RANGES * (high - low)
+                far = high > low and max(low - value, value - high) > ranges * (high - low)
                 usual = f"the other readings, mostly {low:.3g} to {high:.3g}"
             yield (
                 Notice("far_from_expected", f"the reading {value:.15g} is far from {usual}") if far else None

@@ -104,11 +104,6 @@ def _gradient(plan: Plan, given: list[float] | dict[str, float], where: Location
     return np.array(given, dtype=float)
 
 
-def _is_fixed(plan: Plan, name: str) -> bool:
-    axis = plan.space.axes[plan.index[name]]
-    return axis.pinned or (bool(axis.choices) and axis.low == axis.high)
-
-
 def _by_name(
     plan: Plan, given: Mapping[str, float | str], base: Vector | None, fixed: Vector, where: Location
 ) -> Vector:
@@ -116,7 +111,7 @@ def _by_name(
     if unknown := [name for name in given if name not in plan.index]:
         raise InvalidError.at(where, f"no parameter is named {unknown[0]}")
     if base is None and (
-        missing := [name for name in plan.space.names if name not in given and not _is_fixed(plan, name)]
+        missing := [name for name in plan.required if name not in given]
     ):
         raise InvalidError.at(where, f"{missing[0]} is missing; give every parameter")
     vector = (fixed if base is None else base).copy()

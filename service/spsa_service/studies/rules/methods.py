@@ -77,7 +77,9 @@ def complete_options(spec: Spec, space: Space) -> Options:
     _refuse_foreign_options(spec)
     options = spec.options
     if (kind := _FAMILY.get(spec.method)) is None:
-        return _filled(options, search="auto")
+        # That rule counts groups, and whoever set it did not have single trials in mind.
+        counts_groups = options.stop and options.stop.iterations and not space.chosen.any()
+        return _filled(options, search="local" if counts_groups else "auto")
     given = options.gains or GainOptions()
     guards = options.guards
     if guards is None:

@@ -36,6 +36,9 @@ class Plan:
         self.history_stride = 1 + len(self.names) // 1_000
         self._whole = [parameter.name for parameter in spec.parameters if parameter.is_whole]
         self.labels = self.defaults.labels
+        self._with_choices = [parameter for parameter in spec.parameters if parameter.choices]
+        # What an earlier measurement must state: each parameter that can have more than one value.
+        self.required = [axis.name for axis in self.space.axes if axis.low < axis.high]
 
     @classmethod
     def of(cls, definition: Definition, salt: str) -> "Plan":
@@ -80,21 +83,28 @@ class Plan:
     def number_for(self, name: str, setting: float | str) -> float:
         """What stands for a setting in a point. A text that was withdrawn can still be reported."""
         if labels := self.labels.get(name):
-            return float(labels.index(choices.text_for(setting, labels)))
+            return float(labels.index(self._text_for(name, setting)))
         if listed := self.spec.parameters[self.index[name]].choices:
             return choices.number_for(setting, listed)
         if isinstance(setting, str):
             raise ValueError(f"must be a number, and {setting!r} is text")
         return setting
 
-    def respellings(self, params: Mapping[str, float | str]) -> list[Notice]:
-        """A note for each text that is taken for a choice that is written otherwise."""
-        texts = {name: text for name in self.labels if isinstance(text := params.get(name), str)}
-        return [
-            Notice("choice_respelled", f"{name} {text!r} was taken as {known!r}")
-            for name, text in texts.items()
-            if (known := choices.matched(text, self.labels[name])) != text
-        ]
+    def _text_for(self, name: str, setting: float | str) -> str:
+        return choices.text_for(setting, self.labels[name], self.spec.parameters[self.index[name]].texts)
+
+    def notes_on(self, params: Mapping[str, float | str]) -> list[Notice]:
+        """One for each setting that is taken though it is not one of the choices as written."""
+        notes = []
+        for each in self._with_choices:
+            if (given := params.get(each.name)) is None or not each.choices:
+                continue
+            if not each.texts and self.number_for(each.name, given) not in each.choices:
+                message = f"{each.name} {choices.unknown(given, each.choices)}; it was taken as given"
+                notes.append(Notice("not_a_choice", message))
+            elif each.texts and isinstance(given, str) and (known := self._text_for(each.name, given)) != given:
+                notes.append(Notice("choice_respelled", f"{each.name} {given!r} was taken as {known!r}"))
+        return notes
 
     def reading(
         self,

@@ -162,11 +162,13 @@ def _changed_choices(before: list[object] | None, after: list[object] | None) ->
     before, after = before or [], after or []
     lists = {
         "added": [x for x in after if x not in before],
-        "withdrawn": [x for x in before if x not in after],
+        "withdrew": [x for x in before if x not in after],
     }
     told = [f"{verb} {', '.join(map(_shown, choices))}" for verb, choices in lists.items() if choices]
-    return f"choices {'; '.join(told) or 'in another order'}"
+    return " and ".join(told) or "choices put in another order"
 
 
 def _shown(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     return "none" if value is None else f"{value:.15g}" if isinstance(value, float) else str(value)

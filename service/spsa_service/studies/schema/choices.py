@@ -58,8 +58,11 @@ def unknown(given: float | str, known: Sequence[float | str]) -> str:
     return f"{_listing([given])} is not one of the choices, which are {_listing(known)}"
 
 
-def matched(given: str, known: Sequence[str]) -> str:
-    """The known text that is `given`, or else the only one that differs from it in spaces or letter case."""
+def matched(given: str, known: Sequence[str], offered: Sequence[str] = ()) -> str:
+    """The known text that is `given`, or else the only one that differs from it in spaces or letter case.
+
+    A refusal lists the texts still `offered`, where a revision has withdrawn some of the known ones.
+    """
     if given in known:
         return given
     plain = _unspaced(given)
@@ -68,13 +71,13 @@ def matched(given: str, known: Sequence[str]) -> str:
     if len(alike) > 1:
         raise ValueError(f"{given!r} could be any of {_listing(alike)}; write it exactly")
     if not alike:
-        raise ValueError(unknown(given, known))
+        raise ValueError(unknown(given, offered or known))
     return alike[0]
 
 
-def text_for(given: float | str, known: Sequence[str]) -> str:
+def text_for(given: float | str, known: Sequence[str], offered: Sequence[str] = ()) -> str:
     """A number stands for the text that reads the same: a form or a sheet cannot tell 7 from "7"."""
-    return matched(shown(given), known)
+    return matched(shown(given), known, offered)
 
 
 def number_for(given: float | str, known: Sequence[float | str]) -> float:

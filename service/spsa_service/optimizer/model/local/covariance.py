@@ -6,24 +6,8 @@ import numpy as np
 from scipy.linalg import cholesky
 
 from spsa_service.optimizer import constants as c
-from spsa_service.optimizer.model.data import Rows
 from spsa_service.optimizer.model.local.kernel import Features, Kernel, Pairs
-from spsa_service.optimizer.model.offsets import standard_covariates
 from spsa_service.optimizer.protocol import Matrix, Vector
-
-
-def noise_terms(rows: Rows, unit: float = 1.0) -> dict[str, Vector]:
-    """The variance of each row alone."""
-    told = ~np.isnan(rows.error)
-    terms = {"noise": ~told / rows.count}
-    if told.any():
-        with np.errstate(over="ignore"):
-            terms["told_error"] = np.minimum(np.nan_to_num(rows.error) / unit, 1e5) ** 2
-    if told.any() or rows.count.max() > 1:
-        terms["setup_noise"] = np.ones(len(rows))  # what repeats share, or a told error leaves out
-    if (untold := np.isnan(standard_covariates(rows))).any():
-        terms["untold_covariate"] = untold.mean(axis=1)
-    return terms
 
 
 @dataclass(frozen=True)

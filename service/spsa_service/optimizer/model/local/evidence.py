@@ -48,12 +48,12 @@ def score(
 
     # The spread of repeats shows the noise directly, as a χ² variable.
     repeats, index, deviation = (
-        (rows.count - 1) * np.isnan(rows.error),
+        rows.repeats,
         names.index("noise"),
         np.sqrt(hyper["noise"]),
     )
     with np.errstate(over="ignore"):
-        spread = np.minimum(rows.spread * slope / warp.unit / deviation, c.BAD_OUTLIER)
+        spread = np.fmin(rows.spread * slope / warp.unit / deviation, c.BAD_OUTLIER)
     gradient[index] += repeats @ (spread**2 - 1) / 2
     information[index, index] += repeats.sum() / 2
     return names, gradient, information

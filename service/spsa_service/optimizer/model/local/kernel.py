@@ -6,7 +6,7 @@ With x = z − centre, u = B⁻¹(relevance · x) and w = (x / sizes)² less its
     cross    (u·u′)²             any curvature
     bowl     |B⁻¹x|² |B⁻¹x′|²    the curvature that the frame's shape expects
     axes     w·w′ / p            each parameter's own curvature
-    process  Matérn 5/2 of |u − u′| / length  (Rasmussen and Williams, 2006, eq. 4.17)
+    process  Matérn 5/2 of |u − u′| / length
 
 each times its variance. Arrays of points are (n, p).
 """
@@ -18,17 +18,10 @@ import numpy as np
 from spsa_service.optimizer import constants as c
 from spsa_service.optimizer.model.frame import Frame
 from spsa_service.optimizer.model.local.hyperparameters import Hyperparameters
+from spsa_service.optimizer.model.matern import matern
 from spsa_service.optimizer.protocol import Matrix, Vector
 
 _FARTHEST = 1e8  # times the probes' size; fourth powers of it stay finite
-
-
-def matern(distance2: Matrix) -> tuple[Matrix, Matrix]:
-    """The correlation at a squared distance, and its derivative by that."""
-    r = np.sqrt(5 * distance2)
-    decay = np.exp(-r)
-    first = (1 + r) * decay
-    return first + 5 / 3 * distance2 * decay, -5 / 6 * first
 
 
 @dataclass(frozen=True)

@@ -4,23 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import cho_solve, solve_triangular
-from scipy.special import ndtri
 
 from spsa_service.optimizer import constants as c
 from spsa_service.optimizer.model.data import Mask, Rows
 from spsa_service.optimizer.model.frame import Frame
 from spsa_service.optimizer.model.local import evidence
-from spsa_service.optimizer.model.local.covariance import Covariance, noise_terms
+from spsa_service.optimizer.model.local.covariance import Covariance
 from spsa_service.optimizer.model.local.hyperparameters import Hyperparameters
-from spsa_service.optimizer.model.local.kernel import Features, Kernel, matern
-from spsa_service.optimizer.model.local.repeats import ClosePairs, copies
-from spsa_service.optimizer.model.offsets import ages, offset_terms
+from spsa_service.optimizer.model.local.kernel import Features, Kernel
+from spsa_service.optimizer.model.local.repeats import ClosePairs, pooled
+from spsa_service.optimizer.model.matern import matern
+from spsa_service.optimizer.model.offsets import ages, noise_terms, offset_terms
 from spsa_service.optimizer.model.outliers import screened
-from spsa_service.optimizer.model.warp import Warp, origin_and_unit
+from spsa_service.optimizer.model.warp import NORMAL_QUANTILES, UNWARPED, Warp, origin_and_unit
 from spsa_service.optimizer.protocol import Matrix, Vector
-
-_NORMAL_QUANTILES = ndtri((np.arange(32) + 0.5) / 32)
-_UNWARPED = 1e12
 
 
 @dataclass(frozen=True)
@@ -122,7 +119,7 @@ class LocalModel:
 
     def expected_reading(self, level: float) -> float:
         """Unwarped, from the warp's origin and in its unit: the mean reading where f is `level`."""
-        return float(self.warp.undone(level + self.noise * _NORMAL_QUANTILES).mean())
+        return float(self.warp.undone(level + self.noise * NORMAL_QUANTILES).mean())
 
     def level_of(self, reading: float) -> float:
         """The value of f at which the mean reading is `reading`."""
@@ -142,7 +139,7 @@ class LocalModel:
 
 def fit(rows: Rows, center: Vector, frame: Frame, earlier: Hyperparameters | None = None) -> LocalModel:
     """The model of rows whose values are not all equal. `earlier` only saves rounds."""
-    rows = rows[~copies(rows)]
+    rows = pooled(rows)
     distances = np.linalg.norm(frame.local(rows.z - center), axis=1)
     # Earlier measurements are modelled at the scale of their own spread, however short the probes.
     scale = max(float(np.quantile(np.where(rows.planned, 0, distances)[-c.RECENT :], 0.25)), 1)
@@ -159,7 +156,7 @@ def fit(rows: Rows, center: Vector, frame: Frame, earlier: Hyperparameters | Non
     offsets, own, age = offset_terms(rows), noise_terms(rows, unit), ages(rows)
     # A difference cannot be warped, and no warp may bend within a told error.
     least_softness = (
-        _UNWARPED if rows.are_matches else c.LEAST_SOFTNESS * float(np.sqrt(np.max(own.get("told_error", 0))))
+        UNWARPED if rows.are_matches else c.LEAST_SOFTNESS * float(np.sqrt(np.max(own.get("told_error", 0))))
     )
     close, places = ClosePairs.among(rows, frame), frame.local(rows.group_means(rows.z) - center)
     for _ in range(rounds):

@@ -4,7 +4,8 @@ A loss that changes faster than the probes can follow looks like noise, and nois
 Only a pair that lies much closer together than a probe tells the two apart.
 """
 
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtri
@@ -16,14 +17,18 @@ from spsa_service.optimizer.model.warp import Warp
 from spsa_service.optimizer.protocol import Vector
 
 
-def copies(rows: Rows) -> Mask:
-    """Rows equal to an earlier one in setting and value. They would say that there is no noise.
+def pooled(rows: Rows) -> Rows:
+    """Rows equal in setting and value become one, which has the weight of them all and no spread.
 
-    But a seeded simulator repeats itself, and a setting that meets itself often draws.
+    A seeded simulator repeats itself and a setting that meets itself often draws, yet neither is free of noise.
+    A value that other settings gave too is a count or a pass. Such ties are chance, and stay as they are.
     """
+    readings = list(zip(map(np.ndarray.tobytes, rows.z), rows.value.tolist(), rows.match.tolist(), strict=True))
+    settings_with = Counter(value for _, value, match in set(readings) if match < 0)
     first: dict[tuple[bytes, float, int], int] = {}
-    readings = zip(map(np.ndarray.tobytes, rows.z), rows.value.tolist(), rows.match.tolist(), strict=True)
-    return np.array([first.setdefault(reading, i) != i for i, reading in enumerate(readings)])
+    into = [i if settings_with[each[1]] > 1 else first.setdefault(each, i) for i, each in enumerate(readings)]
+    count = np.bincount(into, rows.count, len(rows))
+    return replace(rows, count=count, spread=np.where(count > rows.count, np.nan, rows.spread))[count > 0]
 
 
 @dataclass(frozen=True)

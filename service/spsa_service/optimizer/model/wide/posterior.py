@@ -1,65 +1,101 @@
-"""Fit the wide model, and ask it about the loss. Answers are on the warped scale unless they say otherwise."""
+"""Fit the wide model, and ask it about the loss f. Answers are on the warped scale unless they say otherwise."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky, solve_triangular
+from scipy.linalg import cho_solve, solve_triangular
 
+from spsa_service.optimizer import constants as c
 from spsa_service.optimizer.model.data import Rows
-from spsa_service.optimizer.model.warp import Warp
+from spsa_service.optimizer.model.warp import NORMAL_QUANTILES, StandardWarp
+from spsa_service.optimizer.model.wide.evidence import JITTER, Evidence, Nuisance, factor_of
 from spsa_service.optimizer.model.wide.kernel import Kernel
 from spsa_service.optimizer.protocol import Matrix, Vector
 from spsa_service.optimizer.space.kinds import Kind
 
 
 @dataclass(frozen=True)
-class WideModel:
-    rows: Rows
-    warp: Warp
+class Belief:
+    """Of f, given its values with noise at the points `z`."""
+
     kernel: Kernel
-    factor: Matrix  # Cholesky factor of the rows' covariance K
-    weights: Vector  # K⁻¹ times their warped values
-    noise: float  # the deviation of one reading
+    z: Matrix
+    factor: Matrix  # Cholesky factor of their covariance K
+    weights: Vector  # K⁻¹ times the values
 
     def _explained(self, points: Matrix) -> tuple[Vector, Matrix]:
-        with_rows = self.kernel(self.rows.z, points)
-        return self.weights @ with_rows, solve_triangular(
-            self.factor, with_rows, lower=True, check_finite=False
+        shared = self.kernel(self.z, points)
+        return self.weights @ shared, solve_triangular(self.factor, shared, lower=True, check_finite=False)
+
+    def predict(self, points: Matrix) -> tuple[Vector, Vector]:
+        """The mean and deviation."""
+        mean, explained = self._explained(points)
+        return mean, np.sqrt(
+            np.maximum(self.kernel.diagonal(points) - np.square(explained).sum(axis=0), JITTER)
         )
 
-    def predict(self, points: Matrix, coming: Matrix | None = None) -> tuple[Vector, Vector]:
-        """The mean and deviation of f. The deviation is what will be left once f is known at `coming`."""
-        mean, explained = self._explained(points)
-        variance = self.kernel.variance - np.square(explained).sum(axis=0)
-        if coming is not None and len(coming):
-            theirs = self._explained(coming)[1]
-            own = self.kernel(coming, coming) - theirs.T @ theirs + 1e-6 * np.eye(len(coming))
-            shared = self.kernel(coming, points) - theirs.T @ explained
-            variance -= np.square(solve_triangular(cholesky(own, lower=True), shared, lower=True)).sum(axis=0)
-        return mean, np.sqrt(np.maximum(variance, 1e-12))
-
     def joint(self, points: Matrix) -> tuple[Vector, Matrix]:
-        """The mean and covariance of f."""
+        """The mean and covariance."""
         mean, explained = self._explained(points)
-        return mean, self.kernel(points, points) - explained.T @ explained
+        prior = self.kernel(points, points)
+        return mean, prior + np.diag(JITTER * prior.diagonal()) - explained.T @ explained
+
+    def awaiting(self, points: Matrix, noise: float) -> "Belief":
+        """As it will be if `points` read as predicted, with that deviation: the same mean, and less doubt."""
+        if not len(points):
+            return self
+        corner = factor_of(self.joint(points)[1] + noise**2 * np.eye(len(points)))
+        factor = np.block(
+            [[self.factor, np.zeros((len(self.z), len(points)))], [self._explained(points)[1].T, corner]]
+        )
+        return Belief(
+            self.kernel, np.vstack([self.z, points]), factor, np.append(self.weights, np.zeros(len(points)))
+        )
+
+
+@dataclass(frozen=True)
+class WideModel(Belief):
+    rows: Rows
+    warp: StandardWarp
+    noise: float  # the deviation of one reading
+
+    @property
+    def widening(self) -> float:
+        """The factor on its deviations in a statement, since the fit takes its hyperparameters as known."""
+        return c.WIDER + c.WIDER_WHEN_FEW / len(self.rows)
 
     def draws(self, points: Matrix, count: int, rng: np.random.Generator) -> Matrix:
         """(count, points): functions f that the readings leave plausible."""
         mean, covariance = self.joint(points)
-        root = cholesky(covariance + 1e-8 * self.kernel.variance * np.eye(len(points)), check_finite=False)
-        return np.asarray(mean + rng.normal(size=(count, len(points))) @ root)
+        return np.asarray(
+            mean + self.widening * rng.normal(size=(count, len(points))) @ factor_of(covariance).T
+        )
 
     def reading(self, levels: Vector) -> Vector:
         """The mean reading, in its own unit, where f has these levels."""
-        return self.warp.value(levels)
+        readings = self.warp.value(levels[..., None] + self.noise * NORMAL_QUANTILES)
+        return np.asarray((readings / len(NORMAL_QUANTILES)).sum(axis=-1))
 
     def level_of(self, reading: float) -> float:
-        return float(self.warp(np.array([reading]))[0])
+        """The value of f at which the mean reading is `reading`."""
+        levels = self.warp(np.array([reading])) - self.noise * np.linspace(3, 0, 13)
+        return float(np.interp(reading, self.reading(levels), levels))
 
 
 def fit(rows: Rows, kinds: Sequence[Kind]) -> WideModel:
-    warp = Warp(float(rows.value.mean()), float(rows.value.std()) or 1.0, 1e12)
-    kernel = Kernel(kinds, np.full(len(kinds), 0.7), 0.7, 0.4)
-    factor = cholesky(kernel(rows.z, rows.z) + 0.03 * np.eye(len(rows)), lower=True)
-    return WideModel(rows, warp, kernel, factor, cho_solve((factor, True), warp(rows.value)), 0.03**0.5)
+    # Counts and passes are left as they are, and so are readings with a told error: a warp would bias them.
+    warps = 2 * len(np.unique(rows.value)) > len(rows) and bool(np.isnan(rows.error).all())
+    evidence = Evidence(rows, kinds, StandardWarp.of(rows.value), warps=warps)
+    logs = evidence.best()
+    warp, (lengths, sizes) = evidence.warp(logs), np.split(np.exp(logs[:-1]), [len(kinds)])
+    # A term that only the rows outside the sample have keeps its prior.
+    variances = {name: float(np.exp(prior.mean)) for name, prior in c.PRIORS.items()}
+    variances |= dict(zip(evidence.names, sizes.tolist(), strict=True))
+    kernel, nuisance = Kernel(kinds, lengths, variances), Nuisance.of(rows, warp.unit * warp.scale)
+    factor = factor_of(kernel(rows.z, rows.z) + nuisance.covariance(variances))
+    weights = cho_solve((factor, True), warp(rows.value), check_finite=False)
+    own = sum(
+        variances[name] * term * (rows.count if name == "noise" else 1) for name, term in nuisance.own.items()
+    )
+    return WideModel(kernel, rows.z, factor, weights, rows, warp, float(np.sqrt(np.median(own))))

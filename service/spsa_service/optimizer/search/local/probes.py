@@ -9,7 +9,7 @@ from spsa_service.optimizer.model.data import Mask, Rows
 from spsa_service.optimizer.model.frame import Frame
 from spsa_service.optimizer.model.local import LocalModel
 from spsa_service.optimizer.model.local.curvature import Curvature
-from spsa_service.optimizer.model.local.kernel import matern
+from spsa_service.optimizer.model.matern import matern
 from spsa_service.optimizer.protocol import Matrix, Vector
 from spsa_service.optimizer.space import Space
 
@@ -72,6 +72,21 @@ def reshaped(frame: Frame, model: LocalModel, curvature: Curvature, factor: floa
     logs = np.log(curvature.stiffness + c.INAUDIBLE * model.noise)
     stretch = np.exp(-c.SHAPING * evidence * np.clip(logs - logs.mean(), -c.UNEVENNESS, c.UNEVENNESS))
     return stretched(frame, model.frame.local(curvature.directions), stretch).scaled(factor)
+
+
+def too_wide(model: LocalModel, space: Space, z: Vector, sizes: Vector) -> Mask:
+    """The parameters whose probes a bound cuts short on one side, and that read worse on the other.
+
+    Such a pair is not mirrored, so it takes the loss's shape for slope, and the optimum lies well within it.
+    """
+    above, below = space.high - z, z - space.low
+    cut = np.flatnonzero((np.minimum(above, below) < sizes) & ~space.coupled)
+    wide = np.zeros(len(z), dtype=bool)
+    if len(cut) and model.frame.is_full:
+        inward = np.diag(np.where(above < below, -sizes, sizes))[cut]
+        rise, deviation = model.compare(z + c.WIDEST * inward, z[None])
+        wide[cut] = rise > c.INAUDIBLE * np.maximum(deviation, model.noise)
+    return wide
 
 
 def stretched(frame: Frame, directions: Matrix, stretch: Vector) -> Frame:

@@ -241,5 +241,7 @@ def _reframed(
         frame = probes.reshaped(frame, model, curvature, factor, evidence)
     gain = state.findings.improvement
     widest, idle = probes.widest_sizes(state.frame, model, space, state.estimate, gain.value if gain else 0)
-    frame = replace(frame, sizes=np.where(idle, widest, frame.sizes))
+    cut = probes.too_wide(model, space, state.estimate, state.frame.sizes)
+    sizes = np.where(cut, np.minimum(frame.sizes, c.SHRINKING * state.frame.sizes), frame.sizes)
+    frame = replace(frame, sizes=np.where(idle, widest, sizes))
     return probes.limited(frame, space, state.estimate, widest)
