@@ -1,4 +1,4 @@
-"""Run a solver on a problem with the full budget and with half of it, and keep the figures as lines of JSON."""
+"""Run a solver on a problem with its budget and with half of it, and keep the figures as lines of JSON."""
 
 import json
 import time
@@ -55,13 +55,12 @@ def _claims(campaign: Campaign, setting: problems.Setting) -> dict:
     here, start = campaign.problem.truth([setting, campaign.setting(campaign.start)])
     truths = {"expected": here, "improvement": campaign.problem.sign * (start - here)}
     stated = {key: document[key] for key in truths if document[key]}
-    held = {key: bool(each["low"] <= truths[key] <= each["high"]) for key, each in stated.items()}
-    return held | {"local": document["search"] == "local", "intervals": bool(document["intervals"])}
+    return {key: bool(each["low"] <= truths[key] <= each["high"]) for key, each in stated.items()}
 
 
-def complete(path: Path, jobs: Iterable[Job], known: list[dict], processes: int | None) -> None:
-    """Append to `path` each run that is neither there nor `known`."""
-    done = {(row["problem"], row["solver"], row["seed"]) for row in known + load(path)}
-    with Pool(processes) as pool, path.open("a", encoding="utf-8") as kept:
+def complete(path: Path, jobs: Iterable[Job]) -> None:
+    """Append to `path` each run that is not there."""
+    done = {(row["problem"], row["solver"], row["seed"]) for row in load(path)}
+    with Pool() as pool, path.open("a", encoding="utf-8") as kept:
         for rows in pool.imap_unordered(run, [job for job in jobs if job[1:] not in done]):
             print(*map(json.dumps, rows), sep="\n", file=kept, flush=True)

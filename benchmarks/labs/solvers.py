@@ -61,7 +61,7 @@ def _is_listed(parameter: dict) -> bool:
 
 
 def optuna_with(sampler: str, campaign: Campaign) -> Batches:
-    """Listed numbers are given by their rank, so that it knows their order. It recommends its best reading."""
+    """It gets listed numbers by rank, so that it knows their order. It recommends its best reading."""
     import optuna
     from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 

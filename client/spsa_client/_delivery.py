@@ -31,6 +31,9 @@ def pass_on_notes(reply: Document, say: Callable[[str], None] = log.warning) -> 
     for receipt in reply.get("results", ()):
         for warning in receipt.get("warnings") or ():
             say(f"trial {receipt['trial']}: {warning['message']}")
+    for warning in reply.get("warnings", ()):  # of a correction or a prediction
+        if warning["code"] in ("choice_respelled", "not_a_choice"):
+            say(warning["message"])
 
 
 class Batch:

@@ -9,7 +9,7 @@ from operator import methodcaller
 from typing import Any, Generic, TypeVar, Unpack
 
 from spsa_client._connection import Call
-from spsa_client._delivery import Batch, Delivery, study_path
+from spsa_client._delivery import Batch, Delivery, pass_on_notes, study_path
 from spsa_client._errors import InvalidError, NotFoundError
 from spsa_client._job import Job, is_async
 from spsa_client._optimize import Pool
@@ -167,9 +167,8 @@ class BaseStudy(Generic[TrialT]):
     @operation
     def predict(self, points: Iterable[Params]) -> Steps[list[Document | None]]:
         """The mean reading at each point with its 90% interval, or None where the data say nothing."""
-        return list(
-            (yield from self._fetch("POST", "/predict", fields_of({"points": points})))["predictions"]
-        )
+        pass_on_notes(reply := (yield from self._fetch("POST", "/predict", fields_of({"points": points}))))
+        return list(reply["predictions"])
 
     @operation
     def records(
@@ -236,9 +235,10 @@ class BaseStudy(Generic[TrialT]):
 
     def _mend(self, correction: Document, reason: str | None) -> Steps[Document]:
         body = {"corrections": [correction], "reason": reason}
-        return self._connection.fetch(
-            Call("POST", f"{self.path}/corrections", body, timeout=TRANSFER_SECONDS)
-        )
+        call = Call("POST", f"{self.path}/corrections", body, timeout=TRANSFER_SECONDS)
+        study: Document = yield from self._connection.fetch(call)
+        pass_on_notes(study)
+        return study
 
     def _trial(self, trial: Document) -> TrialT:
         return self._trial_type(trial, self._driver, self._tell, self._release)

@@ -7,7 +7,7 @@ from spsa_service.optimizer.classic import gains
 from spsa_service.studies.persistence import rows
 from spsa_service.studies.rules import methods
 from spsa_service.studies.rules.state import Study
-from spsa_service.studies.schema.spec import Parameter
+from spsa_service.studies.schema.parameter import Parameter
 from tests.support.api import Remote, bowl, ok, serving, spec
 
 

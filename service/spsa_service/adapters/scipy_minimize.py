@@ -57,9 +57,6 @@ def minimize(
         raise InvalidError("maxfev: must be at least 2")
     if maxfev is None and maxiter is None:
         maxfev = max(1000, 100 * len(start))
-    if maxiter is not None and method == "auto":
-        # Each trial of the wide search is an iteration, so it would use them up with a few measurements.
-        options.setdefault("search", "local")
     optimizer = Optimizer(
         {
             "name": "minimize",

@@ -22,7 +22,11 @@ _STUDY = "/v1/studies/{name}"
 @routes.post(f"{_STUDY}/predict", response_model=d.Predictions, openapi_extra=needs("viewer"))
 def predict(request: Request, name: StudyPath, body: Predict) -> Json:
     """The mean reading at each point, with a 90% interval. Null where the data say nothing."""
-    return Json({"predictions": predictions(studies(request).repository.load(name).study, body.points)})
+    study = studies(request).repository.load(name).study
+    reply: d.Predictions = {"predictions": predictions(study, body.points)}
+    if notes := study.plan.notes_on(*body.points):
+        reply["warnings"] = views.warnings(notes)
+    return Json(reply)
 
 
 @routes.get(f"{_STUDY}/shape", response_model=d.ShapeDocument, openapi_extra=needs("viewer"))

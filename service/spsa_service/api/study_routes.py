@@ -8,6 +8,7 @@ from fastapi.responses import StreamingResponse
 from spsa_service import limits
 from spsa_service.api.routing import Json, StudyPath, caller, needs, raw_body, router, studies
 from spsa_service.studies.persistence import transfer
+from spsa_service.studies.rules import views
 from spsa_service.studies.schema import replies as d
 from spsa_service.studies.schema.requests import Corrections
 from spsa_service.studies.schema.revision import Revision
@@ -80,7 +81,9 @@ def resume(request: Request, name: StudyPath) -> Json:
 def correct(request: Request, name: StudyPath, corrections: Corrections) -> Json:
     """Correct or retract values and recompute the estimate. The originals stay in the log."""
     studies(request).correct(name, corrections)
-    return get_study(request, name)
+    study, plan = studies(request).read.study(name), studies(request).read.plan(name)
+    study["warnings"] += views.warnings(plan.notes_on(*(each.params for each in corrections.corrections)))
+    return Json(study)
 
 
 @routes.get(f"{_STUDY}/history", response_model=d.History, openapi_extra=needs("viewer"))

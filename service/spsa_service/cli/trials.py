@@ -148,8 +148,11 @@ def tell(
 
 def _mend(client: Client, name: str, correction: dict[str, Any], reason: str | None) -> None:
     request = {"corrections": [correction], "reason": reason}
-    client.request("POST", f"{client.study(name).path}/corrections", json=request)
+    study = client.request("POST", f"{client.study(name).path}/corrections", json=request).json()
     say("Done. The estimate is recomputed, and the original stays in the log.")
+    for warning in study["warnings"]:
+        if warning["code"] in ("choice_respelled", "not_a_choice"):
+            print(plain(f"note: {warning['message']}."), file=sys.stderr)
 
 
 def correct(
@@ -169,12 +172,7 @@ def correct(
     correction = _observed(values, gradient, covariate, standard_error)
     correction |= {"trial": trial, "outcomes": _named(outcome)}
     client = connect(url, token)
-    params = _params(client.study(name), settings)
-    _mend(client, name, correction | {"params": params}, reason)
-    if texts := {key: value for key, value in (params or {}).items() if isinstance(value, str)}:
-        stored = client.request("GET", f"{client.study(name).path}/trials/{trial}").json()["params"]
-        for key in (key for key, text in texts.items() if stored[key] != text):
-            print(plain(f"note: {key} {texts[key]!r} was taken as {stored[key]!r}."), file=sys.stderr)
+    _mend(client, name, correction | {"params": _params(client.study(name), settings)}, reason)
 
 
 def retract(

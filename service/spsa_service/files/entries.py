@@ -67,7 +67,10 @@ class Sheet:
         self._readings = [*self.values, *self.gradient.values()]
         self._settings = Settings(plan)
         self._labels = {
-            name: Labels(known, in_workbook=table.separator is None) for name, known in plan.labels.items()
+            name: Labels(
+                known, plan.spec.parameters[plan.index[name]].texts, in_workbook=table.separator is None
+            )
+            for name, known in plan.labels.items()
         }
         self._texts = {name: column for name, column in self.params.items() if name in self._labels}
         self._amounts = {name: column for name, column in self.params.items() if name not in self._labels}
@@ -83,7 +86,7 @@ class Sheet:
         self.blank = len(table.rows) - len(self.entries) + table.skipped
         if not self.entries:
             upload.notice("no row holds a result; fill in the readings and save the file")
-        absent = [shown(name) for name in self._settings.varied if name not in self.params]
+        absent = [shown(name) for name in plan.required if name not in self.params]
         if absent and self.ignored_columns and any(entry.trial for entry in self.entries):
             upload.notice(f"no column is headed {listed(absent)}, so the planned settings count")
 

@@ -40,8 +40,8 @@ def for_csv(label: str) -> str:
 class Labels:
     """Reads cells as the texts of one parameter."""
 
-    def __init__(self, known: Sequence[str], *, in_workbook: bool) -> None:
-        self._known = known
+    def __init__(self, known: Sequence[str], offered: Sequence[str] = (), *, in_workbook: bool) -> None:
+        self._known, self._offered = known, offered
         bare = {tidy(label): label for label in known} | {label: label for label in known}
         marked = {tidy(guarded(for_csv(label))): label for label in known}
         self._written = marked | bare if in_workbook else bare | marked
@@ -72,7 +72,7 @@ class Labels:
         if text in self._written or text in _EMPTY:
             return self._written.get(text)
         try:
-            return matched(text.removeprefix("'") or text, self._known)
+            return matched(text.removeprefix("'") or text, self._known, self._offered)
         except ValueError as error:
             if (number := _number(text)) is not None and len(same := self._by_number.get(number, [])) == 1:
                 return same[0]

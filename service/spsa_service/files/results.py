@@ -165,7 +165,7 @@ class _Import:
 
     def _add_earlier(self, entries: list[Entry]) -> None:
         for entry in entries:
-            if missing := [name for name in self._comparison.settings.varied if name not in entry.params]:
+            if missing := [name for name in self._tx.plan.required if name not in entry.params]:
                 raise self._sheet.lacking(entry, missing[0])
         if len(entries) > limits.BATCH:
             raise _too_many()

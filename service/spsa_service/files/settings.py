@@ -4,10 +4,6 @@ from spsa_service.files.rounding import is_resaved
 from spsa_service.studies.rules.plan import Plan
 
 
-def _has_one_choice(plan: Plan, name: str) -> bool:
-    return len(plan.labels.get(name) or plan.spec.parameters[plan.index[name]].choices or ()) == 1
-
-
 class Settings:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
@@ -17,8 +13,6 @@ class Settings:
             for each in parameters
             if each.choices and each.name not in plan.labels
         }
-        # Those that a row must give: all but the fixed ones.
-        self.varied = [name for name in plan.space.names if not _has_one_choice(plan, name)]
         self.periods = {each.name: (each.max or 0) - (each.min or 0) for each in parameters if each.periodic}
 
     def number(self, name: str, setting: float | str) -> float:

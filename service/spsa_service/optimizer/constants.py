@@ -102,20 +102,20 @@ WIDE_PRIORS = {
     "joint": Prior(0.4, 0.7, low=-8.0, high=5.0),
     "additive": Prior(0.0, 0.7, low=-8.0, high=5.0),
     "quadratic": Prior(-1.0, 0.7, low=-8.0, high=5.0),
-    "noise": Prior(-4.2, 1.5, low=-14.0, high=3.0),
+    "noise": Prior(-2.9, 1.5, low=-14.0, high=3.0),
     "warp": Prior(2.0, 1.5, low=-2.5, high=12.0),
 }
 OPTIMISM = 1.8  # factor on the model's deviations in choosing a trial: few readings make it too sure
-NOISE_HEEDED = 0.45  # share of the noise's deviation in that choice: one reading alone would never pay
+NOISE_HEEDED = 0.3  # share of the noise's deviation in that choice: one reading alone would never pay
 RISK_AVERSION = (
     3.0  # power of the chance that a trial works and keeps the limits; a failing point is run thrice
 )
 WIDE_CAUTION = 0.6  # deviations added to the predicted loss of an estimate
 MOST_WIDE_NUMBERS = 12
-WIDE_TRIALS_PER_UNKNOWN, LEAST_PER_UNKNOWN = 10, 4
+FEWEST_PER_UNKNOWN, MOST_PER_UNKNOWN = 4, 12  # wide trials
 WIDE_SHARE = 0.2
 REGION = 0.5
-LEAST_PROMISE = 0.02
+LEAST_PROMISE = 0.005
 MOST_WIDE_READINGS = 600
 
 # Step

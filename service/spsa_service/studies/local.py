@@ -180,11 +180,11 @@ class Optimizer:
         self._run(lambda tx: control.correct(tx, request), request.corrections[0].params)
 
     def _run(self, command: Callable[[Transaction], T], *settings: Mapping[str, float | str] | None) -> T:
-        """Warns of each text in `settings` that was taken for a choice written otherwise."""
+        """Warns of each value in `settings` that was taken though it is not one of the choices as written."""
         with self._lock, blas.single_thread():
             tx = Transaction(self._study, self._archive, _NOW)
             answer, study = command(tx), tx.study
-            for note in (note for params in settings for note in tx.plan.respellings(params or {})):
+            for note in tx.plan.notes_on(*settings):
                 warnings.warn(note.message, stacklevel=3)
             if needs_replay(tx.events):
                 log = self._log + tx.events

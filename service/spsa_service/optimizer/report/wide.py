@@ -1,7 +1,7 @@
 """What the wide model says of the estimate and of the choices."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -15,7 +15,9 @@ from spsa_service.optimizer.protocol import CONFIDENCE, Interval, Matrix, Outcom
 from spsa_service.optimizer.report.findings import FLAT, Findings
 from spsa_service.optimizer.space.domain import Domain
 
-SEARCHING = "Other regions of the range may still be better. Intervals need more measurements, to rule them out."
+SEARCHING = (
+    "Other regions of the range may still be better. Intervals need more measurements, to rule them out."
+)
 ONLY_CHOICES = "Choices have no intervals. Each has a chance of being the best."
 _DRAWS, _RIVALS, _ALONG = 1000, 200, 12
 
@@ -42,6 +44,25 @@ def improvement(model: WideModel, z: Vector) -> Interval | None:
     along = covariance @ [1, -1]
     levels = mean + np.outer(_sides(model), along / np.sqrt(max(float(along[0] - along[1]), 1e-300)))
     return _interval(model.reading(levels) @ [1, -1])
+
+
+def at_start(model: WideModel) -> Interval | None:
+    """The mean reading there, if it was read."""
+    if model.z.any(axis=1).all():
+        return None
+    return _interval(expected_at(model, np.zeros_like(model.z[:1]))[0])
+
+
+def with_improvement(local: Findings, start: Interval | None) -> Findings:
+    """The local model says nothing of a start that lies far away and was read only once."""
+    if local.improvement or not (start and (here := local.expected)):
+        return local
+    (at, below, above), (now, lower, higher) = (
+        np.array(astuple(each), dtype=float) for each in (start, here)
+    )
+    margins = [0, -np.hypot(at - below, higher - now), np.hypot(above - at, now - lower)]
+    gain = _interval(at - now + np.array(margins))
+    return replace(local, improvement=gain, drowned=local.drowned and not (gain and (gain.low or 0) > 0))
 
 
 def findings_of(domain: Domain, goal: Goal, rows: Rows, z: Vector, wanted: Sequence[Outcome]) -> Findings:
@@ -107,8 +128,7 @@ def chances(domain: Domain, goal: Goal, rivals: Matrix) -> tuple[Vector, ...]:
     rivals = rivals[:_RIVALS]
     losses = goal.drawn_losses(rivals, _DRAWS, np.random.default_rng(0))
     winners = rivals[np.argmin(losses[np.isfinite(losses).any(axis=1)], axis=1)]
-    counts = (domain.counted(winners, j) + 0.5 for j in np.flatnonzero(domain.space.chosen).tolist())
-    return tuple(each / each.sum() for each in counts)
+    return tuple((wins + 0.5) / (wins + 0.5).sum() for wins in domain.counted(winners))
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,31 @@
-"""Which of the two searches gets the next trial."""
+"""Which of the two searches gets the next trial.
+
+The wide search has it until nothing outside the estimate's own region is promising, or until it has had its
+share. No trials are set aside for the local search: on short budgets, they teach more anywhere else.
+"""
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from spsa_service.optimizer import constants as c
+from spsa_service.optimizer.goals import Goal
 from spsa_service.optimizer.model.data import Rows
+from spsa_service.optimizer.protocol import WIDE, Design, Vector
+from spsa_service.optimizer.search import wide
+from spsa_service.optimizer.search.memory import Memory
 from spsa_service.optimizer.space import Space
 from spsa_service.optimizer.space.domain import Domain
+
+GUIDED = "guided"  # the note on a wide trial that a model chose
 
 
 def helps(space: Space) -> bool:
     """Whether a wide search of the numbers can pay: they are few, and at least half may go anywhere."""
-    numbers, anywhere = int((~space.chosen).sum()), int((Domain.of(space).ranging & space.unlimited).sum())
-    return numbers <= min(c.MOST_WIDE_NUMBERS, 2 * anywhere)
+    numbers = int((~space.chosen).sum())
+    if numbers > c.MOST_WIDE_NUMBERS:
+        return False
+    return numbers <= 2 * int((Domain.of(space).ranging & space.unlimited).sum())
 
 
 @dataclass(frozen=True)
@@ -19,33 +33,53 @@ class Policy:
     domain: Domain
 
     @property
-    def _numbers(self) -> int:
-        """The directions in which the local search can move."""
-        return self.domain.space.freedom - int(self.domain.space.chosen.sum())
-
-    @property
     def is_always_wide(self) -> bool:
-        return not self._numbers
-
-    @property
-    def _holds_numbers(self) -> bool:
-        return bool(self.domain.held[~self.domain.space.chosen].all())
+        """With nothing but choices, the local search has nothing to move."""
+        return self.domain.space.freedom <= int(self.domain.space.chosen.sum())
 
     @property
     def _unknowns(self) -> int:
         """A level, a slope for each number that the wide search moves, and an effect for each further choice."""
-        choices = sum(len(axis.choices) - 1 for axis in self.domain.space.axes if axis.choices)
-        return 1 + self._numbers * (not self._holds_numbers) + choices
+        space = self.domain.space
+        slopes = 0 if self.domain.held[~space.chosen].all() else space.freedom - int(space.chosen.sum())
+        return 1 + slopes + sum(len(axis.choices) - 1 for axis in space.axes if axis.choices)
 
-    def allows_wide(self, rows: Rows, wide_trials: int, local_trials: int) -> bool:
-        """Whether the wide search has trials left. A long study can spare it a share of them."""
-        if self.is_always_wide:
-            return True
-        if rows.lost.sum() > max((~rows.lost).sum(), c.FEWEST_READINGS) and not self.domain.space.chosen.any():
+    def wide_trial(
+        self,
+        memory: Memory,
+        rows: Rows,
+        goal: Goal | None,
+        z: Vector,
+        rng: np.random.Generator,
+        *,
+        refining: bool,
+    ) -> Design | None:
+        """None where the local search is to have the next group. It is `refining` the estimate `z` already."""
+        domain, out = self.domain, memory.points_out(len(z))
+        if not (memory.out or memory.probes or rows.planned.any()) and self._lacks_start(rows, z):
+            return Design(WIDE, z, domain.space.start[None], ("center",))
+        if self.is_always_wide or self._has_trials_left(memory, rows):
+            if goal is None or not np.ptp(goal.loss.rows.value) or len(memory.out) > len(out):
+                return Design(WIDE, z, wide.spread_trial(domain, z, rows, out, rng)[None], ("wide",))
+            point, promise = wide.promising_trial(domain, goal, z, out, rng, other_choices=refining)
+            is_early = len(rows) < c.FEWEST_PER_UNKNOWN * self._unknowns and not refining
+            if self.is_always_wide or is_early or promise > c.LEAST_PROMISE:
+                return Design(WIDE, z, point[None], ("wide",), {GUIDED: 1.0})
+        # Before the numbers are refined, each text gets one trial. A revision may have added it late.
+        untried = domain.with_untried_texts(z, np.vstack([rows.z, *memory.out.values()]))
+        return Design(WIDE, z, domain.space.realize(untried[0])[None], ("wide",)) if len(untried) else None
+
+    def _lacks_start(self, rows: Rows, z: Vector) -> bool:
+        """The improvement counts from the start, so it is read first, if earlier measurements allow that."""
+        return bool(rows.z.any(axis=1).all() and not self.domain.around(z).clip(np.zeros_like(z)).any())
+
+    def _has_trials_left(self, memory: Memory, rows: Rows) -> bool:
+        if len(memory.out) >= c.MOST_WIDE_READINGS:
+            return False
+        if (
+            rows.lost.sum() > max((~rows.lost).sum(), c.FEWEST_READINGS)
+            and not self.domain.space.chosen.any()
+        ):
             return False  # the region that works is small, and the local search knows how to stay in it
-        unknowns = self._unknowns if self._holds_numbers else max(self._unknowns, c.FEWEST_READINGS + 1)
-        return wide_trials < max(c.WIDE_TRIALS_PER_UNKNOWN * unknowns, c.WIDE_SHARE * (wide_trials + local_trials))
-
-    def is_worth_a_trial(self, promise: float, readings: int) -> bool:
-        """`promise` is the most improvement that the wide model expects outside the estimate's region."""
-        return self.is_always_wide or promise > c.LEAST_PROMISE or readings < c.LEAST_PER_UNKNOWN * self._unknowns
+        share = c.WIDE_SHARE * (memory.guided + memory.probes)
+        return memory.guided < max(c.MOST_PER_UNKNOWN * self._unknowns, share)

@@ -124,7 +124,9 @@ def promising_trial(
     found = explored(domain, domain.around(z), wanted, z[None], rng)
     elsewhere = (found[:, chosen] != z[chosen]).any(axis=1)
     elsewhere |= goal.loss.kernel.distances(found, z) > c.REGION
-    most = float(np.exp(wanted(found[elsewhere][:1]))[0]) if elsewhere.any() else 0.0
+    # Only readings can rule a region out for good. Other choices are weighed again after each batch.
+    doubt = wanted if other_choices else promise(goal, goal.loss, z)
+    most = float(np.exp(doubt(found[elsewhere][: 6 * _COMPARED]).max())) if elsewhere.any() else 0.0
     if not (goal.all_limits or other_choices) and len(
         found
     ):  # it knows nothing of settings that are ruled out

@@ -357,14 +357,15 @@ class Space:
         """Whether `point` is within `max_perturbation` of the point `estimate`."""
         return self._is_within(point, estimate, self._max_perturbation)
 
-    def is_one_move(self, point: Vector, estimate: Vector) -> bool:
-        """The same for `max_move`."""
-        return self._is_within(point, estimate, self._max_move)
+    def toward(self, z: Vector, target: Vector) -> Vector:
+        """A feasible `target`, or as far toward it as `max_move` allows. A listed number may allow no move."""
+        if not self.limits_moves:
+            return target
+        moved = self.rounded(self.move(z, self.unwrapped(target, z)))
+        return moved if self._is_within(self.realize(z), self.realize(moved), self._max_move) else z
 
     def _is_within(self, point: Vector, estimate: Vector, limit: Vector) -> bool:
         point, estimate = self._grid.counts(point), self._grid.counts(estimate)
         distance = np.abs(point - estimate)[self.free]
         distance = np.minimum(distance, np.abs(self.period * self._step - distance))
-        return bool(
-            np.all(distance <= limit * (1 + 1e-9) + np.spacing(np.abs(point[self.free])))
-        )
+        return bool(np.all(distance <= limit * (1 + 1e-9) + np.spacing(np.abs(point[self.free]))))

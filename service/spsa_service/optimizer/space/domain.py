@@ -85,12 +85,14 @@ class Domain:
         ]
         return np.array(found).reshape(-1, len(z))
 
-    def counted(self, z: Matrix, column: int) -> Vector:
-        """How many of the settings `z` have each choice of a parameter, in the order that the user gave."""
-        kind, choices = self.kinds[column], self.space.axes[self.space.free[column]].choices
-        assert isinstance(kind, Choice)
-        counts = np.equal.outer(kind.levels, z[:, column]).sum(axis=1)
-        return np.asarray(counts[np.argsort(np.argsort(choices))])
+    def counted(self, z: Matrix) -> tuple[Vector, ...]:
+        """For each parameter with choices, how many of the settings `z` have each, in the user's order."""
+        counts = []
+        for kind, column, index in zip(self.kinds, z.T, self.space.free, strict=True):
+            if isinstance(kind, Choice):
+                ranks = np.argsort(np.argsort(self.space.axes[index].choices))
+                counts.append(np.equal.outer(kind.levels, column).sum(axis=1)[ranks])
+        return tuple(counts)
 
     def _allowed(self, z: Matrix, box: Box) -> Matrix:
         space = self.space

@@ -110,9 +110,7 @@ def _by_name(
     """`given` laid over `base`. With no base, only the fixed parameters may be left out."""
     if unknown := [name for name in given if name not in plan.index]:
         raise InvalidError.at(where, f"no parameter is named {unknown[0]}")
-    if base is None and (
-        missing := [name for name in plan.required if name not in given]
-    ):
+    if base is None and (missing := [name for name in plan.required if name not in given]):
         raise InvalidError.at(where, f"{missing[0]} is missing; give every parameter")
     vector = (fixed if base is None else base).copy()
     for name, value in given.items():

@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Mapping
 from functools import cached_property
+from itertools import product
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -93,18 +94,20 @@ class Plan:
     def _text_for(self, name: str, setting: float | str) -> str:
         return choices.text_for(setting, self.labels[name], self.spec.parameters[self.index[name]].texts)
 
-    def notes_on(self, params: Mapping[str, float | str]) -> list[Notice]:
+    def notes_on(self, *settings: Mapping[str, float | str] | None) -> list[Notice]:
         """One for each setting that is taken though it is not one of the choices as written."""
         notes = []
-        for each in self._with_choices:
+        for params, each in product(filter(None, settings), self._with_choices):
             if (given := params.get(each.name)) is None or not each.choices:
                 continue
             if not each.texts and self.number_for(each.name, given) not in each.choices:
                 message = f"{each.name} {choices.unknown(given, each.choices)}; it was taken as given"
                 notes.append(Notice("not_a_choice", message))
-            elif each.texts and isinstance(given, str) and (known := self._text_for(each.name, given)) != given:
+            elif (
+                each.texts and isinstance(given, str) and (known := self._text_for(each.name, given)) != given
+            ):
                 notes.append(Notice("choice_respelled", f"{each.name} {given!r} was taken as {known!r}"))
-        return notes
+        return list(dict.fromkeys(notes))
 
     def reading(
         self,

@@ -195,7 +195,7 @@ def result(study: Study) -> e.Result:
     found = findings(study.plan, method.report(study.shown))
     if not (ledger.measurements or ledger.revisions):
         starts = {each.name: each.start for each in study.plan.spec.parameters if each.texts and each.start}
-        found["warnings"] += warnings(study.plan.respellings(starts))
+        found["warnings"] += warnings(study.plan.notes_on(starts))
     if published := ledger.published:
         found |= copy.deepcopy(published.findings)
         if what := published.recomputed:

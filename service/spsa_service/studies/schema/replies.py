@@ -132,6 +132,7 @@ class ConfirmationDocument(Figure):
 
 class Predictions(TypedDict):
     predictions: list[Figure | None]
+    warnings: NotRequired[list[StudyWarning]]
 
 
 class SliceDocument(TypedDict):

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from spsa_service.optimizer import constants as c
-from spsa_service.optimizer.model.data import Indices, Mask, Rows
+from spsa_service.optimizer.model.data import Indices, Rows
 from spsa_service.optimizer.model.frame import Frame
 from spsa_service.optimizer.model.warp import Warp
 from spsa_service.optimizer.protocol import Vector
@@ -23,7 +23,9 @@ def pooled(rows: Rows) -> Rows:
     A seeded simulator repeats itself and a setting that meets itself often draws, yet neither is free of noise.
     A value that other settings gave too is a count or a pass. Such ties are chance, and stay as they are.
     """
-    readings = list(zip(map(np.ndarray.tobytes, rows.z), rows.value.tolist(), rows.match.tolist(), strict=True))
+    readings = list(
+        zip(map(np.ndarray.tobytes, rows.z), rows.value.tolist(), rows.match.tolist(), strict=True)
+    )
     settings_with = Counter(value for _, value, match in set(readings) if match < 0)
     first: dict[tuple[bytes, float, int], int] = {}
     into = [i if settings_with[each[1]] > 1 else first.setdefault(each, i) for i, each in enumerate(readings)]

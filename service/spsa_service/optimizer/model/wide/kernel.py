@@ -84,7 +84,9 @@ class Kernel:
 
     def distances(self, points: Matrix, z: Vector) -> Vector:
         """Of each point from `z`, in lengths."""
-        return np.asarray(np.sqrt(self.lengths**-2.0 @ Pairs.of(self.kinds, points, z[None]).distances2[..., 0]))
+        return np.asarray(
+            np.sqrt(self.lengths**-2.0 @ Pairs.of(self.kinds, points, z[None]).distances2[..., 0])
+        )
 
     def diagonal(self, points: Matrix) -> Vector:
         products = np.mean([kind.square(z) for kind, z in zip(self.kinds, points.T, strict=True)], axis=0)
