@@ -150,6 +150,7 @@ UNEVENNESS = 4.0  # limit on the logarithm of a direction's stiffness over the m
 NEGLIGIBLE = 1e-4  # of the unit or the improvement: a guessed step that does less was far too small
 ROOM_PER_SIZE = 3.0  # to the nearest bound, so that few pairs are cut short on one side
 BESIDE_A_BOUND = 0.7  # steps: probes narrow no further than this on account of a bound
+NARROWEST_BESIDE_A_BOUND = 0.15  # steps: unless they read worse, and then they narrow to this
 INTEGER_SIZE = 0.7  # whole units: less would mostly round to no change
 
 # Points that give no value
