@@ -1,4 +1,4 @@
-"""Run `auto` on a folder of laboratory problems, beside the recorded peers. Rerunning those needs the `labs` extra."""
+"""Run `auto` on a folder of laboratory problems, beside the peers. Rerunning those needs the `labs` extra."""
 
 import argparse
 from pathlib import Path

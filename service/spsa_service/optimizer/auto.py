@@ -44,7 +44,9 @@ def auto(space: Space, outcomes: Sequence[Outcome], search: str) -> Method[Any]:
     widely = search == "wide" or (search == "auto" and policy.helps(space))
     if not ((widely and space.freedom) or space.chosen.any()):
         return LocalSearch(space, outcomes)
-    return Auto(Domain.of(space, heed_steps=search != "wide", hold_numbers=not widely), outcomes)
+    # Each choice may need numbers of its own, so a few numbers move with the choices even if they have steps.
+    holds_numbers = search == "local" or (search == "auto" and policy.has_many_numbers(space))
+    return Auto(Domain.of(space, heed_steps=search != "wide", hold_numbers=holds_numbers), outcomes)
 
 
 @dataclass(frozen=True)
@@ -129,7 +131,7 @@ class Auto:
             state = replace(state, memory=replace(memory, probes=memory.probes + len(design.roles)))
         elif state.local is None:
             goal = self._fitted(state)[1]
-            state = replace(state, memory=Memory(), start=goal and statements.at_start(goal.loss))
+            state = replace(state, memory=Memory(), start=statements.at_start(goal.loss) if goal else None)
         return self._with_local(state, holding.search.opened(local, group, holding.design(design)))
 
     def _with_local(self, state: State, local: update.State) -> State:

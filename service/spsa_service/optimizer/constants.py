@@ -2,7 +2,8 @@
 
 Distances are in *probe lengths* unless they say steps. Values are in the *unit*, the spread of the latest
 readings. Those that bear on the search were screened in random combinations on the development sets of
-benchmarks/simulators, whose `ablation` module switches the mechanisms off one by one.
+benchmarks/simulators, whose `ablation` module switches the mechanisms off one by one. Those of the wide
+search were screened in the same way on the development problems of benchmarks/labs.
 """
 
 from typing import NamedTuple
@@ -105,18 +106,16 @@ WIDE_PRIORS = {
     "noise": Prior(-2.9, 1.5, low=-14.0, high=3.0),
     "warp": Prior(2.0, 1.5, low=-2.5, high=12.0),
 }
-OPTIMISM = 1.8  # factor on the model's deviations in choosing a trial: few readings make it too sure
-NOISE_HEEDED = 0.3  # share of the noise's deviation in that choice: one reading alone would never pay
-RISK_AVERSION = (
-    3.0  # power of the chance that a trial works and keeps the limits; a failing point is run thrice
-)
+OPTIMISM = 1.8  # times the model's deviations, in choosing a trial: few readings make it too sure
+NOISE_HEEDED = 0.3  # share of the noise's deviation in that choice, or no single reading would seem to pay
+RISK_AVERSION = 3.0  # power of the chance that a trial works and keeps the limits
 WIDE_CAUTION = 0.6  # deviations added to the predicted loss of an estimate
-MOST_WIDE_NUMBERS = 12
-FEWEST_PER_UNKNOWN, MOST_PER_UNKNOWN = 4, 12  # wide trials
-WIDE_SHARE = 0.2
-REGION = 0.5
-LEAST_PROMISE = 0.005
+MOST_WIDE_NUMBERS = 12  # with more, no budget covers their ranges
 MOST_WIDE_READINGS = 600
+# The local search takes over once no setting over REGION lengths away promises LEAST_PROMISE.
+REGION, LEAST_PROMISE = 0.5, 0.005
+FEWEST_PER_UNKNOWN, MOST_PER_UNKNOWN = 4, 12  # wide trials before it does
+WIDE_SHARE = 0.2  # of the trials of a long study, at most, which go on trying other choices
 
 # Step
 

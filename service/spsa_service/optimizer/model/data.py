@@ -49,6 +49,17 @@ class Rows:
         return np.asarray((self.count - 1) * (np.isnan(self.error) & ~np.isnan(self.spread)))
 
     @property
+    def are_counts(self) -> bool:
+        """Whether the values are passes or counts: a few even grades, which many rows share.
+
+        A rare grade is then no outlier, and a warp would bias their mean.
+        """
+        grades = np.unique(self.value)
+        if self.are_matches or not 2 <= len(grades) <= len(self) / 2:
+            return False
+        return bool((grades[-1] - grades[0]) / len(self) <= np.diff(grades).min())
+
+    @property
     def are_matches(self) -> bool:
         return bool(len(self) and self.match[0] >= 0)
 

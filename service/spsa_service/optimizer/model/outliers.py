@@ -34,8 +34,10 @@ class Screened:
         return np.diag(self.outliers) + self.shifts.T @ self.shifts
 
 
-def screened(factor: Matrix, values: Vector, ages: Indices, places: Matrix) -> Screened:
-    """`places` has the centre of each row's group, in probe lengths."""
+def screened(
+    factor: Matrix, values: Vector, ages: Indices, places: Matrix, *, outliers: bool = True
+) -> Screened:
+    """`places` has the centre of each row's group, in probe lengths. With no `outliers`, only shifts count."""
     n, weights = len(values), cho_solve((factor, True), values, check_finite=False)
     lower = lapack.dpotri(factor, lower=1)[0]
     inverse = np.asfortranarray(lower + lower.T)
@@ -49,7 +51,7 @@ def screened(factor: Matrix, values: Vector, ages: Indices, places: Matrix) -> S
     with_older = np.einsum("ij,ij->i", inverse, ages >= ages[:, None])
     precision = np.concatenate([inverse.diagonal(), by_pattern(2 * with_older - inverse.diagonal())[n:]])
     variance = np.zeros(len(precision))
-    patterns, allowed = [], np.ones(len(precision), dtype=bool)
+    patterns, allowed = [], outliers | (np.arange(len(precision)) >= n)
     for _ in range(1 + int(c.MOST_OUTLIERS * n)):
         pull = by_pattern(weights)
         # A model that is too sure of itself misses every reading, and that makes none of them an outlier.

@@ -94,7 +94,9 @@ def optimism(model: LocalModel) -> Vector:
     if len(errors) < c.LATEST_CENTERS // 2:
         return np.zeros(3)
     errors = np.clip(errors, errors[1], errors[-2])  # one wild reading is taken for a glitch
-    mean, doubt = errors.mean(), c.CLEAR * errors.std(ddof=1) / math.sqrt(len(errors))
+    # Passes often tie, which says nothing of their scatter.
+    scatter = max(errors.std(ddof=1), model.noise * model.rows.are_counts)
+    mean, doubt = errors.mean(), c.CLEAR * scatter / math.sqrt(len(errors))
     return np.array([mean * (abs(mean) > doubt), min(mean, 0), max(mean, 0)])
 
 

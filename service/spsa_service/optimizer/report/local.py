@@ -1,4 +1,4 @@
-"""What a local fit says beyond the estimate. It is worked out once, so that a status request costs nothing."""
+"""What a local fit says beyond the estimate. It is worked out once, so that a status costs nothing."""
 
 from dataclasses import replace
 

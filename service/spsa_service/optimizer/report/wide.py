@@ -143,7 +143,7 @@ class WideSurface:
         return np.array([z.min(axis=0) - beyond, z.max(axis=0) + beyond])
 
     def predict(self, points: Matrix) -> Matrix:
-        """Nothing is said of a text that was never tried, or where the readings' whole range would say as much."""
+        """Nothing is said of an untried text, or where the readings' whole range would say as much."""
         model, (low, high), found = self.goal.loss, self.extent, np.full((len(points), 3), np.nan)
         known = ((points >= low) & (points <= high)).all(axis=1)
         known &= self.domain.has_known_texts(points, model.z)

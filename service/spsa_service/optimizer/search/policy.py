@@ -20,12 +20,15 @@ from spsa_service.optimizer.space.domain import Domain
 GUIDED = "guided"  # the note on a wide trial that a model chose
 
 
+def has_many_numbers(space: Space) -> bool:
+    return int((~space.chosen).sum()) > c.MOST_WIDE_NUMBERS
+
+
 def helps(space: Space) -> bool:
     """Whether a wide search of the numbers can pay: they are few, and at least half may go anywhere."""
-    numbers = int((~space.chosen).sum())
-    if numbers > c.MOST_WIDE_NUMBERS:
+    if has_many_numbers(space):
         return False
-    return numbers <= 2 * int((Domain.of(space).ranging & space.unlimited).sum())
+    return int((~space.chosen).sum()) <= 2 * int((Domain.of(space).ranging & space.unlimited).sum())
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ class Policy:
 
     @property
     def _unknowns(self) -> int:
-        """A level, a slope for each number that the wide search moves, and an effect for each further choice."""
+        """A level, a slope for each number that is not held, and an effect for each further choice."""
         space = self.domain.space
         slopes = 0 if self.domain.held[~space.chosen].all() else space.freedom - int(space.chosen.sum())
         return 1 + slopes + sum(len(axis.choices) - 1 for axis in space.axes if axis.choices)
@@ -54,7 +57,7 @@ class Policy:
         *,
         refining: bool,
     ) -> Design | None:
-        """None where the local search is to have the next group. It is `refining` the estimate `z` already."""
+        """None where the local search is to have the next group. It may be `refining` the estimate `z`."""
         domain, out = self.domain, memory.points_out(len(z))
         if not (memory.out or memory.probes or rows.planned.any()) and self._lacks_start(rows, z):
             return Design(WIDE, z, domain.space.start[None], ("center",))

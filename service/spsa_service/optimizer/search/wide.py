@@ -1,7 +1,7 @@
 """The search of the whole range: the best setting by the wide model, and the trial that teaches most.
 
 Settings are ranked by their expected improvement (Jones, Schonlau and Welch, 1998). Of the leading ones, the
-trial is the one with the largest knowledge gradient (Frazier, Powell and Dayanik, 2009): the one whose reading
+trial is the one with the largest knowledge gradient (Frazier, Powell and Dayanik, 2009): its reading
 is expected to improve the recommendation most, wherever that will lie. Trials that are out are taken to read
 as predicted, which spreads a batch.
 """
@@ -36,7 +36,7 @@ def explored(
     rng: np.random.Generator,
     radii: Iterable[float] = _RADII,
 ) -> Matrix:
-    """Distinct settings, the best first: `known` ones, random ones, and ever closer neighbours of the best."""
+    """Distinct settings, the best first: `known` ones, random ones, and close neighbours of the best."""
     known = domain.neighbours(known, np.zeros(len(known)), box, rng)
     points = _distinct(np.vstack([known, domain.sampled(box, _DRAWN, rng)]))
     if not len(points):
@@ -75,7 +75,7 @@ def log_improvement(gap: Vector, deviation: Vector) -> Vector:
 
 
 def promise(goal: Goal, belief: Belief, z: Vector) -> Score:
-    """The logarithm of the improvement on the estimate `z` that is expected of a setting, if it is allowed."""
+    """The logarithm of the improvement on the estimate `z` that is expected of an allowed setting."""
     best = float(belief.predict(z[None])[0][0])
     is_allowed = not goal.excess(z[None])[0]
 

@@ -112,8 +112,8 @@ def with_feasible_start(axes: Sequence[Axis], constraints: Sequence[Linear]) -> 
         index = _first_impossible(anywhere, start)
         others = " together with the constraints before it" if index else ""
         raise InvalidError(
-            f"constraints[{index}]: no setting within the parameters' bounds, types, choices and resolutions meets "
-            f"{constraints[index].label}{others}; loosen it or widen the bounds"
+            f"constraints[{index}]: no setting within the parameters' bounds, types, choices and "
+            f"resolutions meets {constraints[index].label}{others}; loosen it or widen the bounds"
         )
     index = _first_impossible(from_given, start)
     changes = [

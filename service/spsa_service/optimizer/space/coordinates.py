@@ -66,7 +66,9 @@ class Space:
             i: (a.low, a.high - a.low) for i, a in enumerate(counted) if a.periodic and a.low < a.high
         }
         self.has_periodic = bool(self._circles)
-        self.period: Vector = np.array([self._circles.get(i, (0, np.inf))[1] for i in self.free]) / self._step
+        self.period: Vector = (
+            np.array([self._circles.get(i, (0, np.inf))[1] for i in self.free.tolist()]) / self._step
+        )
 
         low, high = column(moving, "low"), column(moving, "high")
         largest = np.where(self.integer, _LARGEST_WHOLE, _LARGEST)
@@ -342,7 +344,7 @@ class Space:
         )
 
     def toward_constraints(self, z: Matrix, low: Vector, high: Vector) -> tuple[Matrix, Mask]:
-        """Many settings moved onto the constraints within a box, with their choices kept, and which got there.
+        """Many settings moved onto the constraints within a box, with their choices kept, and which arrived.
 
         It is quick and not exact, and leaves whole numbers fractional: `realize` has the last word.
         """
@@ -358,7 +360,7 @@ class Space:
         return self._is_within(point, estimate, self._max_perturbation)
 
     def toward(self, z: Vector, target: Vector) -> Vector:
-        """A feasible `target`, or as far toward it as `max_move` allows. A listed number may allow no move."""
+        """A feasible `target`, or as far toward it as `max_move` allows. Listed numbers may allow none."""
         if not self.limits_moves:
             return target
         moved = self.rounded(self.move(z, self.unwrapped(target, z)))

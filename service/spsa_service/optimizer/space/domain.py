@@ -71,7 +71,7 @@ class Domain:
         )
 
     def has_known_texts(self, z: Matrix, tried: Matrix) -> Mask:
-        """Whether each text of each setting is in some setting of `tried`. No other reading says much of it."""
+        """Whether all texts of each setting are among those `tried`. Other readings say little of one."""
         known = [np.isin(z[:, j], tried[:, j]) for j, kind in enumerate(self.kinds) if not kind.is_ordered]
         return np.asarray(np.all([np.ones(len(z), dtype=bool), *known], axis=0))
 

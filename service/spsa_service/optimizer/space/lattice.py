@@ -1,4 +1,4 @@
-"""Whole and listed numbers under linear constraints: a quick repair of plain rounding, then an integer program."""
+"""Whole and listed numbers under linear constraints: rounding, a quick repair, then an integer program."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace

@@ -98,7 +98,7 @@ class Region:
         return None if self.broken(x).any() else x
 
     def nearly(self, targets: Matrix, box: Box, scale: Vector) -> tuple[Matrix, Mask]:
-        """`nearest` for many points at once, by Dykstra's projections onto each row within the box in turn."""
+        """`nearest` for many points at once, by Dykstra's projections onto one row after another."""
         matrix = np.zeros((len(self.limits.low), targets.shape[1]))
         matrix[self.rows, self.columns] = self.entries
         x, pushes = targets, np.zeros((len(matrix), len(targets)))
@@ -112,7 +112,7 @@ class Region:
             met = (np.abs(totals - self.limits.clip(totals)) <= _ROUGH * sizes).all(axis=1)
             if met.all() or len(matrix) == 1:
                 break
-        return box.clip(x), met
+        return box.clip(x), np.asarray(met)
 
 
 def _push(x: Matrix, row: Vector, direction: Vector, box: Box, low: float, high: float) -> Vector:

@@ -150,8 +150,8 @@ def _refuse_foreign_parameters(spec: Spec, space: Space) -> None:
         raise InvalidError(f"options.search: {what} searches only locally; {remedy}")
     if (spec.options.search == "wide" or space.chosen.any()) and space.size > limits.WIDE_PARAMETERS:
         raise LimitError(
-            f"parameters: a study with choices or a wide search can have {limits.WIDE_PARAMETERS} that are free, "
-            f"and this one has {space.size}"
+            f"parameters: a study with choices or a wide search can have {limits.WIDE_PARAMETERS} "
+            f"that are free, and this one has {space.size}"
         )
 
 

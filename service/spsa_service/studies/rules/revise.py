@@ -76,8 +76,8 @@ def _revised(old: Plan, request: Revision) -> Plan:
     defaults = Defaults.revised(old.defaults, spec, axes, added)
     for parameter, start in zip(parameters, defaults.axes[:, 0].tolist(), strict=True):
         if parameter.get("start") is not None:
-            labels = defaults.labels.get(parameter["name"])
-            parameter["start"] = labels[int(start)] if labels else start
+            texts = labels.get(parameter["name"])
+            parameter["start"] = texts[int(start)] if texts else start
     new = Plan(parse(Spec, written), old.salt, defaults)
     if spec.method in _FIXED_SIZE and (new.names, new.space.names) != (old.names, old.space.names):
         raise InvalidError(f"parameters: method {spec.method} cannot add, fix or free one; start a new study")
@@ -158,7 +158,7 @@ def _changes(old: Plan, new: Plan) -> Iterator[str]:
         yield f"outcomes: {'; '.join(each.label() for each in new.spec.outcomes) or 'none'}"
 
 
-def _changed_choices(before: list[object] | None, after: list[object] | None) -> str:
+def _changed_choices(before: Any, after: Any) -> str:
     before, after = before or [], after or []
     lists = {
         "added": [x for x in after if x not in before],

@@ -83,7 +83,7 @@ class Parameter(ParameterFields):
         if self.resolution and not all(
             whole_counts(x, self.resolution).is_integer() for x in (self.min, self.max)
         ):
-            return f"min and max of a periodic parameter must be multiples of the resolution {self.resolution:.15g}"
+            return f"the period must begin and end on multiples of the resolution {self.resolution:.15g}"
         return None
 
     def _range_problem(self) -> str | None:

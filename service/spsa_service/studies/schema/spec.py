@@ -109,7 +109,7 @@ class Spec(Input):
         for index, constraint in enumerate(self.constraints):
             if unknown := [name for name in constraint.terms if name not in names]:
                 raise ValueError(f"constraints[{index}].terms: no parameter is named {unknown[0]}")
-            if name := next((name for name in constraint.terms if name in sizeless), None):
+            for name in (name for name in constraint.terms if name in sizeless):
                 raise ValueError(
                     f"constraints[{index}].terms: {name} {sizeless[name]}, so it cannot be in a sum"
                 )

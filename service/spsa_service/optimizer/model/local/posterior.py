@@ -155,8 +155,11 @@ def fit(rows: Rows, center: Vector, frame: Frame, earlier: Hyperparameters | Non
 
     offsets, own, age = offset_terms(rows), noise_terms(rows, unit), ages(rows)
     # A difference cannot be warped, and no warp may bend within a told error.
+    counts = rows.are_counts
     least_softness = (
-        UNWARPED if rows.are_matches else c.LEAST_SOFTNESS * float(np.sqrt(np.max(own.get("told_error", 0))))
+        UNWARPED
+        if rows.are_matches or counts
+        else c.LEAST_SOFTNESS * float(np.sqrt(np.max(own.get("told_error", 0))))
     )
     close, places = ClosePairs.among(rows, frame), frame.local(rows.group_means(rows.z) - center)
     for _ in range(rounds):
@@ -164,7 +167,7 @@ def fit(rows: Rows, center: Vector, frame: Frame, earlier: Hyperparameters | Non
         most_noise = close.most_noise(warp)
         hyper = hyper.with_noise_at_most(most_noise)
         covariance = Covariance.of(Kernel(center, frame, hyper), rows.z, offsets, own)
-        solved = screened(covariance.factor(), warp(rows.value), age, places)
+        solved = screened(covariance.factor(), warp(rows.value), age, places, outliers=not counts)
         hyper = evidence.improved(hyper, most_noise, *evidence.score(covariance, solved, rows, warp))
 
     warp, kernel = Warp(origin, unit, max(hyper["warp"], least_softness)), Kernel(center, frame, hyper)

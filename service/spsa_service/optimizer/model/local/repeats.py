@@ -20,7 +20,7 @@ from spsa_service.optimizer.protocol import Vector
 def pooled(rows: Rows) -> Rows:
     """Rows equal in setting and value become one, which has the weight of them all and no spread.
 
-    A seeded simulator repeats itself and a setting that meets itself often draws, yet neither is free of noise.
+    A seeded simulator repeats itself and a setting that meets itself often draws, yet both have noise.
     A value that other settings gave too is a count or a pass. Such ties are chance, and stay as they are.
     """
     readings = list(
@@ -29,7 +29,7 @@ def pooled(rows: Rows) -> Rows:
     settings_with = Counter(value for _, value, match in set(readings) if match < 0)
     first: dict[tuple[bytes, float, int], int] = {}
     into = [i if settings_with[each[1]] > 1 else first.setdefault(each, i) for i, each in enumerate(readings)]
-    count = np.bincount(into, rows.count, len(rows))
+    count = np.bincount(into, rows.count, len(rows)).astype(float)
     return replace(rows, count=count, spread=np.where(count > rows.count, np.nan, rows.spread))[count > 0]
 
 

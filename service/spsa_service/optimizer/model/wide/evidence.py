@@ -74,7 +74,7 @@ class Evidence:
         return np.asarray(found.x)
 
     def _warped(self, logs: Vector, noise: float) -> tuple[Vector, float, float]:
-        """The readings t, the cost of the warp's Jacobian and of the repeats' spread, and its slope by the noise."""
+        """t, the cost of the warp's Jacobian and the repeats' spread, and its slope by the noise."""
         rows, warp = self._rows, self.warp(logs)
         slope, repeats = warp.slope(rows.value), rows.repeats
         with np.errstate(over="ignore"):

@@ -1,4 +1,4 @@
-"""The prior covariance of the loss over the whole range: a level, and a sum of terms, each times its variance.
+"""The prior covariance of the loss over the whole range: a level, and terms with a variance each.
 
 Each parameter's kind says how far apart two of its settings are. A length for each parameter, which the
 evidence sets, says how much that matters. Arrays of points are (n, p).

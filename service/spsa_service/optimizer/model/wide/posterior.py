@@ -1,4 +1,4 @@
-"""Fit the wide model, and ask it about the loss f. Answers are on the warped scale unless they say otherwise."""
+"""Fit the wide model, and ask it about the loss f. Answers are warped unless they say otherwise."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -84,8 +84,8 @@ class WideModel(Belief):
 
 
 def fit(rows: Rows, kinds: Sequence[Kind]) -> WideModel:
-    # Counts and passes are left as they are, and so are readings with a told error: a warp would bias them.
-    warps = 2 * len(np.unique(rows.value)) > len(rows) and bool(np.isnan(rows.error).all())
+    # A told error is in the readings' own unit, and holds only there.
+    warps = not rows.are_counts and bool(np.isnan(rows.error).all())
     evidence = Evidence(rows, kinds, StandardWarp.of(rows.value), warps=warps)
     logs = evidence.best()
     warp, (lengths, sizes) = evidence.warp(logs), np.split(np.exp(logs[:-1]), [len(kinds)])

@@ -33,7 +33,10 @@ class LocalSearch:
 
     def begun(self, z: Vector, readings: tuple[Reading, ...]) -> State:
         """At `z`, with what another search has read."""
-        frame = probes.limited(Frame(np.ones(len(z))), self._space, z)
+        # The first probes are a step long, but stay well short of any point that failed.
+        failed = [float(np.abs(each.z - z).max()) for each in readings if not each.values]
+        size = np.clip(min(failed, default=np.inf) / c.ROOM_PER_SIZE, c.NARROWEST_RETREAT, 1)
+        frame = probes.limited(Frame(np.full(len(z), size)), self._space, z)
         state = State(z, frame, Data.empty(len(z), len(self._outcomes)), np.zeros_like(z), pending=readings)
         return state if _is_deferring(state) else self.caught_up(state, stay=True)
 

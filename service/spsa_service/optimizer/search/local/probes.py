@@ -80,7 +80,9 @@ def too_wide(model: LocalModel, space: Space, z: Vector, sizes: Vector) -> Mask:
     Such a pair is not mirrored, so it takes the loss's shape for slope, and the optimum lies well within it.
     """
     above, below = space.high - z, z - space.low
-    cut = np.flatnonzero((np.minimum(above, below) < sizes) & (sizes > c.NARROWEST_BESIDE_A_BOUND) & ~space.coupled)
+    cut = np.flatnonzero(
+        (np.minimum(above, below) < sizes) & (sizes > c.NARROWEST_BESIDE_A_BOUND) & ~space.coupled
+    )
     wide = np.zeros(len(z), dtype=bool)
     if len(cut) and model.frame.is_full:
         inward = np.diag(np.where(above < below, -sizes, sizes))[cut]
