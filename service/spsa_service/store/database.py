@@ -9,6 +9,7 @@ from typing import Any
 
 import sqlalchemy as sa
 from psycopg.errors import UntranslatableCharacter
+from psycopg.pq import PipelineStatus
 from sqlalchemy import exc
 
 from spsa_service.errors import InvalidError, UnavailableError
@@ -34,6 +35,20 @@ def _configure_sqlite(connection: sqlite3.Connection, _: object) -> None:
         connection.execute(f"PRAGMA {pragma}")
 
 
+def _discard_if_left_in_pipeline(context: sa.engine.ExceptionContext) -> None:
+    """psycopg sends a batch of rows as a pipeline, and cannot leave it if the server ends the session then.
+
+    Until the socket's end is read, such a connection does not count as closed. SQLAlchemy would keep it,
+    though it refuses every statement, even the pool's ROLLBACK.
+    """
+    connection = context.connection
+    if connection is None or connection.closed or connection.invalidated:
+        return
+    driver = connection.connection.driver_connection
+    if driver is not None and (driver.closed or driver.pgconn.pipeline_status != PipelineStatus.OFF):
+        context.is_disconnect = True
+
+
 class Database:
     def __init__(self, location: str) -> None:
         self.url = parse_location(location)
@@ -56,6 +71,8 @@ class Database:
         )
         if self.is_sqlite:
             sa.event.listen(self._engine, "connect", _configure_sqlite)
+        else:
+            sa.event.listen(self._engine, "handle_error", _discard_if_left_in_pipeline)
         # Only a queue: SQLite makes a second writer poll, and so can pass it over for seconds.
         self._writers: AbstractContextManager[Any] = threading.Lock() if self.is_sqlite else nullcontext()
 
