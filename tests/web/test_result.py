@@ -6,6 +6,7 @@ import re
 from playwright.sync_api import expect
 
 from tests.support.api import Remote, bowl
+from tests.support.servers import spsa
 from tests.web.browser import address
 
 
@@ -73,3 +74,18 @@ def test_setting_is_corrected_on_an_older_page_and_the_newest_is_still_reached(p
     expect(page.get_by_role("row").filter(has_text="corrected")).to_contain_text("0.777")
     page.get_by_role("button", name="Newer").click()
     expect(page.get_by_role("button", name=re.compile("^t24-"))).to_be_visible()
+
+
+def test_page_report_and_status_lead_with_a_result_that_is_not_confirmed(page, server, new_study):
+    study = new_study(method="auto", budget=40)
+    study.measure(40, bowl, 4)
+    study.post("confirm", queue=True)
+    study.measure(8, lambda params: bowl(params) + 0.5, 8)
+    page.goto(study.page)
+    expect(page.get_by_role("region").first).to_contain_text(re.compile(r"Not confirmed.*0\.5 in 4 runs"))
+    expect(page.get_by_role("region", name="Is it confirmed?")).to_contain_text("No, the runs contradict it")
+    expect(page.get_by_role("region", name="Should I go on?")).to_contain_text("Check the warning first")
+    report = study.http.get(f"{study.path}/report").text
+    for text in (report, spsa("status", study.name, "--url", server.url, check=True).stdout):
+        assert text.index("Not confirmed") < text.index("reading about")
+        assert text.count("0.5 in 4 runs") == 1 and "has settled" not in text

@@ -25,6 +25,8 @@ def show(study: Document) -> None:
     if study["status"] == "running" and (search := words.search_text(study)):
         out.print(search, soft_wrap=True)
     out.print()
+    if objection := words.objection(study):
+        out.print(plain(f"Not confirmed. {objection}"), style="bold red", soft_wrap=True, end="\n\n")
     if lead := [*filter(None, [words.headline(study)]), *words.outcome_lines(study)]:
         out.print("\n".join(map(plain, lead)), style="bold", soft_wrap=True)
         out.print("Brackets hold 90% intervals. The setting:", end="\n\n")
@@ -34,7 +36,7 @@ def show(study: Document) -> None:
     out.print()
     for line in _findings(study):
         out.print(plain(line), soft_wrap=True)
-    for warning in study["warnings"]:
+    for warning in words.other_warnings(study):
         word, style = ("", "green") if warning["code"] == "settled" else ("Warning: ", "yellow")
         out.print(plain(word + warning["message"]), style=style, soft_wrap=True)
 

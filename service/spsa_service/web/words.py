@@ -58,7 +58,7 @@ def headline(study: Document) -> str | None:
     (name, unit), expected, gain = objective(study), study.get("expected"), study["improvement"]
     if not expected:
         return None
-    text = f"{name} about {figure_text(expected, unit)}"
+    text = f"{'By the model alone: ' if objection(study) else ''}{name} about {figure_text(expected, unit)}"
     if not gain or not gain["value"]:
         return text
     start = expected["value"] + gain["value"] * (-1 if study["direction"] == "maximize" else 1)
@@ -85,6 +85,15 @@ def outcome_lines(study: Document) -> list[str]:
             text += ", which is not met" if broken else ", which binds" * found["binds"]
         lines.append(f"{outcome['name']} {text}")
     return lines
+
+
+def objection(study: Document) -> str | None:
+    """Why the confirmation runs contradict the result. It goes before the result."""
+    return next((each["message"] for each in study["warnings"] if each["code"] == "not_confirmed"), None)
+
+
+def other_warnings(study: Document) -> list[Document]:
+    return [each for each in study["warnings"] if each["code"] != "not_confirmed"]
 
 
 def confirmation(study: Document) -> str | None:

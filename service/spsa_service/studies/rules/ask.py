@@ -57,7 +57,9 @@ def confirm(tx: Transaction, request: Confirm, key: RequestKey | None = None) ->
     if request.count > _room(tx):
         raise LimitError(f"count: this study can have only {max(_room(tx), 0)} more trials out")
     _expire(tx)
-    if (before := tx.ledger.confirmation) and not before.is_of(start, estimate):
+    if (before := tx.ledger.confirmation) and before.is_current(estimate, plan.space):
+        estimate = before.estimate  # to the last digit, so that the new pairs join the old
+    else:
         for group in sorted(tx.ledger.confirming & tx.ledger.groups.keys()):
             tx.write(e.Dropped(tx.now, group, "another setting is to be confirmed"))
     center, match = plan.method.estimate(tx.study.shown), plan.spec.comparison

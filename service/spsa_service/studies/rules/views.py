@@ -167,17 +167,34 @@ def describe(study: Study, created_at: float | None, now: float) -> d.StudyDocum
         "queued_confirmations": len(ledger.queued_confirmations()),
         "intervals": intervals,
         **shown.findings,
+        "warnings": _after_confirmation(study, shown.findings),
         "parameters": _parameters(plan),
         "revisions": revisions(study),
         "spec": plan.written_spec(),
     }
 
 
+def objections(study: Study, found: d.Findings) -> list[Notice]:
+    """What the confirmation runs hold against the findings: `not_confirmed`, or nothing."""
+    plan, runs = study.plan, study.ledger.confirmation
+    if runs is None or not runs.stands_for(study.estimate(), plan.space):
+        return []
+    notice = confirmation.objection(runs, plan, found, is_adjusted=bool(study.ledger.covariates))
+    return [notice] if notice else []
+
+
+def _after_confirmation(study: Study, found: d.Findings) -> list[d.StudyWarning]:
+    """This is no part of the stored result, since a confirmation may follow an upgrade."""
+    if not (against := objections(study, found)):
+        return found["warnings"]
+    return warnings(against) + [each for each in found["warnings"] if each["code"] != "settled"]
+
+
 def _confirmation(study: Study) -> d.ConfirmationDocument | None:
     if (runs := study.ledger.confirmation) is None:
         return None
     gains = runs.gains(of_matches=study.plan.spec.comparison)
-    current = runs.is_of(study.plan.space.start, study.estimate())
+    current = runs.is_current(study.estimate(), study.plan.space)
     if (figure := _figure(confirmation.interval(gains))) is None:
         return None
     return {**figure, "pairs": len(gains), "current": current}

@@ -11,7 +11,7 @@ import { Choices } from "./choices.js";
 import { Curvature } from "./curvature.js";
 import { OpenTrials } from "./open-trials.js";
 import { Paths, Readings, loadSeries } from "./plots.js";
-import { Confirmation, Expected } from "./result.js";
+import { Confirmation, Expected, NotConfirmed } from "./result.js";
 import { Revisions } from "./revise.js";
 import { Setting, useSelection } from "./setting.js";
 import { Shape } from "./shape.js";
@@ -80,6 +80,7 @@ function Study({ study, error, refresh }) {
   return html`
     <${Heading} ...${shared} />
     <${Stale} error=${error} />
+    <${NotConfirmed} study=${study} />
     <${Expected} study=${study} />
     <div class="answers">
       <${Setting} study=${study} selection=${selection} />
@@ -92,7 +93,7 @@ function Study({ study, error, refresh }) {
     </div>
     <div class="warnings">
       ${study.warnings
-        .filter(({ code }) => code !== "settled")
+        .filter(({ code }) => code !== "settled" && code !== "not_confirmed")
         .map(({ message }) => html`<${Notice} tone="warn">${message}<//>`)}
     </div>
     <${Choices} visible=${selection.visible} />

@@ -8,6 +8,7 @@ import { html, useRef, useState } from "../lib/ui.js";
 import { Button, Card } from "../parts/common.js";
 import { FormDialog } from "../parts/dialog.js";
 import { Field } from "../parts/fields.js";
+import { objection } from "./verdicts.js";
 
 function headline(study) {
   const [{ expected, improvement: gain }, { name, unit }] = [study, objectiveOf(study)];
@@ -30,10 +31,19 @@ function OutcomeLine({ outcome, found }) {
   `;
 }
 
+export const NotConfirmed = ({ study }) =>
+  objection(study) &&
+  html`
+    <${Card} title="Can I rely on this result?" kind="answer lead bad">
+      <p class="headline">Not confirmed</p>
+      <p class="outcome">${objection(study)}</p>
+    <//>
+  `;
+
 export const Expected = ({ study }) =>
   (study.expected || outcomesOf(study).length > 0) &&
   html`
-    <${Card} title="What can I expect?" kind="answer lead">
+    <${Card} title=${objection(study) ? "What did the model expect?" : "What can I expect?"} kind="answer ${objection(study) ? "" : "lead"}">
       ${study.expected && html`<p class="headline">${headline(study)}</p>`}
       ${outcomesOf(study).map((each) => html`<${OutcomeLine} outcome=${each} found=${own(study.outcomes, each.name)} />`)}
       <p>The average at the setting below, with its 90% range. A single run scatters around it.</p>
@@ -56,11 +66,14 @@ function ConfirmDialog({ study, onChanged, onClose }) {
   `;
 }
 
-function verdict({ confirmation: found, spec }, unit) {
-  if (!found) return ["plain", "Not yet", ""];
+function verdict(study, unit) {
+  const { confirmation: found, spec } = study;
+  const refuted = objection(study) && ["bad", "No, the runs contradict it"];
+  if (!found) return [...(refuted || ["plain", "Not yet"]), ""];
   const pairs = spec.comparison ? `${found.pairs} of the matches` : counted(found.pairs, "pair");
   const gain = `A gain of ${figureText(found, unit)}, measured in ${pairs}.`;
   if (!found.current) return ["plain", "Only an earlier setting", gain];
+  if (refuted) return [...refuted, gain];
   if (found.low === null || (found.low <= 0 && found.high >= 0)) return ["warn", "It could be chance", gain];
   return found.low > 0 ? ["good", "Yes", gain] : ["bad", "No, the start was better", gain];
 }

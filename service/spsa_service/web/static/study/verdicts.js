@@ -7,6 +7,7 @@ import { gainUnit, stepsBetween } from "../lib/parameters.js";
 const verdict = (tone, headline, ...details) => ({ tone, headline, details: details.filter(Boolean) });
 const warned = (study, code) => study.warnings.some((warning) => warning.code === code);
 
+export const objection = (study) => study.warnings.find(({ code }) => code === "not_confirmed")?.message;
 export const hasData = (study) => study.measurements + study.earlier_measurements > 0;
 export const pausedByFailures = (study) => study.reason_code === "trials_failing";
 
@@ -34,6 +35,8 @@ export function howMuchBetter(study) {
   if (low > 0) {
     const range =
       size(low) === size(high) ? "" : ` The gain is likely (90%) between ${size(low)} and ${size(high)}.`;
+    if (objection(study))
+      return verdict("warn", `Perhaps ${change(value)}`, "That is the model's figure, and the confirmation runs contradict the result.");
     return verdict("good", change(value), `The expected reading, compared with the start.${range}`);
   }
   if (low === 0 && high === 0) return verdict("plain", "No gain yet");
@@ -63,6 +66,7 @@ export function howSure(study, parameters) {
   if (known === free.length) {
     const which = numeric.length < free.length ? "Every parameter without choices is" : free.length === 1 ? "The parameter is" : "Every parameter is";
     const ofRanges = `${which} known to within its step, with 90% confidence${numeric.length === 1 ? "" : " each"}.`;
+    if (objection(study)) return verdict("warn", "Only by the model", numeric.length && ofRanges, ofChoices, noise);
     return verdict("good", "Pinned down", numeric.length && ofRanges, ofChoices, noise);
   }
   const headline = known ? `${known} of ${counted(free.length, "parameter")} pinned down` : "Not sure yet";
@@ -99,6 +103,7 @@ export function whichWay({ search, status }) {
 }
 
 const TROUBLES = new Map([
+  ["not_confirmed", "The confirmation runs contradict the result, so find out why before you use it."],
   ["diverged", "The estimate has run away, so do not use it."],
   ["limits_not_met", "No setting found so far meets the limits, so do not use this one."],
   ["looks_like_differences", "The readings look like the results of matches."],
