@@ -37,7 +37,7 @@ class Screened:
 def screened(
     factor: Matrix, values: Vector, ages: Indices, places: Matrix, *, outliers: bool = True
 ) -> Screened:
-    """`places` has the centre of each row's group, in probe lengths. With no `outliers`, only shifts count."""
+    """`places` has the centre of each row's group, in probe lengths. Without `outliers`, only shifts."""
     n, weights = len(values), cho_solve((factor, True), values, check_finite=False)
     lower = lapack.dpotri(factor, lower=1)[0]
     inverse = np.asfortranarray(lower + lower.T)

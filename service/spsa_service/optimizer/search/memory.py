@@ -32,7 +32,7 @@ class Memory:
     @property
     def is_behind(self) -> bool:
         """Whether the estimate lacks so many readings that it should not wait for the rest of a batch."""
-        return self.unfitted >= len(self.readings) / c.FITS_PER_WINDOW
+        return self.unfitted >= len(self.readings) / 4
 
     def points_out(self, size: int) -> Matrix:
         """The latest of them."""

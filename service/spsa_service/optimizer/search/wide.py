@@ -35,15 +35,18 @@ def explored(
     known: Matrix,
     rng: np.random.Generator,
     radii: Iterable[float] = _RADII,
+    effort: float = 1.0,
 ) -> Matrix:
     """Distinct settings, the best first: `known` ones, random ones, and close neighbours of the best."""
     known = domain.neighbours(known, np.zeros(len(known)), box, rng)
-    points = _distinct(np.vstack([known, domain.sampled(box, _DRAWN, rng)]))
+    points = _distinct(np.vstack([known, domain.sampled(box, int(effort * _DRAWN), rng)]))
     if not len(points):
         return points
     scores = score(points)
     for radius in radii:
-        best = np.repeat(points[np.argsort(-scores, kind="stable")[:_LEADING]], _NEIGHBOURS, axis=0)
+        best = np.repeat(
+            points[np.argsort(-scores, kind="stable")[:_LEADING]], int(effort * _NEIGHBOURS), axis=0
+        )
         near = domain.neighbours(best, np.full(len(best), radius), box, rng)
         if len(new := _distinct(np.vstack([points, near]))[len(points) :]):
             points, scores = np.vstack([points, new]), np.append(scores, score(new))
@@ -121,12 +124,14 @@ def promising_trial(
         return np.where((points[:, chosen] == z[chosen]).all(axis=1), -np.inf, score(points))
 
     wanted = among_others if other_choices else score
-    found = explored(domain, domain.around(z), wanted, z[None], rng)
+    # In a large batch, no single trial is worth a long search.
+    effort = max(1 / (1 + len(out) // _NEIGHBOURS), 0.25)
+    found = explored(domain, domain.around(z), wanted, z[None], rng, effort=effort)
     elsewhere = (found[:, chosen] != z[chosen]).any(axis=1)
     elsewhere |= goal.loss.kernel.distances(found, z) > c.REGION
     # Only readings can rule a region out for good. Other choices are weighed again after each batch.
     doubt = wanted if other_choices else promise(goal, goal.loss, z)
-    most = float(np.exp(doubt(found[elsewhere][: 6 * _COMPARED]).max())) if elsewhere.any() else 0.0
+    most = float(np.exp(doubt(found[elsewhere][: 2 * _COMPARED]).max())) if elsewhere.any() else 0.0
     if not (goal.all_limits or other_choices) and len(
         found
     ):  # it knows nothing of settings that are ruled out

@@ -52,7 +52,8 @@ class Real:
         return np.square(self._offsets(z))
 
     def distance2(self, a: Vector, b: Vector) -> Matrix:
-        return np.square(np.subtract.outer(a / self.span, b / self.span))
+        gaps = np.subtract.outer(a / self.span, b / self.span)
+        return np.square(gaps, out=gaps)
 
     def sampled(self, low: float, high: float, count: int, rng: np.random.Generator) -> Vector:
         return np.clip(

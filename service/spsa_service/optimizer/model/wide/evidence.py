@@ -21,7 +21,7 @@ from spsa_service.optimizer.protocol import Matrix, Vector
 from spsa_service.optimizer.space.kinds import Kind
 
 JITTER = 1e-8  # of each variance
-_MOST_ROWS, _MOST_ENTRIES = 160, 400_000  # the hyperparameters are set by a sample of this size
+_MOST_ROWS, _MOST_ENTRIES = 128, 200_000  # the hyperparameters are set by a sample of this size
 _NUDGE = 1e-6
 
 

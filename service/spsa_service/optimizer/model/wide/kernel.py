@@ -16,7 +16,7 @@ from spsa_service.optimizer.protocol import Matrix, Vector
 from spsa_service.optimizer.space.kinds import Kind
 
 LEVEL_VARIANCE = 2.0  # the readings have been centred
-ENTRIES_AT_ONCE = 200_000  # of all parameters' distances, which bounds the memory
+ENTRIES_AT_ONCE = 60_000  # of all parameters' distances, so that they stay in the cache
 
 
 @dataclass(frozen=True)

@@ -45,10 +45,9 @@ class Belief:
         """As it will be if `points` read as predicted, with that deviation: the same mean, and less doubt."""
         if not len(points):
             return self
-        corner = factor_of(self.joint(points)[1] + noise**2 * np.eye(len(points)))
-        factor = np.block(
-            [[self.factor, np.zeros((len(self.z), len(points)))], [self._explained(points)[1].T, corner]]
-        )
+        explained, prior = self._explained(points)[1], self.kernel(points, points)
+        corner = factor_of(prior + np.diag(JITTER * prior.diagonal() + noise**2) - explained.T @ explained)
+        factor = np.block([[self.factor, np.zeros((len(self.z), len(points)))], [explained.T, corner]])
         return Belief(
             self.kernel, np.vstack([self.z, points]), factor, np.append(self.weights, np.zeros(len(points)))
         )
