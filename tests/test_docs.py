@@ -37,7 +37,7 @@ def run_example(interpreter, language, server):
 
 def test_readme_python_example_finds_the_optimum(server):
     estimate = ast.literal_eval(run_example(sys.executable, "python", server))
-    assert estimate == pytest.approx({"x": 2, "y": -1}, abs=0.5)
+    assert estimate == {"ligand": "XPhos", "temperature": pytest.approx(80, abs=8)}
 
 
 def test_readme_curl_example_finds_the_optimum(server):
@@ -48,7 +48,7 @@ def test_readme_curl_example_finds_the_optimum(server):
 
 
 def test_json_examples_are_accepted():
-    assert Optimizer(json.loads(blocks("docs/studies.md", "json")[0])).ask()
+    assert all(Optimizer(json.loads(spec)).ask() for spec in blocks("docs/studies.md", "json"))
     ask, _, tell, corrections, _ = map(json.loads, blocks("docs/http.md", "json"))
     assert (Ask(**ask).count, Tell(**tell).ask.count, len(Corrections(**corrections).corrections)) == (
         2,
