@@ -42,8 +42,11 @@ def noise_terms(rows: Rows, unit: float = 1.0) -> dict[str, Vector]:
     told = ~np.isnan(rows.error)
     terms = {"noise": ~told / rows.count}
     if told.any():
+        # The textbook gives 0 out of 100 an error of 0, which says nothing. It counts as the usual error.
+        usual = np.median(rows.error[rows.error > 0]) if (rows.error > 0).any() else 0.0
+        errors = np.where(rows.error == 0, usual, rows.error)
         with np.errstate(over="ignore"):
-            terms["told_error"] = np.minimum(np.nan_to_num(rows.error) / unit, 1e5) ** 2
+            terms["told_error"] = np.minimum(np.nan_to_num(errors) / unit, 1e5) ** 2
     if told.any() or rows.repeats.any():
         terms["setup_noise"] = np.ones(len(rows))  # what repeats share, or a told error leaves out
     if (untold := np.isnan(standard_covariates(rows))).any():

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain, repeat
 
 from spsa_service.optimizer import constants as c
 from spsa_service.optimizer.model.data import Mask
@@ -41,7 +42,7 @@ def report(findings: Findings, lost: Mask, names: Sequence[str], outcomes: Seque
         no_intervals=findings.no_intervals,
         importance=findings.importance,
         interactions=findings.interactions,
-        warnings=(*_limit_notices(findings, outcomes), *_notices(findings, lost, names)),
+        warnings=(*_limit_notices(findings, outcomes if len(lost) else ()), *_notices(findings, lost, names)),
         expected=findings.expected,
         outcomes=findings.outcomes,
         search="local",
@@ -50,7 +51,8 @@ def report(findings: Findings, lost: Mask, names: Sequence[str], outcomes: Seque
 
 def _limit_notices(findings: Findings, outcomes: Sequence[Outcome]) -> Iterator[Notice]:
     broken, unknown = [], []
-    for outcome, found in zip(outcomes, findings.outcomes, strict=False):
+    # A retreat from failing points, or readings that are all equal, leave no findings on the outcomes.
+    for outcome, found in zip(outcomes, chain(findings.outcomes, repeat(OutcomeReport())), strict=False):
         if found.expected is None:
             unknown += [outcome.name] * outcome.is_limited
         elif not outcome.low <= found.expected.value <= outcome.high:
@@ -64,7 +66,7 @@ def _limit_notices(findings: Findings, outcomes: Sequence[Outcome]) -> Iterator[
     if unknown:
         yield Notice(
             "limits_unknown",
-            f"Too few readings of {', '.join(unknown)} to tell whether the estimate meets the limit.",
+            f"Too few readings of {', '.join(unknown)} bear on the estimate to tell if it meets the limit.",
         )
 
 

@@ -12,6 +12,7 @@ from spsa_service.optimizer.model.data import Rows
 from spsa_service.optimizer.model.local import LocalModel
 from spsa_service.optimizer.model.local.curvature import Curvature
 from spsa_service.optimizer.protocol import CONFIDENCE, Interval, Matrix, Vector
+from spsa_service.optimizer.report import support
 from spsa_service.optimizer.space import Space
 from spsa_service.optimizer.space.newton import limits_along
 
@@ -33,18 +34,40 @@ def expected_at(model: LocalModel, points: Matrix) -> Matrix:
     levels, deviations = model.predict(points)
     ends = np.vectorize(model.expected_reading)(levels[:, None] + np.outer(deviations, sides))
     with np.errstate(over="ignore"):
-        return np.asarray(model.warp.origin + model.warp.unit * (ends + optimism(model)))
+        return support.possible(model.rows, model.warp.origin + model.warp.unit * (ends + optimism(model)))
+
+
+def bears_on(model: LocalModel, z: Vector) -> bool:
+    """Whether the estimate `z` is among the readings or a step beyond them, and not where a bound put it."""
+    step = c.LONGEST_RADIUS * np.sqrt(len(z)) * model.frame.sizes * (np.ptp(model.rows.z, axis=0) > 0)
+    return bool(support.is_within(model.rows, z[None], reach=step)[0])
 
 
 def expected(model: LocalModel, z: Vector) -> Interval | None:
-    value, low, high = expected_at(model, z[None])[0].tolist()
-    return Interval(value, low, high) if math.isfinite(high - low) else None
+    return support.interval(expected_at(model, z[None])[0]) if bears_on(model, z) else None
+
+
+def spikes(model: LocalModel, z: Vector) -> Vector:
+    """What the rare bad readings that the fit set aside add to the mean at `z`, with its interval.
+
+    Only rows count whose setting is expected to read no worse than `z`. One spike alone may be a glitch.
+    """
+    alike = model.fitted <= model.mean(z[None])[0] + c.CLEAR * model.scatter
+    aside = alike & ~model.borne_out
+    if not aside.any():
+        return np.zeros(3)
+    with np.errstate(over="ignore", invalid="ignore"):
+        excess = (model.rows.value - model.warp.value(model.fitted + model.offset))[aside] / alike.sum()
+        mean, margin = excess.sum(), _deviations(model) * np.sqrt(excess @ excess)
+        return np.array([mean, max(mean - margin, 0), mean + margin]) * (len(excess) > 1)
 
 
 def improvement(model: LocalModel, rows: Rows, z: Vector) -> Interval | None:
     """The mean reading at the start less that at `z`, in the readings' own unit."""
     if not z.any():
         return Interval(0.0, 0.0, 0.0)
+    if not (bears_on(model, z) and support.is_within(rows, np.zeros((1, len(z))))[0]):
+        return None
     first = model.warp.standard(rows.value[~rows.z.any(axis=1) & ~rows.lost & (rows.match < 0)])
     if model.explains_start(z):
         gains = _modelled_gains(model, z, first)

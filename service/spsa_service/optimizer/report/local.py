@@ -76,7 +76,7 @@ def findings_of(
         c.SETTLED * model.noise / (len(rows) if rows.are_matches else 1) ** 0.5,
         1e-6 * (gain.value / model.warp.unit if gain else 0),
     )
-    effect = np.abs(model.gradient(z)) + np.abs(hessian.diagonal()) / 2
+    effect = (np.abs(model.gradient(z)) + np.abs(hessian.diagonal()) / 2) * (np.ptp(rows.z, axis=0) > 0)
     return replace(
         found,
         margins=None if reason else optimum.margins,

@@ -8,10 +8,11 @@ from scipy.special import ndtri
 
 from spsa_service.optimizer import constants as c
 from spsa_service.optimizer.goals import Goal
-from spsa_service.optimizer.model.data import Rows
+from spsa_service.optimizer.model.data import Mask, Rows
 from spsa_service.optimizer.model.posterior import left_out
 from spsa_service.optimizer.model.wide import WideModel
 from spsa_service.optimizer.protocol import CONFIDENCE, Interval, Matrix, Outcome, OutcomeReport, Vector
+from spsa_service.optimizer.report import support
 from spsa_service.optimizer.report.findings import FLAT, Findings
 from spsa_service.optimizer.space.domain import Domain
 
@@ -29,28 +30,36 @@ def _sides(model: WideModel) -> Vector:
 def expected_at(model: WideModel, points: Matrix) -> Matrix:
     """(n, 3): the mean reading and its interval, in the readings' own unit."""
     mean, deviation = model.predict(points)
-    return model.reading(mean[:, None] + np.outer(deviation, _sides(model)))
+    return support.possible(model.rows, model.reading(mean[:, None] + np.outer(deviation, _sides(model))))
 
 
-def _interval(ends: Vector) -> Interval | None:
-    return Interval(*ends.tolist()) if np.isfinite(ends).all() else None
+def bears_on(domain: Domain, model: WideModel, points: Matrix) -> Mask:
+    """Whether each point is within the ranges measured, and has only texts that were tried."""
+    within = support.is_within(model.rows, points, reach=np.where(domain.space.period < np.inf, np.inf, 0))
+    return within & domain.has_known_texts(points, model.z)
 
 
-def improvement(model: WideModel, z: Vector) -> Interval | None:
+def expected(domain: Domain, model: WideModel, z: Vector) -> Interval | None:
+    return support.interval(expected_at(model, z[None])[0]) if bears_on(domain, model, z[None])[0] else None
+
+
+def improvement(domain: Domain, model: WideModel, z: Vector) -> Interval | None:
     if not z.any():
         return Interval(0.0, 0.0, 0.0)
+    if not bears_on(domain, model, np.array([np.zeros_like(z), z])).all():
+        return None
     mean, covariance = model.joint(np.array([np.zeros_like(z), z]))
     # Both ends move as far as they are expected to, given that their difference is at an end of its interval.
     along = covariance @ [1, -1]
     levels = mean + np.outer(_sides(model), along / np.sqrt(max(float(along[0] - along[1]), 1e-300)))
-    return _interval(model.reading(levels) @ [1, -1])
+    return support.interval(model.reading(levels) @ [1, -1])
 
 
 def at_start(model: WideModel) -> Interval | None:
     """The mean reading there, if it was read."""
     if model.z.any(axis=1).all():
         return None
-    return _interval(expected_at(model, np.zeros_like(model.z[:1]))[0])
+    return support.interval(expected_at(model, np.zeros_like(model.z[:1]))[0])
 
 
 def with_improvement(local: Findings, start: Interval | None) -> Findings:
@@ -61,7 +70,7 @@ def with_improvement(local: Findings, start: Interval | None) -> Findings:
         np.array(astuple(each), dtype=float) for each in (start, here)
     )
     margins = [0, -np.hypot(at - below, higher - now), np.hypot(above - at, now - lower)]
-    gain = _interval(at - now + np.array(margins))
+    gain = support.interval(at - now + np.array(margins))
     return replace(local, improvement=gain, drowned=local.drowned and not (gain and (gain.low or 0) > 0))
 
 
@@ -69,17 +78,17 @@ def findings_of(domain: Domain, goal: Goal, rows: Rows, z: Vector, wanted: Seque
     model = goal.loss
     if model.rows.value.min() == model.rows.value.max():
         return Findings(no_intervals=FLAT, flat=True)
-    found = Findings(outcomes=tuple(_outcome(goal, rows, z, *each) for each in enumerate(wanted)))
+    found = Findings(outcomes=tuple(_outcome(domain, goal, rows, z, *each) for each in enumerate(wanted)))
     if len(model.rows) < c.FEWEST_TO_REPORT:
         return found
-    gain, level = improvement(model, z), model.predict(z[None])[0]
+    gain, level = improvement(domain, model, z), model.predict(z[None])[0]
     certain = gain is not None and gain.low is not None and gain.low > 0
     drowned = not certain and np.ptp(model.predict(model.rows.z)[0]) < c.CLEAR * model.noise
     return replace(
         found,
         noise=float(np.diff(model.reading(level + model.noise * np.array([-0.5, 0.5])))[0]),
         no_intervals=ONLY_CHOICES if domain.space.chosen.all() else SEARCHING,
-        expected=_interval(expected_at(model, z[None])[0]),
+        expected=expected(domain, model, z),
         improvement=gain,
         importance=None if drowned else _importance(model, z),
         pressed=_pressed(domain, model, z),
@@ -108,13 +117,15 @@ def _pressed(domain: Domain, model: WideModel, z: Vector) -> tuple[int, ...]:
     return tuple(on_bound[mean[1:] - mean[0] > c.CLEAR * model.widening * np.sqrt(np.abs(variance))].tolist())
 
 
-def _outcome(goal: Goal, rows: Rows, z: Vector, index: int, outcome: Outcome) -> OutcomeReport:
+def _outcome(
+    domain: Domain, goal: Goal, rows: Rows, z: Vector, index: int, outcome: Outcome
+) -> OutcomeReport:
     told, model = rows[~rows.lost].of_outcome(index, 1.0).value, goal.outcomes[index]
     if len(told) < c.FEWEST_TO_REPORT:
         return OutcomeReport()
     if model is None:
         return OutcomeReport(Interval(*[float(told[0])] * 3))
-    interval = _interval(expected_at(model, z[None])[0])
+    interval = expected(domain, model, z)
     # A limit binds if a setting that was read is expected to do better and to break it.
     better = goal.loss.rows.z[goal.loss.predict(goal.loss.rows.z)[0] < goal.loss.predict(z[None])[0]]
     binds = len(better) and any(
@@ -138,15 +149,12 @@ class WideSurface:
 
     @property
     def extent(self) -> Matrix:
-        z, space = self.goal.loss.rows.z, self.domain.space
-        beyond = np.where(space.period < np.inf, space.period, c.PAST_THE_DATA * np.ptp(z, axis=0) + 1e-9)
-        return np.array([z.min(axis=0) - beyond, z.max(axis=0) + beyond])
+        return support.extent(self.goal.loss.rows)
 
     def predict(self, points: Matrix) -> Matrix:
         """Nothing is said of an untried text, or where the readings' whole range would say as much."""
-        model, (low, high), found = self.goal.loss, self.extent, np.full((len(points), 3), np.nan)
-        known = ((points >= low) & (points <= high)).all(axis=1)
-        known &= self.domain.has_known_texts(points, model.z)
+        model, found = self.goal.loss, np.full((len(points), 3), np.nan)
+        known = bears_on(self.domain, model, points)
         for some in np.array_split(np.flatnonzero(known), 1 + len(points) // 1000):
             found[some] = expected_at(model, points[some])
         found[~(found[:, 2] - found[:, 1] < np.ptp(model.rows.value))] = np.nan

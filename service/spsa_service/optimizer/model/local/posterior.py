@@ -154,12 +154,12 @@ def fit(rows: Rows, center: Vector, frame: Frame, earlier: Hyperparameters | Non
         rounds = c.ROUNDS_WARM if len(rows) < c.FEW_READINGS else 1
 
     offsets, own, age = offset_terms(rows), noise_terms(rows, unit), ages(rows)
-    # A difference cannot be warped, and no warp may bend within a told error.
+    # A difference cannot be warped, and no warp may bend within the usual told error.
     counts = rows.are_counts
     least_softness = (
         UNWARPED
         if rows.are_matches or counts
-        else c.LEAST_SOFTNESS * float(np.sqrt(np.max(own.get("told_error", 0))))
+        else c.LEAST_SOFTNESS * float(np.sqrt(np.median(own.get("told_error", 0))))
     )
     close, places = ClosePairs.among(rows, frame), frame.local(rows.group_means(rows.z) - center)
     for _ in range(rounds):

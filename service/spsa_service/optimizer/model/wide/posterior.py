@@ -84,7 +84,7 @@ class WideModel(Belief):
 
 def fit(rows: Rows, kinds: Sequence[Kind]) -> WideModel:
     # A told error is in the readings' own unit, and holds only there.
-    warps = not rows.are_counts and bool(np.isnan(rows.error).all())
+    warps = not rows.are_counts and bool(np.isnan(rows.error).mean() > 0.5)
     evidence = Evidence(rows, kinds, StandardWarp.of(rows.value), warps=warps)
     logs = evidence.best()
     warp, (lengths, sizes) = evidence.warp(logs), np.split(np.exp(logs[:-1]), [len(kinds)])

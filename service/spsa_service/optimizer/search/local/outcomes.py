@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 from scipy.special import ndtri
@@ -12,7 +12,8 @@ from spsa_service.optimizer.model.data import Rows
 from spsa_service.optimizer.model.frame import Frame
 from spsa_service.optimizer.model.local import Hyperparameters, LocalModel, fit
 from spsa_service.optimizer.protocol import CONFIDENCE, Interval, Matrix, Outcome, OutcomeReport, Vector
-from spsa_service.optimizer.report.intervals import expected, optimism, widening
+from spsa_service.optimizer.report import support
+from spsa_service.optimizer.report.intervals import expected, optimism, spikes, widening
 from spsa_service.optimizer.space import Space
 
 
@@ -138,7 +139,9 @@ class Outcomes:
             told = self.rows.outcomes[~np.isnan(self.rows.outcomes[:, index]), index]
             interval, limits = None, self.limits[index]
             if len(told) >= c.FEWEST_TO_REPORT and model:
+                # The limit is on the mean, so a spike counts in full, however rare it is.
                 interval = expected(model, z)
+                interval = interval and support.interval(np.array(astuple(interval)) + spikes(model, z))
                 interval = interval and interval.times(outcome.sign)
             elif len(told) >= c.FEWEST_TO_REPORT and told.min() == told.max():
                 interval = Interval(*[float(told[0])] * 3)

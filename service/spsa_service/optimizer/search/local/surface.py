@@ -9,6 +9,7 @@ from spsa_service.optimizer import constants as c
 from spsa_service.optimizer.model.local import LocalModel, fit
 from spsa_service.optimizer.model.posterior import left_out
 from spsa_service.optimizer.protocol import Matrix, Outcome, Vector
+from spsa_service.optimizer.report import support
 from spsa_service.optimizer.report.intervals import expected_at
 from spsa_service.optimizer.search.local.outcomes import Outcomes
 from spsa_service.optimizer.search.local.update import State, absorbed
@@ -37,18 +38,16 @@ class FittedSurface:
 
     @property
     def extent(self) -> Matrix:
-        z = self.model.rows.z
-        beyond = c.PAST_THE_DATA * np.ptp(z, axis=0) + 1e-9
-        return np.array([z.min(axis=0) - beyond, z.max(axis=0) + beyond])
+        return support.extent(self.model.rows)
 
     def _near(self, points: Matrix) -> Matrix:
         return self.space.unwrapped(points, self.model.kernel.center)
 
     def predict(self, points: Matrix) -> Matrix:
         """An interval as wide as the readings' whole range says nothing that they do not."""
-        (low, high), found = self.extent, np.full((len(points), 3), np.nan)
+        found = np.full((len(points), 3), np.nan)
         points = self._near(points)
-        inside = np.flatnonzero(((points >= low) & (points <= high)).all(axis=1))
+        inside = np.flatnonzero(support.is_within(self.model.rows, points))
         with np.errstate(over="ignore", invalid="ignore"):
             for first in range(0, len(inside), _AT_ONCE):
                 some = inside[first : first + _AT_ONCE]
