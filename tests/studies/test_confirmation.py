@@ -46,10 +46,9 @@ def finished(seed, read=plain, method="auto"):
 
 def confirmed(study, read, seed=0, count=8):
     study, rng = copy.deepcopy(study), np.random.default_rng([seed, 1])
-    trials = study.confirm(count)
-    for trial in trials:
+    for trial in study.confirm(count, "checker"):
         study.tell(trial.id, **read(trial.params, rng))
-    return study, trials
+    return study
 
 
 def codes(study):
@@ -58,7 +57,7 @@ def codes(study):
 
 def alarm_rate(read, read_later, method="auto"):
     return fmean(
-        "not_confirmed" in codes(confirmed(finished(seed, read, method), read_later, 100 * seed + again)[0])
+        "not_confirmed" in codes(confirmed(finished(seed, read, method), read_later, 100 * seed + again))
         for seed in SEEDS
         for again in range(12)
     )
@@ -95,9 +94,7 @@ def test_pass_or_fail_outcome_is_judged_as_a_rate(failures, is_broken):
     def read(params, rng):
         return plain(params, rng) | {"outcomes": {"waste": 0 if params == START else left.pop()}}
 
-    messages = [
-        each["message"] for each in confirmed(finished(0, with_waste), read)[0].describe()["warnings"]
-    ]
+    messages = [each["message"] for each in confirmed(finished(0, with_waste), read).describe()["warnings"]]
     assert any("above its limit of 0.5" in each for each in messages) == is_broken
 
 
@@ -109,15 +106,14 @@ def test_alarm_comes_first_withdraws_settled_and_ends_when_the_runs_are_retracte
     settled = [study for study in map(finished, SEEDS) if "settled" in codes(study)]
     assert settled
     for before in settled:
-        study, trials = confirmed(before, shifted(1))
+        study = confirmed(before, shifted(1))
         assert codes(study)[0] == "not_confirmed" and "settled" not in codes(study)
-        for trial in trials:
-            study.retract(trial.id)
+        study.retract_worker("checker")
         assert "not_confirmed" not in codes(study)
 
 
 def test_runs_of_an_earlier_estimate_raise_no_alarm():
-    study, _ = confirmed(finished(0), shifted(1))
+    study = confirmed(finished(0), shifted(1))
     study.revise(parameters=[{"name": "x0", "min": 0.6}])
     assert "not_confirmed" not in codes(study)
 
@@ -127,8 +123,8 @@ def test_tiny_correction_keeps_a_confirmation_and_later_pairs_join_it(method):
     study, rng = Optimizer(spec(budget=40, method=method)), np.random.default_rng(0)
     while trials := study.ask():
         study.tell((last := trials[0]).id, value := plain(last.params, rng)["value"])
-    study, _ = confirmed(study, plain)
+    study = confirmed(study, plain)
     study.correct(last.id, value + 1e-9)
     assert study.describe()["confirmation"]["current"]
-    found = confirmed(study, plain, count=4)[0].describe()["confirmation"]
+    found = confirmed(study, plain, count=4).describe()["confirmation"]
     assert (found["pairs"], found["current"]) == (6, True)

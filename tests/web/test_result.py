@@ -83,9 +83,20 @@ def test_page_report_and_status_lead_with_a_result_that_is_not_confirmed(page, s
     study.measure(8, lambda params: bowl(params) + 0.5, 8)
     page.goto(study.page)
     expect(page.get_by_role("region").first).to_contain_text(re.compile(r"Not confirmed.*0\.5 in 4 runs"))
-    expect(page.get_by_role("region", name="Is it confirmed?")).to_contain_text("No, the runs contradict it")
+    expect(page.get_by_role("region", name="Is it confirmed?")).to_contain_text("Contradicted")
     expect(page.get_by_role("region", name="Should I go on?")).to_contain_text("Check the warning first")
     report = study.http.get(f"{study.path}/report").text
     for text in (report, spsa("status", study.name, "--url", server.url, check=True).stdout):
         assert text.index("Not confirmed") < text.index("reading about")
         assert text.count("0.5 in 4 runs") == 1 and "has settled" not in text
+
+
+def test_plots_say_when_they_differ_from_the_result_that_an_upgrade_kept(page, new_study):
+    study = new_study(method="auto", budget=24)
+    study.measure(24, bowl, 4)
+    shape = study.get("shape") | {"warnings": [{"code": "model_changed", "message": "The result is kept."}]}
+    page.route(re.compile("/shape"), lambda route: route.fulfill(json=shape))
+    page.goto(study.page)
+    card = page.get_by_role("region", name="What does each parameter do?")
+    card.scroll_into_view_if_needed()
+    expect(card.get_by_role("status")).to_have_text("The result is kept.")

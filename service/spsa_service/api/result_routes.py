@@ -9,7 +9,7 @@ from spsa_service.api.file_routes import download
 from spsa_service.api.routing import IdempotencyKey, Json, StudyPath, needs, router, services, studies
 from spsa_service.studies import commands
 from spsa_service.studies.rules import views
-from spsa_service.studies.rules.prediction import Shape, predictions
+from spsa_service.studies.rules.prediction import Shape, caveats, predictions
 from spsa_service.studies.schema import replies as d
 from spsa_service.studies.schema.requests import Confirm, Predict
 from spsa_service.web import plots
@@ -24,7 +24,7 @@ def predict(request: Request, name: StudyPath, body: Predict) -> Json:
     """The mean reading at each point, with a 90% interval. Null where the data say nothing."""
     study = studies(request).repository.load(name).study
     reply: d.Predictions = {"predictions": predictions(study, body.points)}
-    if notes := study.plan.notes_on(*body.points):
+    if notes := [*caveats(study), *study.plan.notes_on(*body.points)]:
         reply["warnings"] = views.warnings(notes)
     return Json(reply)
 

@@ -55,6 +55,7 @@ def shape_document(
         ],
         "contour": _contour(study, shape, parameters[across], parameters[up]) if across and up else None,
         "left_out": _left_out(study, shape),
+        "warnings": shape.warnings,
     }
 
 

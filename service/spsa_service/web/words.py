@@ -89,11 +89,12 @@ def outcome_lines(study: Document) -> list[str]:
 
 def objection(study: Document) -> str | None:
     """Why the confirmation runs contradict the result. It goes before the result."""
-    return next((each["message"] for each in study["warnings"] if each["code"] == "not_confirmed"), None)
+    warnings = study.get("warnings", ())
+    return next((each["message"] for each in warnings if each["code"] == "not_confirmed"), None)
 
 
-def other_warnings(study: Document) -> list[Document]:
-    return [each for each in study["warnings"] if each["code"] != "not_confirmed"]
+def other_warnings(document: Document) -> list[Document]:
+    return [each for each in document["warnings"] if each["code"] != "not_confirmed"]
 
 
 def confirmation(study: Document) -> str | None:

@@ -187,7 +187,8 @@ def _broken_limits(runs: Sequence[Run], outcomes: Sequence[OutcomeSpec]) -> Iter
         for limit, side, word in ((outcome.min, -1, "below"), (outcome.max, 1, "above")):
             if limit is not None and len(readings) and _is_past(readings, limit, side):
                 measured, _ = _distinct(readings.mean(), limit)
-                yield f"{outcome.name} {_averaged(readings, measured)}, {word} its limit of {limit:.15g}."
+                found = _averaged(readings, measured)
+                yield f"The outcome {outcome.name} {found}, {word} its limit of {limit:.15g}."
 
 
 def _is_past(readings: Vector, limit: float, side: int) -> bool:

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spsa_service.optimizer.protocol import Matrix, Vector
+from spsa_service.optimizer.protocol import Matrix, Notice, Vector
 from spsa_service.optimizer.space import Axis
+from spsa_service.studies.rules import views
 from spsa_service.studies.rules.measurements import setting
 from spsa_service.studies.rules.plan import Plan
 from spsa_service.studies.rules.state import Study
@@ -16,6 +18,12 @@ from spsa_service.studies.schema import replies as d
 
 _SLICE_POINTS, _GRID_POINTS = 41, 31
 _NOTICEABLE_GAIN = 0.02  # of the improvement, for readings with less noise than that
+_ALIKE = 0.02  # of a kept figure's interval: a figure that differs by less reads the same
+_MODEL_CHANGED = Notice(
+    "model_changed",
+    "The result is kept from an earlier release. Predictions, leeways and plots of the model come from this "
+    "release, and differ from it. The next measurement or correction brings the result up to date.",
+)
 
 
 def predictions(study: Study, points: Sequence[Mapping[str, float | str]]) -> list[d.Figure | None]:
@@ -26,6 +34,34 @@ def predictions(study: Study, points: Sequence[Mapping[str, float | str]]) -> li
         None if np.isnan(value) else {"value": finite(value), "low": finite(low), "high": finite(high)}
         for value, low, high in _expected(study, np.array(table)).tolist()
     ]
+
+
+def caveats(study: Study) -> list[Notice]:
+    """What to know before trusting the model: that runs contradict it, or that the result is another's."""
+    found = views.objections(study, views.result(study).findings) if study.ledger.confirmation else []
+    return found + [_MODEL_CHANGED] * _differs_from_kept(study)
+
+
+def _differs_from_kept(study: Study) -> bool:
+    if (published := study.ledger.published) is None or study.surface() is None:
+        return False
+    kept, now = published.findings, views.findings(study.plan, study.plan.method.report(study.shown))
+    pairs: list[tuple[Mapping[str, Any] | None, Mapping[str, Any] | None]] = [
+        (figure, now["outcomes"].get(name)) for name, figure in kept.get("outcomes", {}).items()
+    ]
+    if kept.get("expected"):
+        pairs.append((kept["expected"], predictions(study, [{}])[0]))
+    pairs.append((kept.get("improvement"), now["improvement"]))
+    return any(then and not _is_alike(then, figure) for then, figure in pairs)
+
+
+def _is_alike(kept: Mapping[str, Any], figure: Mapping[str, Any] | None) -> bool:
+    then, now = (
+        np.array([(each or {}).get(key) for key in ("value", "low", "high")], dtype=float)
+        for each in (kept, figure)
+    )
+    slack = _ALIKE * float(np.nan_to_num(then[2] - then[1]))
+    return np.allclose(now, then, rtol=1e-9, atol=slack, equal_nan=True)
 
 
 def _expected(study: Study, points: Matrix) -> Matrix:
@@ -90,6 +126,7 @@ class Shape:
         axes = {name: self._axis(name) for name in names}
         self.by_importance = [n for n, axis in axes.items() if len(axis.choices) > 1 or _has_range(axis)]
         self.ranges = [name for name in self.by_importance if _has_range(axes[name])]
+        self.warnings = views.warnings(caveats(study))
 
     def _axis(self, name: str) -> Axis:
         return self._plan.space.axes[self._plan.index[name]]

@@ -153,6 +153,7 @@ class ShapeDocument(TypedDict):
     slices: list[SliceDocument]
     contour: ContourDocument | None
     left_out: str | None
+    warnings: list[StudyWarning]
 
 
 class PastRevision(TypedDict):

@@ -68,7 +68,7 @@ function ConfirmDialog({ study, onChanged, onClose }) {
 
 function verdict(study, unit) {
   const { confirmation: found, spec } = study;
-  const refuted = objection(study) && ["bad", "No, the runs contradict it"];
+  const refuted = objection(study) && ["bad", "Contradicted"];
   if (!found) return [...(refuted || ["plain", "Not yet"]), ""];
   const pairs = spec.comparison ? `${found.pairs} of the matches` : counted(found.pairs, "pair");
   const gain = `A gain of ${figureText(found, unit)}, measured in ${pairs}.`;

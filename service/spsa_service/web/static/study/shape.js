@@ -5,7 +5,7 @@ import { significant, withUnit } from "../lib/format.js";
 import { useLive, useOnScreen } from "../lib/hooks.js";
 import { gainUnit, isFixed } from "../lib/parameters.js";
 import { html, useRef, useState } from "../lib/ui.js";
-import { Card, Problem } from "../parts/common.js";
+import { Card, Notice, Problem } from "../parts/common.js";
 
 const MOST_OFFERED = 500;
 
@@ -80,6 +80,7 @@ export function Shape({ study, stamp, visible }) {
     <div ref=${box}>
       <${Card} title="What does each parameter do?">
         <${Problem} error=${error?.refused && error} />
+        ${data?.warnings.filter(({ code }) => code !== "not_confirmed").map(({ message }) => html`<${Notice} tone="warn">${message}<//>`)}
         ${
           data?.slices.length || data?.left_out
             ? html`<${Plots} shape=${data} onPair=${setPair} ...${{ study, pair }} />`
