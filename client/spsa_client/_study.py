@@ -129,14 +129,15 @@ class BaseStudy(Generic[TrialT]):
         constraints: Iterable[Mapping[str, Any]] | None = None,
         outcomes: Iterable[Mapping[str, Any]] | None = None,
         budget: int | None = None,
+        direction: str | None = None,
+        objective: Mapping[str, Any] | None = None,
     ) -> Steps[Document]:
-        """Change a study that has begun. Parameters are merged by name; the two lists are replaced.
+        """Change a study that has begun. Parameters are merged by name; all else is replaced.
 
         A parameter's `choices` are replaced too, so give the whole list to add or withdraw a choice.
         """
-        body = fields_of(
-            {"parameters": parameters, "constraints": constraints, "outcomes": outcomes, "budget": budget}
-        )
+        lists = {"parameters": parameters, "constraints": constraints, "outcomes": outcomes}
+        body = fields_of({**lists, "budget": budget, "direction": direction, "objective": objective})
         return self._connection.fetch(Call("PATCH", self.path, body, timeout=TRANSFER_SECONDS))
 
     @operation

@@ -13,7 +13,7 @@ def revise(
     name: StudyArgument,
     file: Annotated[
         Path | None,
-        typer.Argument(metavar="FILE", help="JSON, TOML or YAML with parameters, constraints or outcomes."),
+        typer.Argument(metavar="FILE", help="JSON, TOML or YAML with the changes, as in a spec."),
     ] = None,
     settings: Annotated[
         list[str] | None,
@@ -27,23 +27,39 @@ def revise(
     withdraw_choice: Annotated[
         list[str] | None, typer.Option(metavar="NAME=CHOICE", help="Offer a choice no more.")
     ] = None,
+    direction: Annotated[
+        str | None, typer.Option(metavar="minimize|maximize", help="Which is better.")
+    ] = None,
+    objective: Annotated[str | None, typer.Option(metavar="NAME", help="What the value is called.")] = None,
+    objective_unit: Annotated[
+        str | None, typer.Option(metavar="UNIT", help="The value's unit; `none` removes it.")
+    ] = None,
     url: UrlOption = DEFAULT_URL,
     token: TokenOption = None,
 ) -> None:
-    """Change the bounds, steps, choices, constraints or limits of a study. No measurement is lost.
+    """Change the bounds, steps, choices, constraints, limits or goal of a study. No measurement is lost.
 
     \b
     spsa revise anneal --set temperature.max=260 --set passes.min=4 --set passes.max=4
     spsa revise coupling --add-choice ligand=RuPhos --withdraw-choice ligand=dppf
     spsa revise coupling --set "solvent.choices=THF;toluene" --set solvent.start=THF
     spsa revise antenna --set phase.periodic=true
+    spsa revise coupling --direction maximize --objective yield --objective-unit %
     """
-    if (file is None) == (not (settings or add_choice or withdraw_choice)):
-        raise typer.BadParameter("give either a file, or --set, --add-choice or --withdraw-choice")
+    if (file is None) != any((settings, add_choice, withdraw_choice, direction, objective, objective_unit)):
+        raise typer.BadParameter(
+            "give either a file, or --set, --add-choice, --withdraw-choice, --direction or --objective"
+        )
     client = connect(url, token)
     study = client.study(name)
     before = study.status()
     changes = _read(file) if file else Changes(before).of(settings, add_choice, withdraw_choice)
+    if direction:
+        changes["direction"] = direction
+    if objective or objective_unit:
+        now = before["spec"].get("objective") or {"name": "value"}
+        unit = None if objective_unit == "none" else objective_unit or now.get("unit")
+        changes["objective"] = {"name": objective or now["name"], "unit": unit}
     after = client.request("PATCH", study.path, json=changes).json()
     made = [change for each in after["revisions"][len(before["revisions"]) :] for change in each["changes"]]
     made += [f"budget: {after['budget']}"] * (after["budget"] != before["budget"])

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from spsa_service.optimizer.protocol import Role
 from spsa_service.studies import blas
 from spsa_service.studies.rules import ask, control, tell, views
-from spsa_service.studies.rules.events import Event
+from spsa_service.studies.rules.events import Amended, Event
 from spsa_service.studies.rules.plan import Plan
 from spsa_service.studies.rules.prediction import predictions
 from spsa_service.studies.rules.records import TrialRecord
@@ -147,7 +147,7 @@ class Optimizer:
         self.revise(budget=budget)
 
     def revise(self, **changes: Any) -> None:
-        """Change `parameters` (merged by name), `constraints`, `outcomes` or the `budget`."""
+        """Change `parameters` (by name), `constraints`, `outcomes`, `direction`, `objective` or `budget`."""
         self._run(lambda tx: revise(tx, parse(Revision, changes)))
 
     @property
@@ -180,7 +180,7 @@ class Optimizer:
         self._run(lambda tx: control.correct(tx, request), request.corrections[0].params)
 
     def _run(self, command: Callable[[Transaction], T], *settings: Mapping[str, float | str] | None) -> T:
-        """Warns of each value in `settings` that was taken though it is not one of the choices as written."""
+        """Warns of each value in `settings` that was taken though it is not as the spec has it."""
         with self._lock, blas.single_thread():
             tx = Transaction(self._study, self._archive, _NOW)
             answer, study = command(tx), tx.study
@@ -192,6 +192,11 @@ class Optimizer:
             self._study = study
             self._log += tx.events
             self._archive.keep(tx.changed)
+            if any(isinstance(event, Amended) for event in tx.events):
+                after = Transaction(study, self._archive, _NOW)
+                control.drop_strays(after, tx.study.estimate())
+                self._study = after.study
+                self._log += after.events
             return answer
 
 

@@ -19,6 +19,7 @@ from spsa_service.optimizer.protocol import Design, Matrix, Notice, Reading, Rep
 from spsa_service.optimizer.space import Space
 
 _LEVEL_WEIGHT = 0.3
+_SAME_PLACE = 1e-6  # in steps
 _CENTER: tuple[Role, ...] = ("center",)
 
 
@@ -202,7 +203,8 @@ class Recursion:
         return state
 
     def placed_at(self, state: State, z: Vector) -> State:
-        if np.array_equal(z, state.iterate) or np.array_equal(z, state.estimate):
+        # Rounding, or a slight correction, is no reason to forget the iterates that are being averaged.
+        if min(np.abs(z - at).max() for at in (state.iterate, state.estimate)) <= _SAME_PLACE:
             return state
         return replace(state, iterate=z, estimate=z, recent=())
 

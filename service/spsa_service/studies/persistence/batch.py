@@ -8,7 +8,7 @@ from spsa_service.errors import UnavailableError
 from spsa_service.store.study_rows import Commit, LogRow, StudyRows
 from spsa_service.studies.persistence import codec
 from spsa_service.studies.persistence import rows as convert
-from spsa_service.studies.rules.events import Issued
+from spsa_service.studies.rules.events import Amended, Issued
 from spsa_service.studies.rules.records import HistoryPoint, TrialRecord
 from spsa_service.studies.rules.state import Study
 from spsa_service.studies.rules.transaction import RequestKey, Transaction
@@ -35,6 +35,7 @@ class Batch:
         self._keyed: dict[str | None, LogRow] = {}
         self.log: list[LogRow] = []
         self.events = 0
+        self.corrects = False
 
     def run(self, commands: Sequence[Command[Any]]) -> list[Any]:
         """Each command's answer, or the exception that it raised."""
@@ -59,6 +60,7 @@ class Batch:
             self._keyed[row.request_key] = row
             self._changed |= tx.changed
             self._history += tx.history
+            self.corrects |= any(isinstance(event, Amended) for event in tx.events)
             self.study, self.events = tx.study, self.events + len(tx.events)
         return answer
 

@@ -107,7 +107,9 @@ class Queries:
         stored = self._catalog.rows(loaded.id).history(_spread(kept, points - 2))
         path = [HistoryPoint(0, 0, plan.space.start)] if present.iteration else []
         path += [*(codec.unpack(data, HistoryPoint) for data in stored), present]
-        path = [replace(at, estimate=plan.padded(at.estimate)) for at in path]
+        path = [
+            replace(at, estimate=plan.padded(at.estimate), outcomes=plan.renamed(at.outcomes)) for at in path
+        ]
         names = list(dict.fromkeys(parameters)) or plan.names
         columns, blank = [plan.index[each] for each in names], np.full(len(plan.names), np.nan)
 

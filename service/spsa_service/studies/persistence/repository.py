@@ -6,7 +6,7 @@ unchanged.
 """
 
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
@@ -19,7 +19,8 @@ from spsa_service.store.study_rows import Commit, ResultRow, StudyRows
 from spsa_service.studies.persistence import rows as convert
 from spsa_service.studies.persistence.batch import Batch, Command
 from spsa_service.studies.persistence.upgrades import take_over
-from spsa_service.studies.rules import views
+from spsa_service.studies.rules import control, views
+from spsa_service.studies.rules.events import Event
 from spsa_service.studies.rules.records import TrialRecord
 from spsa_service.studies.rules.replay import Replay
 from spsa_service.studies.rules.state import Study
@@ -53,6 +54,17 @@ class Loaded:
         """A rough size in bytes."""
         width, lent = len(self.study.plan.names), len(self.study.ledger.leases)
         return min(50_000 + (2_000 + 16 * lent) * width + 2 * self.snapshot_bytes, _MEMORY_BYTES)
+
+
+@dataclass(frozen=True)
+class _StoredLog:
+    """Read anew for each pass, since a long log of wide points would not fit in memory."""
+
+    rows: StudyRows
+    version: int
+
+    def __iter__(self) -> Iterator[Event]:
+        return convert.events_of(self.rows.log(0, self.version))
 
 
 def no_such_study(name: str) -> NotFoundError:
@@ -110,19 +122,26 @@ class Repository:
     def _transact_all(self, name: str, commands: Sequence[Command[Any]]) -> list[Any]:
         for _ in range(_TRIES_WITHOUT_LOCK):
             loaded = self.load(name)
-            answers, after = self._attempt(loaded, self.catalog.rows(loaded.id), commands)
+            answers, after, batch = self._attempt(loaded, self.catalog.rows(loaded.id), commands)
             if after is not None:
-                self._remember(after)
+                self._committed(name, after, batch)
                 return answers
         # A server that has to catch up first would lose every race against a busy one, so it takes the lock.
         loaded = self.load(name)
         with self.catalog.rows(loaded.id).locked() as (rows, version):
             if version is None:
                 raise no_such_study(name)
-            answers, after = self._attempt(_catch_up(loaded, rows, version), rows, commands)
+            answers, after, batch = self._attempt(_catch_up(loaded, rows, version), rows, commands)
         assert after is not None, "the version cannot change under the lock"
-        self._remember(after)
+        self._committed(name, after, batch)
         return answers
+
+    def _committed(self, name: str, after: Loaded, batch: Batch) -> None:
+        self._remember(after)
+        if batch.corrects and batch.study.ledger.groups:
+            # The corrections are stored. Should this fail, the worst that follows is a few wasted trials.
+            before = batch.study.estimate()
+            self.transact_all(name, [Command(lambda tx: control.drop_strays(tx, before))])
 
     def forget(self, name: str) -> None:
         with self._memory_lock:
@@ -130,12 +149,12 @@ class Repository:
 
     def _attempt(
         self, loaded: Loaded, rows: StudyRows, commands: Sequence[Command[Any]]
-    ) -> tuple[list[Any], Loaded | None]:
-        """The answers and the study to remember, which is None if another commit came first."""
+    ) -> tuple[list[Any], Loaded | None, Batch]:
+        """The answers, the study to remember (None if another commit came first), and the work done."""
         batch = Batch(loaded.study, rows, loaded.lent, self.clock())
         answers = batch.run(commands)
         if not batch.log:
-            return answers, loaded
+            return answers, loaded, batch
         commit = batch.commit(loaded.created_at)
         if any(row.amends for row in batch.log):
             # The fork's method has not seen the amendments, and has no result: the next load replays the log.
@@ -144,7 +163,7 @@ class Repository:
             version, unsaved = loaded.version + len(batch.log), loaded.unsaved + batch.events
             after = replace(loaded, study=batch.study, version=version, unsaved=unsaved, lent=batch.lent())
             after, commit = _with_state(after, commit)
-        return answers, after if rows.commit(loaded.version, commit) else None
+        return answers, after if rows.commit(loaded.version, commit) else None, batch
 
     def _begin(self, name: str, study_id: int) -> Loaded:
         if (definition := self.catalog.definition(study_id)) is None:
@@ -211,9 +230,8 @@ def _catch_up(loaded: Loaded, rows: StudyRows, version: int) -> Loaded:
     if rows.is_amended(loaded.version, version):
         if (saved := _from_snapshot(loaded, rows)) is not loaded:
             return _catch_up(saved, rows, version)
-        # Read twice, since a long log of wide points would not fit in memory.
-        replay = Replay.of(convert.events_of(rows.log(0, version)))
-        study = Study.replay(loaded.study.plan, convert.events_of(rows.log(0, version)), replay)
+        log = _StoredLog(rows, version)
+        study = Study.replay(loaded.study.plan, log, Replay.of(log))
         return _moved(loaded, study, version, _EVENTS_PER_SNAPSHOT)
     study, unsaved = loaded.study.fork(), loaded.unsaved
     for event in convert.events_of(rows.log(loaded.version, version)):

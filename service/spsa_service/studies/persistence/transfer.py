@@ -153,10 +153,15 @@ def _read(data: bytes) -> _Export:
 
 
 def _replayed(plan: Plan, export: _Export) -> Transaction:
-    replay = Replay.of(event for entry in export.log for event in entry.events)
+    events = [event for entry in export.log for event in entry.events]
+    try:
+        replay = Study.updated(Replay.of(events), plan, events)
+    except (ValueError, LookupError, ArithmeticError) as error:
+        detail = f"log: its revisions and corrections do not follow from the entries before them ({error})"
+        raise InvalidError(f"{detail}; import an export that has not been edited") from None
     tx = Transaction(Study.new(plan), MemoryArchive(), 0.0)
     indices = [index for index, entry in enumerate(export.log) for _ in entry.events]
-    log = translated((event for entry in export.log for event in entry.events), replay.first, plan)
+    log = translated(events, replay.first, plan)
     for index in indices:
         try:
             _check(tx, event := next(log), replay)

@@ -37,6 +37,8 @@ class Defaults(Struct, frozen=True):
     labels: dict[
         str, tuple[str, ...]
     ] = {}  # by parameter, every text that was ever a choice; points hold the index
+    starts: dict[str, float] = {}  # by parameter, a start that is not allowed now and returns once it is
+    former_outcomes: dict[str, str | None] = {}  # the present name of each, or None if it was removed
 
     @classmethod
     def of(cls, spec: Spec, space: Space) -> "Defaults":
@@ -53,9 +55,24 @@ class Defaults(Struct, frozen=True):
         return defaults
 
     @classmethod
-    def revised(cls, old: "Defaults", spec: Spec, axes: list[Axis], added: tuple[float, ...]) -> "Defaults":
+    def revised(
+        cls,
+        old: "Defaults",
+        spec: Spec,
+        axes: list[Axis],
+        starts: Mapping[str, float],
+        former_outcomes: dict[str, str | None],
+    ) -> "Defaults":
+        """`starts` are those that the user wants, whether or not `spec` allows them."""
         space = Space(axes, [constraint.linear() for constraint in spec.constraints])
-        return cls(old.fields, _table(space), added, labels_of(spec, old.labels))
+        return cls(
+            old.fields | spec.model_dump(include={"direction"}, exclude_unset=True),
+            _table(space),
+            (*old.added, *(axis.start for axis in axes[len(old.axes) :])),
+            labels_of(spec, old.labels),
+            {a.name: starts[a.name] for a in space.axes if starts.get(a.name, a.start) != a.start},
+            former_outcomes,
+        )
 
     def fit(self, spec: Spec) -> bool:
         """Whether these could be the defaults of `spec`."""
@@ -64,6 +81,8 @@ class Defaults(Struct, frozen=True):
             or len(self.added) >= len(self.axes)
             or not self.fields.keys() <= {*_FIELDS, "options"}
             or labels_of(spec, self.labels) != self.labels
+            or not self.starts.keys() <= {parameter.name for parameter in spec.parameters}
+            or any(self.starts.get(name, 0) not in range(len(texts)) for name, texts in self.labels.items())
         ):
             return False
         written = spec.model_dump(include=_FIELDS, exclude_unset=True)

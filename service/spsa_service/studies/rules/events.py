@@ -113,6 +113,7 @@ class Amended(_Event, frozen=True):
     trial: int
     measurement: Measurement | None
     reason: str | None = None
+    negligible: bool = False  # so the method keeps the value that it has
 
 
 class Paused(_Event, frozen=True):
@@ -145,6 +146,10 @@ class Definition(Struct, frozen=True):
     defaults: Defaults
 
 
+# On the method: it starts again from the estimate, repeats its work under the new spec, or is left alone.
+Effect = Literal["restart", "replay", "none"]
+
+
 class Revised(_Event, frozen=True):
     """The study goes on from `estimate`. Points in earlier entries lack the parameters added since."""
 
@@ -152,6 +157,11 @@ class Revised(_Event, frozen=True):
     after: Definition
     changes: tuple[str, ...]  # in words
     estimate: Vector
+    effect: Effect = "restart"
+
+    @property
+    def reverses(self) -> bool:
+        return self.before.defaults.fields.get("direction") != self.after.defaults.fields.get("direction")
 
 
 Event = (

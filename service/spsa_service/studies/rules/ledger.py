@@ -65,6 +65,8 @@ class Ledger(Struct):
     failures_in_a_row: int = 0
     paused: Notice | None = None
     restarts: int = 0  # upgrades and revisions
+    is_upgraded: bool = False
+    set_aside: int = 0  # measurements made at another value of a fixed parameter
     revisions: tuple[PastRevision, ...] = ()
     definition: Definition | None = None  # by the last of those
     published: Result | None = None  # by an earlier release, and still standing

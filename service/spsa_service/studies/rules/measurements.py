@@ -40,7 +40,7 @@ def measurement(
         measured_at=observed.measured_at.timestamp() if observed.measured_at else before.measured_at,
         against=_really_set(plan, observed.against, planned[1], before.against, (*where, "against")),
         standard_error=before.standard_error if observed.standard_error is None else observed.standard_error,
-        outcomes=before.outcomes | (observed.outcomes or {}),
+        outcomes=before.outcomes | plan.renamed(observed.outcomes or {}),
     )
 
 
@@ -51,7 +51,9 @@ def _refuse_foreign_fields(plan: Plan, observed: Observed, where: Location) -> N
     if observed.standard_error is not None and spec.method != "auto":
         problem = f"method {spec.method} cannot weigh a reading by it; leave it out, or use method auto"
         raise InvalidError.at((*where, "standard_error"), problem)
-    for name in (observed.outcomes or {}).keys() - {each.name for each in spec.outcomes}:
+    # A trial that was lent before a revision is reported with the outcomes of its time.
+    known = {*(each.name for each in spec.outcomes), *plan.defaults.former_outcomes}
+    for name in (observed.outcomes or {}).keys() - known:
         raise InvalidError.at(
             (*where, "outcomes", name), "the study has no such outcome; revise it to add one"
         )

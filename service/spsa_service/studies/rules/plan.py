@@ -1,5 +1,6 @@
 """What only a revision changes about a study: its spec, and all that follows from it."""
 
+import dataclasses
 import secrets
 from collections.abc import Mapping
 from functools import cached_property
@@ -19,6 +20,9 @@ from spsa_service.studies.schema.replies import Params
 from spsa_service.studies.schema.spec import Spec
 
 Points = TypeVar("Points", bound=Vector | None)
+Value = TypeVar("Value")
+
+_LOST_DIGITS = 1e-4  # relative: a fixed value that was copied with fewer digits is still that value
 
 
 class Plan:
@@ -40,6 +44,9 @@ class Plan:
         self._with_choices = [parameter for parameter in spec.parameters if parameter.choices]
         # What an earlier measurement must state: each parameter that can have more than one value.
         self.required = [axis.name for axis in self.space.axes if axis.low < axis.high]
+        # Fixed parameters that the model of `auto` has no coordinate for. The other methods have no model.
+        fixed = np.setdiff1d(np.arange(len(self.names)), self.space.free)
+        self._unmodelled = fixed if spec.method == "auto" else fixed[:0]
 
     @classmethod
     def of(cls, definition: Definition, salt: str) -> "Plan":
@@ -51,7 +58,11 @@ class Plan:
     @cached_property
     def definition_key(self) -> object:
         """Equal for plans whose coordinates and feasible points are the same."""
-        return self.space.axes, self.space.constraints
+        axes = [
+            dataclasses.replace(axis, start_is_default=False, choices=tuple(sorted(axis.choices)))
+            for axis in self.space.axes
+        ]
+        return axes, [dataclasses.replace(each, label="") for each in self.space.constraints]
 
     def step_at(self, index: int, setting: float) -> float:
         """A noticeable change of a parameter near `setting`, in its own unit."""
@@ -65,8 +76,26 @@ class Plan:
         added = np.broadcast_to(self.defaults.added[-lacking:], (*points.shape[:-1], lacking))
         return cast(Points, np.concatenate([points, added], axis=-1))
 
+    def nearest(self, point: Vector) -> Vector:
+        """The setting allowed that is nearest to a point from before a revision."""
+        return self.space.realize(self.space.project(self.space.coordinates(self.padded(point))))
+
     def whole(self, told: Measurement) -> Measurement:
-        return replace(told, point=self.padded(told.point), against=self.padded(told.against))
+        point, against = self.padded(told.point), self.padded(told.against)
+        return replace(told, point=point, against=against, outcomes=self.renamed(told.outcomes))
+
+    def renamed(self, by_outcome: Mapping[str, Value]) -> dict[str, Value]:
+        """Under the names that the outcomes have now."""
+        return {self.defaults.former_outcomes.get(name) or name: each for name, each in by_outcome.items()}
+
+    def is_elsewhere(self, *points: Vector | None) -> bool:
+        """Whether any has another value of a fixed parameter, so that the model cannot place it."""
+        return len(self._unmodelled) > 0 and any(
+            self._differs(self._unmodelled, point[self._unmodelled]) for point in points if point is not None
+        )
+
+    def _differs(self, index: Any, value: Vector | float) -> bool:
+        return not np.allclose(value, self.space.start[index], rtol=_LOST_DIGITS, atol=0)
 
     def written_spec(self) -> dict[str, Any]:
         return self.written.model_dump(mode="json", exclude_unset=True, by_alias=True)
@@ -95,8 +124,16 @@ class Plan:
         return choices.text_for(setting, self.labels[name], self.spec.parameters[self.index[name]].texts)
 
     def notes_on(self, *settings: Mapping[str, float | str] | None) -> list[Notice]:
-        """One for each setting that is taken though it is not one of the choices as written."""
+        """One for each setting that is taken though it is not as the spec has it."""
         notes = []
+        for params, index in product(filter(None, settings), self._unmodelled.tolist()):
+            given = params.get(name := self.names[index])
+            if isinstance(given, int | float) and self._differs(index, given):
+                message = (
+                    f"{name} is fixed at {self.space.start[index]:.15g}, so measurements at {given:.15g} "
+                    f"are set aside; free {name} to use them"
+                )
+                notes.append(Notice("set_aside", message))
         for params, each in product(filter(None, settings), self._with_choices):
             if (given := params.get(each.name)) is None or not each.choices:
                 continue

@@ -36,8 +36,8 @@ class TrialRecord(Struct, frozen=True, omit_defaults=True):
     on_sheet: bool = False
 
     def under(self, plan: Plan) -> "TrialRecord":
-        """With the parameters that revisions have added since it was stored."""
-        if len(self.planned) == len(plan.names):
+        """With the parameters added, and the outcomes renamed, since it was stored."""
+        if len(self.planned) == len(plan.names) and not plan.defaults.former_outcomes:
             return self
         return replace(
             self,
@@ -65,6 +65,11 @@ class TrialRecord(Struct, frozen=True, omit_defaults=True):
     def measurement(self) -> e.Measurement | None:
         """What counts now."""
         return self.amendments[-1].measurement if self.amendments else self.original
+
+    @property
+    def fitted(self) -> e.Measurement | None:
+        """What the method was given."""
+        return [self.original, *(each.measurement for each in self.amendments if not each.negligible)][-1]
 
     @property
     def versions(self) -> list[e.Measurement]:

@@ -1,14 +1,15 @@
-"""Changing the parameters, constraints or outcomes of a study that has begun."""
+"""Changing the parameters, constraints, outcomes or goal of a study that has begun."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
 
 from spsa_service.errors import InvalidError
 from spsa_service.optimizer.protocol import Vector
-from spsa_service.optimizer.space import Axis
+from spsa_service.optimizer.space import Axis, Space
 from spsa_service.studies.rules import control
 from spsa_service.studies.rules import events as e
 from spsa_service.studies.rules.defaults import Defaults, labels_of
@@ -21,18 +22,27 @@ from spsa_service.studies.schema.spec import Spec
 
 # Their groups and gradients have an entry for each parameter, which the earlier ones would lack.
 _FIXED_SIZE = ("fdsa", "sg", "2sg")
+_OF_WHAT_IS_ALLOWED = {"min", "max", "choices", "resolution"}
+_SLIGHT = 1e-6  # of a step, or of a limit: a change that is no reason to restart the search
 
 
 def revise(tx: Transaction, request: Revision) -> None:
     """The caller then replays the study."""
     if request.budget is not None:
         control.set_budget(tx, request.budget)
-    if request.parameters is None and request.constraints is None and request.outcomes is None:
+    if all(value is None for key, value in request if key != "budget"):
         return
     old, new = tx.plan, _revised(tx.plan, request)
     if not (changes := tuple(_changes(old, new))):
         return
-    estimate = new.space.realize(new.space.project(new.space.coordinates(new.padded(tx.study.estimate()))))
+    if (effect := _effect(old, new)) != "none":
+        _withdraw(tx, new)
+    estimate = new.nearest(tx.study.estimate())
+    tx.write(e.Revised(tx.now, old.definition(), new.definition(), changes, estimate, effect))
+
+
+def _withdraw(tx: Transaction, new: Plan) -> None:
+    estimate = new.nearest(tx.study.estimate())
 
     def is_unsafe(*points: Vector | None) -> bool:
         whole = [new.padded(point) for point in points if point is not None]
@@ -46,11 +56,58 @@ def revise(tx: Transaction, request: Revision) -> None:
         unmeasured = set(range(len(group.design.roles))) - set(group.told.values())
         if any(is_unsafe(*group.design.sides(slot)) for slot in unmeasured):
             tx.write(e.Dropped(tx.now, number, "a revision made one of its points unsafe"))
-    tx.write(e.Revised(tx.now, old.definition(), new.definition(), changes, estimate))
+        elif new.sign != tx.plan.sign:
+            tx.write(e.Dropped(tx.now, number, "a revision reversed the direction"))
+
+
+def _effect(old: Plan, new: Plan) -> e.Effect:
+    if old.sign != new.sign or old.names != new.names or old.space.names != new.space.names:
+        return "restart"
+    before = new.renamed({each.name: (each.min, each.max) for each in old.spec.outcomes})
+    after = {each.name: (each.min, each.max) for each in new.spec.outcomes}
+    in_order = [[axis.choices for axis in plan.space.axes] for plan in (old, new)]
+    if (old.definition_key, in_order[0], [*before.items()]) == (
+        new.definition_key,
+        in_order[1],
+        [*after.items()],
+    ):
+        return "none"
+    limits = [{name: ends for name, ends in each.items() if ends != (None, None)} for each in (before, after)]
+    constraints = [[(c.terms, c.low, c.high) for c in plan.space.constraints] for plan in (old, new)]
+    axes = [
+        [
+            astuple(replace(a, start_is_default=False, choices=tuple(sorted(a.choices))))
+            for a in plan.space.axes
+        ]
+        for plan in (old, new)
+    ]
+    steps = [old.step_at(index, axis.start) for index, axis in enumerate(old.space.axes)]
+    is_slight = (
+        _is_near(limits[0], limits[1])
+        and _is_near(constraints[0], constraints[1])
+        and all(map(_is_near, *axes, steps))
+        and not new.is_elsewhere(old.space.start)
+    )
+    return "replay" if is_slight else "restart"
+
+
+def _is_near(one: Any, other: Any, scale: float | None = None) -> bool:
+    """Whether two nests of values differ only slightly in their numbers, by `scale` or else by their size."""
+    if isinstance(one, dict):
+        return one.keys() == other.keys() and all(_is_near(one[key], other[key], scale) for key in one)
+    if isinstance(one, list | tuple):
+        return len(one) == len(other) and all(_is_near(a, b, scale) for a, b in zip(one, other, strict=True))
+    if isinstance(one, float) and isinstance(other, float) and np.isfinite([one, other]).all():
+        return abs(one - other) <= _SLIGHT * (abs(one) if scale is None else scale)
+    return bool(one == other)
 
 
 def _revised(old: Plan, request: Revision) -> Plan:
-    written, starts = old.written_spec(), old.params(old.space.start)
+    written = old.written_spec()
+    written |= request.model_dump(exclude={"budget", "parameters"}, exclude_unset=True, exclude_none=True)
+    wanted = dict(zip(old.names, old.space.start.tolist(), strict=True)) | old.defaults.starts
+    returning = _returning_starts(old, request)
+    starts = old.params(np.array([returning.get(axis.name, axis.start) for axis in old.space.axes]))
     parameters, given = written["parameters"], {}
     for index, change in enumerate(request.parameters or ()):
         fields = change.model_dump(exclude_unset=True)
@@ -64,16 +121,26 @@ def _revised(old: Plan, request: Revision) -> Plan:
             raise InvalidError.at(("parameters", index), problem)
         else:
             parameters.append({key: value for key, value in fields.items() if value is not None})
-    written |= request.model_dump(include={"constraints", "outcomes"}, exclude_unset=True, exclude_none=True)
+    for name in returning.keys() - given.keys():
+        at, given[name] = old.index[name], {}
+        parameters[at] = _merged(parameters[at], {}, starts[name], at)
     spec = parse(Spec, written)
 
     labels = labels_of(spec, old.labels)
     axes = [
-        _axis(old, spec, index, each.axis(labels.get(each.name, ())), given.get(each.name, {}))
+        _axis(old, spec, index, each.axis(labels.get(each.name, ())), given.get(each.name))
         for index, each in enumerate(spec.parameters)
     ]
-    added = (*old.defaults.added, *(axis.start for axis in axes[len(starts) :]))
-    defaults = Defaults.revised(old.defaults, spec, axes, added)
+    for axis in axes:
+        # A fixed parameter can have no other start than its value, so giving that says nothing new.
+        is_fixed = len(axis.choices) == 1 if axis.choices else axis.low == axis.high
+        if given.get(axis.name, {}).get("start") is not None and not is_fixed:
+            wanted.pop(axis.name, None)
+    if returning:
+        with suppress(InvalidError):  # a start returns only as far as the other starts leave it room
+            alone = [replace(a, start_is_default=a.start_is_default and a.name in returning) for a in axes]
+            axes = list(Space(alone, [each.linear() for each in spec.constraints]).axes)
+    defaults = Defaults.revised(old.defaults, spec, axes, wanted, _former_outcomes(old, spec))
     for parameter, start in zip(parameters, defaults.axes[:, 0].tolist(), strict=True):
         if parameter.get("start") is not None:
             texts = labels.get(parameter["name"])
@@ -82,6 +149,33 @@ def _revised(old: Plan, request: Revision) -> Plan:
     if spec.method in _FIXED_SIZE and (new.names, new.space.names) != (old.names, old.space.names):
         raise InvalidError(f"parameters: method {spec.method} cannot add, fix or free one; start a new study")
     return new
+
+
+def _returning_starts(old: Plan, request: Revision) -> dict[str, float]:
+    """Those that an earlier revision excluded, if this one changes what is allowed."""
+    changes = request.parameters or ()
+    if request.constraints is None and not any(
+        each.model_fields_set & _OF_WHAT_IS_ALLOWED for each in changes
+    ):
+        return {}
+    offered = {each.name: each.texts for each in changes}
+    return {
+        name: start
+        for name, start in old.defaults.starts.items()
+        if name not in old.labels or old.labels[name][int(start)] in offered.get(name, ())
+    }
+
+
+def _former_outcomes(old: Plan, spec: Spec) -> dict[str, str | None]:
+    """An outcome is renamed if a new one takes its place in the list, with the same unit and limits."""
+    before, after = ({each.name for each in outcomes} for outcomes in (old.spec.outcomes, spec.outcomes))
+    gone: dict[str, str | None] = {each.name: None for each in old.spec.outcomes if each.name not in after}
+    for was, now in zip(old.spec.outcomes, spec.outcomes, strict=False):
+        is_new = now.name not in before and old.defaults.former_outcomes.get(now.name, was.name) == was.name
+        if was.name in gone and is_new and (was.unit, was.min, was.max) == (now.unit, now.min, now.max):
+            gone[was.name] = now.name
+    former = {name: now and (gone.get(now) or now) for name, now in old.defaults.former_outcomes.items()}
+    return {name: now for name, now in (former | gone).items() if name not in after}
 
 
 def _merged(before: dict[str, Any], change: dict[str, Any], start: float | str, index: int) -> dict[str, Any]:
@@ -119,17 +213,17 @@ def _has_texts(parameter: dict[str, Any]) -> bool:
     return isinstance(next(iter(parameter.get("choices", ())), None), str)
 
 
-def _axis(old: Plan, spec: Spec, index: int, axis: Axis, given: dict[str, Any]) -> Axis:
+def _axis(old: Plan, spec: Spec, index: int, axis: Axis, given: dict[str, Any] | None) -> Axis:
     """A default that followed from the old bounds stays. A start gives way to a new constraint."""
     if index >= len(old.names):
         return axis
-    before = old.space.axes[index]
+    before, is_listed, given = old.space.axes[index], given is not None, given or {}
     was_free = before.low < before.high or before.pinned or bool(before.choices)
     if "step" not in given and was_free:
         axis = replace(axis, step=before.step, largest_step=before.largest_step)
     return replace(
         axis,
-        start=axis.start if given else before.start,
+        start=axis.start if is_listed else before.start,
         start_is_default=given.get("start") is None and not axis.unordered,
         pinned=was_free and axis.low == axis.high and not axis.choices and spec.method == "auto",
     )
@@ -152,10 +246,19 @@ def _changes(old: Plan, new: Plan) -> Iterator[str]:
         ]
         if changed:
             yield f"{parameter.name}: {', '.join(changed)}"
+    if new.is_elsewhere(new.padded(old.space.start)):
+        yield "measurements at other values of the fixed parameters are set aside"
     if new.spec.constraints != old.spec.constraints:
         yield f"constraints: {'; '.join(each.linear().label for each in new.spec.constraints) or 'none'}"
     if new.spec.outcomes != old.spec.outcomes:
         yield f"outcomes: {'; '.join(each.label() for each in new.spec.outcomes) or 'none'}"
+    for each in old.spec.outcomes:
+        if now := new.defaults.former_outcomes.get(each.name):
+            yield f"{each.name}: renamed to {now}, with its readings"
+    if new.spec.direction != old.spec.direction:
+        yield f"direction: {old.spec.direction} → {new.spec.direction}"
+    if (objective := new.spec.objective) and objective != old.spec.objective:
+        yield f"objective: {objective.name}" + (f" ({objective.unit})" if objective.unit else "")
 
 
 def _changed_choices(before: Any, after: Any) -> str:

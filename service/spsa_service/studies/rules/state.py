@@ -4,20 +4,22 @@ Nothing here decides or refuses: `ask`, `tell` and `control` do, by writing entr
 depends on the values measured, so a log replayed with corrected values opens and closes the same groups.
 """
 
+import dataclasses
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, Self, assert_never
 
 import numpy as np
 from msgspec.structs import replace
 
-from spsa_service.optimizer.protocol import Notice, Reading, Surface, Vector
+from spsa_service.optimizer.protocol import Design, Notice, Reading, Surface, Vector
 from spsa_service.studies.rules import confirmation
 from spsa_service.studies.rules import events as e
 from spsa_service.studies.rules.ledger import Lease, Ledger, OpenGroup, PastRevision
 from spsa_service.studies.rules.plan import Plan
 from spsa_service.studies.rules.replay import Replay
-from spsa_service.studies.rules.translate import translated
+from spsa_service.studies.rules.translate import restated, translated
 from spsa_service.studies.schema.replies import Status
 
 _LIVE = Replay()
@@ -37,8 +39,29 @@ class Study:
 
     @classmethod
     def replay(cls, plan: Plan, log: Iterable[e.Event], replay: Replay) -> Self:
-        """The study that `log` describes, had the amended values been told in the first place."""
+        """The study that `log` describes, had the amended values been told in the first place.
+
+        It may go through `log` several times.
+        """
         plan = plan if replay.last is None else Plan.of(replay.last, plan.salt)
+        return cls._replayed(plan, log, cls.updated(replay, plan, log))
+
+    @classmethod
+    def updated(cls, replay: Replay, plan: Plan, log: Iterable[e.Event]) -> Replay:
+        """With the estimate that the last revision would have gone on from, given the corrections since."""
+        estimate = None
+        for restart in replay.outdated:
+            revised = restart.event
+            assert isinstance(revised, e.Revised)
+            then, earlier = Plan.of(revised.before, plan.salt), Replay.until(restart, log)
+            values = {trial: told and restated(told, then, plan) for trial, told in earlier.values.items()}
+            earlier = dataclasses.replace(earlier, values=values, estimate=estimate)
+            study = cls._replayed(then, islice(log, restart.position), earlier)
+            estimate = Plan.of(revised.after, plan.salt).nearest(study.estimate())
+        return dataclasses.replace(replay, estimate=estimate)
+
+    @classmethod
+    def _replayed(cls, plan: Plan, log: Iterable[e.Event], replay: Replay) -> Self:
         study = cls.new(plan)
         for event in translated(log, replay.first, plan):
             study.apply(event, replay)
@@ -79,6 +102,16 @@ class Study:
             return "finished", reason
         return ("running", None) if ledger.paused is None else ("paused", ledger.paused)
 
+    def notices(self) -> list[Notice]:
+        """Warnings about the readings that the method was not given."""
+        if not (count := self.ledger.set_aside):
+            return []
+        message = (
+            f"Measurements made at another value of a fixed parameter are set aside: {count} so far. "
+            "Free that parameter to use them."
+        )
+        return [Notice("set_aside", message)]
+
     def apply(self, event: e.Event, replay: Replay | None = None) -> None:
         """Take in one entry. Corrections, upgrades and revisions reach the method only in a `replay`."""
         replay = replay or _LIVE
@@ -95,7 +128,7 @@ class Study:
             case e.Returned() | e.Failed():
                 self._take_back(event)
             case e.Dropped():
-                self._close(event.group)
+                self._close(event.group, replay)
             case e.Amended():
                 self._amend(event)
             case e.Paused():
@@ -112,7 +145,7 @@ class Study:
 
     def _go_on(self, event: e.Resumed | e.Rebudgeted, replay: Replay) -> None:
         """From the estimate that was shown."""
-        if not self._is_deferring(replay) and self.ledger.restarts >= replay.restart:
+        if not self._is_deferring(replay) and self.ledger.restarts >= replay.restart.number:
             self.state = self.shown
         if isinstance(event, e.Rebudgeted):
             self.ledger.budget = event.budget
@@ -125,12 +158,27 @@ class Study:
         if isinstance(event, e.Revised):
             ledger.revisions += (PastRevision(event.at, ledger.measurements, event.changes),)
             ledger.definition = event.after
-        if ledger.restarts != replay.restart:
+            self._keep_published(event)
+            if event.effect == "none" and replay is _LIVE:
+                self.plan = Plan.of(event.after, self.plan.salt)
+        ledger.is_upgraded |= isinstance(event, e.Upgraded)
+        if ledger.restarts != replay.restart.number:
             return
-        if isinstance(event, e.Revised):
-            self.state = self.plan.method.caught_up(self._placed_at(event.estimate))
-        else:
+        if isinstance(event, e.Upgraded):
             self._take_over(event.result)
+            return
+        # The estimate of the other direction is the worst place to go on from, but `max_move` always holds.
+        if not event.reverses or self.plan.space.limits_moves:
+            self.state = self._placed_at(event.estimate if replay.estimate is None else replay.estimate)
+        self.state = self.plan.method.caught_up(self.state)
+
+    def _keep_published(self, event: e.Revised) -> None:
+        """Its figures on outcomes go by name, so those are worked out afresh once the names change."""
+        names = [[o["name"] for o in each.spec.get("outcomes", ())] for each in (event.before, event.after)]
+        if (published := self.ledger.published) and names[0] != names[1]:
+            findings = published.findings.copy()
+            findings.pop("outcomes", None)
+            self.ledger.published = replace(published, findings=findings)
 
     def _placed_at(self, estimate: Vector) -> Any:
         """Where the replay agrees it keeps its digits, and the fraction behind a whole number."""
@@ -158,13 +206,22 @@ class Study:
             ledger.confirming |= {event.group}
             ledger.confirmation = confirmation.opened(ledger.confirmation, event.group, event.design)
             return
-        if event.group <= replay.followed:
+        if self._is_void(event.group, event.design, replay):
+            return
+        if event.group <= replay.restart.groups:
             self.state = self.plan.method.placed_at(self.state, event.design.center)
         self.state = self.plan.method.opened(self.state, event.group, event.design)
 
-    def _close(self, number: int) -> None:
+    def _is_void(self, number: int, design: Design, replay: Replay) -> bool:
+        """Whether the search goes on as if it had never proposed a group. Its readings may still count."""
+        if number in replay.reversed or self.plan.is_elsewhere(design.points[0]):
+            return True
+        # A recursion keeps count of every group, to know how late each gradient is.
+        return number in replay.retracted and self.plan.spec.method == "auto"
+
+    def _close(self, number: int, replay: Replay) -> None:
         group, method, before = self.ledger.groups.pop(number), self.plan.method, self.state
-        if number in self.ledger.confirming:
+        if number in self.ledger.confirming or self._is_void(number, group.design, replay):
             return
         self.state = method.closed(before, number, group.design, group.by_slot(), group.failures)
         if self.ledger.published and not np.array_equal(method.estimate(before), method.estimate(self.state)):
@@ -200,11 +257,13 @@ class Study:
         measurement = replay.values.get(event.trial, event.measurement)
         lease, readings = ledger.leases.pop(event.trial, None), {}
         self._learn_covariates(event.measurement)
-        if measurement is not None:
-            readings[event.trial] = self.plan.reading(
-                event, self.plan.whole(measurement), *self._planned(event), deferred=deferred
-            )
         confirms = event.group in ledger.confirming
+        if measurement is not None:
+            told, (planned, against) = self.plan.whole(measurement), self._planned(event)
+            if self.plan.is_elsewhere(planned if told.point is None else told.point, told.against, against):
+                ledger.set_aside += 1
+            else:
+                readings[event.trial] = self.plan.reading(event, told, planned, against, deferred=deferred)
         (self._confirm if confirms else self._observe)(event, readings.get(event.trial))
         if event.group is None or (group := ledger.groups.get(event.group)) is None:
             return
@@ -216,7 +275,7 @@ class Study:
         )
         if group.complete:
             ledger.iteration += not confirms
-            self._close(event.group)
+            self._close(event.group, replay)
 
     def _observe(self, event: e.Measured, reading: Reading | None) -> None:
         ledger = self.ledger

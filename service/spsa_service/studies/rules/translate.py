@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Iterable, Iterator
 
+import numpy as np
 from msgspec.structs import replace
 
 from spsa_service.studies.rules import events as e
@@ -38,4 +39,19 @@ def _translated(event: e.Event, then: Plan, plan: Plan) -> e.Event:
             return replace(event, planned=planned, against=against, measurement=plan.whole(event.measurement))
         case e.Amended() if event.measurement is not None:
             return replace(event, measurement=plan.whole(event.measurement))
+        case e.Upgraded(result=result) if result.estimate is not None:
+            estimate = plan.padded(result.estimate)
+            added = np.full(len(estimate) - len(result.estimate), np.nan)
+            low, high = (end if end is None else np.append(end, added) for end in (result.low, result.high))
+            return replace(event, result=replace(result, estimate=estimate, low=low, high=high))
     return event
+
+
+def restated(told: e.Measurement, then: Plan, plan: Plan) -> e.Measurement:
+    """A correction in the terms of `then`, which came before `plan`."""
+    present, names = plan.renamed(told.outcomes), plan.renamed({o.name: o.name for o in then.spec.outcomes})
+    point, against = (
+        side if side is None else side[: len(then.names)] for side in (told.point, told.against)
+    )
+    outcomes = {name: present[now] for now, name in names.items() if now in present}
+    return replace(told, point=point, against=against, outcomes=outcomes)

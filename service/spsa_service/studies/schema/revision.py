@@ -1,13 +1,13 @@
 """What `PATCH /v1/studies/{name}` takes."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
 from spsa_service import limits
 from spsa_service.studies.schema.inputs import Count, Input
 from spsa_service.studies.schema.parameter import ParameterFields
-from spsa_service.studies.schema.spec import Constraint, OutcomeSpec
+from spsa_service.studies.schema.spec import Constraint, Objective, OutcomeSpec
 
 
 class Revision(Input):
@@ -21,9 +21,11 @@ class Revision(Input):
         None, max_length=limits.CONSTRAINTS, description="Replace all."
     )
     outcomes: list[OutcomeSpec] | None = Field(None, max_length=limits.OUTCOMES, description="Replace all.")
+    direction: Literal["minimize", "maximize"] | None = None
+    objective: Objective | None = Field(None, description="Replaces the name and unit of `value`.")
 
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
         if all(value is None for _, value in self):
-            raise ValueError("give a budget, parameters, constraints or outcomes")
+            raise ValueError("give a budget, parameters, constraints, outcomes, a direction or an objective")
         return self
