@@ -51,3 +51,11 @@ def test_kept_result_that_the_model_agrees_with_needs_no_warning():
     study = optimizer._study
     study.state, study.ledger.published = study.shown, views.result(study)
     assert study.ledger.published.findings["expected"] and caveats(study) == []
+
+
+@pytest.mark.usefixtures("another_model")
+def test_history_ends_at_the_kept_result(stored):
+    with serving(stored) as http:
+        study = Remote(http)
+        ends = {key: course[-1] for key, course in study.get("history")["expected"].items()}
+        assert ends == study.get()["expected"]

@@ -118,13 +118,14 @@ def test_runs_of_an_earlier_estimate_raise_no_alarm():
     assert "not_confirmed" not in codes(study)
 
 
+@pytest.mark.parametrize("change", [1e-9, 1e-6])
 @pytest.mark.parametrize("method", ["auto", "spsa"])
-def test_tiny_correction_keeps_a_confirmation_and_later_pairs_join_it(method):
+def test_tiny_correction_keeps_a_confirmation_and_later_pairs_join_it(method, change):
     study, rng = Optimizer(spec(budget=40, method=method)), np.random.default_rng(0)
     while trials := study.ask():
         study.tell((last := trials[0]).id, value := plain(last.params, rng)["value"])
     study = confirmed(study, plain)
-    study.correct(last.id, value + 1e-9)
+    study.correct(last.id, value + change)
     assert study.describe()["confirmation"]["current"]
     found = confirmed(study, plain, count=4).describe()["confirmation"]
     assert (found["pairs"], found["current"]) == (6, True)

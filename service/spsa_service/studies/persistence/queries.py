@@ -16,7 +16,7 @@ from spsa_service.studies.persistence.repository import Repository
 from spsa_service.studies.persistence.rows import records_of
 from spsa_service.studies.rules import ids, views
 from spsa_service.studies.rules.plan import Plan
-from spsa_service.studies.rules.records import HistoryPoint, history_point
+from spsa_service.studies.rules.records import HistoryPoint
 from spsa_service.studies.schema import replies as d
 
 
@@ -99,7 +99,7 @@ class Queries:
     def history(self, name: str, points: int, parameters: Sequence[str] = ()) -> d.History:
         """The start, evenly spaced iterations as they stood at the time, and the present."""
         loaded = self._repository.load(name)
-        plan, present = loaded.study.plan, history_point(loaded.study)
+        plan, present = loaded.study.plan, views.present(loaded.study)
         if unknown := [each for each in parameters if each not in plan.index]:
             raise InvalidError(f"parameter: no parameter is named {unknown[0]}")
         points = min(points, limits.VALUES_PER_REPLY // len(plan.names))

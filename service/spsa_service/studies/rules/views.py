@@ -8,13 +8,14 @@ from datetime import UTC, datetime, timedelta
 from itertools import chain, repeat
 
 import numpy as np
+from msgspec.structs import replace
 
 from spsa_service.optimizer.protocol import CONFIDENCE, ChoiceReport, Interval, Notice, OutcomeReport, Report
 from spsa_service.studies.rules import confirmation
 from spsa_service.studies.rules import events as e
 from spsa_service.studies.rules.ids import trial_id
 from spsa_service.studies.rules.plan import Plan
-from spsa_service.studies.rules.records import TrialRecord, history_point, mean_value
+from spsa_service.studies.rules.records import HistoryPoint, TrialRecord, history_point, mean_value
 from spsa_service.studies.rules.state import Study
 from spsa_service.studies.schema import replies as d
 from spsa_service.studies.schema.parameter import Parameter
@@ -223,6 +224,22 @@ def result(study: Study) -> e.Result:
     return e.Result(
         point.estimate, point.low, point.high, found, ledger.stopped or method.stopped(study.state)
     )
+
+
+def present(study: Study) -> HistoryPoint:
+    """The end of the history: the figures that the status shows, which an upgrade may have kept."""
+    point = history_point(study)
+    if study.ledger.published is None:
+        return point
+    shown = result(study).findings
+    outcomes = {name: found for name, figure in shown["outcomes"].items() if (found := _interval(figure))}
+    return replace(point, expected=_interval(shown["expected"]), outcomes=outcomes)
+
+
+def _interval(figure: d.Figure | None) -> Interval | None:
+    if figure is None or figure["value"] is None:
+        return None
+    return Interval(figure["value"], figure["low"], figure["high"])
 
 
 def findings(plan: Plan, report: Report) -> d.Findings:
