@@ -19,7 +19,7 @@ from spsa_service.optimizer.space.domain import Domain
 SEARCHING = (
     "Other regions of the range may still be better. Intervals need more measurements, to rule them out."
 )
-ONLY_CHOICES = "Choices have no intervals. Each has a chance of being the best."
+ONLY_CHOICES = "Every parameter has choices, so each choice has a chance of being the best instead."
 _DRAWS, _RIVALS, _ALONG = 1000, 200, 12
 
 
