@@ -16,7 +16,7 @@ def loss(params: dict[str, float]) -> float:
 
 
 def spec(name: str, method: str, budget: int | None = None) -> dict[str, object]:
-    parameters = [{"name": each, "min": -5, "max": 5} for each in NAMES]
+    parameters = [{"name": each, "min": -5, "max": 5, "step": 1} for each in NAMES]
     return {"name": name, "method": method, "budget": budget, "parameters": parameters}
 
 

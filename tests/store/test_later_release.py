@@ -79,3 +79,17 @@ def test_log_is_replayed_once_after_an_upgrade_though_the_study_is_only_read(db,
         with serving(db) as http:
             assert Remote(http).get()["measurements"] == 20
     assert len(replays) == 1
+
+
+@pytest.mark.parametrize(("version", "search"), [(1, "local"), (2, "local"), (3, "wide")])
+def test_study_stored_before_the_wide_search_stays_local(db, version, search):
+    with serving(db) as http:
+        export = Remote.create(http, spec(parameters=[{"name": "x", "min": 0, "max": 1}])).get("export")
+        if version == 2:
+            del export["defaults"]["fields"]["options"]["search"]
+        if version == 1:
+            export = {key: export[key] for key in ("format", "spec", "salt", "created_at", "log")}
+        http.delete("/v1/studies/s")
+        ok(http.post("/v1/imports", json=export | {"version": version}), 201)
+    with serving(db) as http:
+        assert Remote(http).get()["search"] == search

@@ -132,9 +132,8 @@ def promising_trial(
     # Only readings can rule a region out for good. Other choices are weighed again after each batch.
     doubt = wanted if other_choices else promise(goal, goal.loss, z)
     most = float(np.exp(doubt(found[elsewhere][: 2 * _COMPARED]).max())) if elsewhere.any() else 0.0
-    if not (goal.all_limits or other_choices) and len(
-        found
-    ):  # it knows nothing of settings that are ruled out
+    # The knowledge gradient would count on settings that are ruled out.
+    if len(found) and not (goal.all_limits or other_choices):
         compared = np.vstack([found[:_COMPARED], found[_COMPARED : 6 * _COMPARED : 5]])
         gains = knowledge_gradient(*belief.joint(np.vstack([compared, z])), noise)[:-1]
         found = np.vstack([compared[np.argsort(-gains, kind="stable")], found])
