@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from spsa_service import Optimizer
+from spsa_service.studies import blas
 from spsa_service.studies.rules.replay import Replay
 from spsa_service.studies.rules.state import Study
 from tests.support.methods import METHODS
@@ -121,7 +122,8 @@ class History:
 
     def assert_follows_from_its_log(self):
         study, log = self.optimizer._study, self.optimizer._log
-        assert np.array_equal(Study.replay(study.plan, log, Replay.of(log)).estimate(), study.estimate())
+        with blas.single_thread():
+            assert np.array_equal(Study.replay(study.plan, log, Replay.of(log)).estimate(), study.estimate())
 
 
 @pytest.mark.parametrize("kind", KINDS)
