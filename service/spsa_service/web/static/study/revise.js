@@ -47,6 +47,10 @@ function listSubject(label, now, numeric) {
   return { label, now, numbers: {}, list: { numeric }, body };
 }
 
+function revisedGoal({ direction, name, unit }) {
+  return name || unit ? { direction, objective: { name: name || "value", unit: unit || null } } : { direction };
+}
+
 /** Each thing that can be revised: its numbers, and the request that changes them. */
 function subjects(study) {
   const outcomes = outcomesOf(study);
@@ -79,6 +83,8 @@ function subjects(study) {
   }
   const json = JSON.stringify(study.spec.constraints ?? [], null, 1);
   all.push({ label: "Constraints", json, numbers: {}, body: ({ text }) => ({ constraints: JSON.parse(text ?? json) }) });
+  const goal = { direction: study.direction, name: "", unit: "", ...study.spec.objective };
+  all.push({ label: "The goal", goal, numbers: {}, body: (typed) => revisedGoal({ ...goal, ...typed }) });
   return all;
 }
 
@@ -107,12 +113,21 @@ function ListFields({ now: { choices, unit }, list: { numeric }, typed: { withdr
   `;
 }
 
+const GoalFields = ({ goal: { direction, name, unit }, type }) => html`
+  <${Field} as="select" label="Better values are" value=${direction} onValue=${type("direction")}>
+    <option value="minimize">Lower</option>
+    <option value="maximize">Higher</option>
+  <//>
+  <${Field} label="What is measured" value=${name} onValue=${type("name")} />
+  <${Field} label="Its unit" hint="Only a label: no reading is converted." value=${unit ?? ""} onValue=${type("unit")} />
+`;
+
 export function ReviseDialog({ study, onChanged, onClose }) {
   const [all] = useState(() => subjects(study));
   const [chosen, setChosen] = useState(0);
   const [typed, setTyped] = useState({});
   const [checked, setChecked] = useState(false);
-  const { now, json, list, numbers, hints = {}, body } = all[chosen];
+  const { now, json, list, goal, numbers, hints = {}, body } = all[chosen];
   const type = (key) => (text) => setTyped((before) => ({ ...before, [key]: text }));
   const written = (key) => typed[key] ?? (typeof now[key] === "number" ? typeable(now[key]) : "");
 
@@ -138,6 +153,7 @@ export function ReviseDialog({ study, onChanged, onClose }) {
       <//>
       ${now && !now.name && html`<${Field} label="Name" required value=${typed.name ?? ""} onValue=${type("name")} />`}
       ${list && html`<${ListFields} ...${{ now, list, typed, type }} />`}
+      ${goal && html`<${GoalFields} goal=${{ ...goal, ...typed }} type=${type} />`}
       ${Object.entries(numbers).map(
         ([key, label]) => html`
           <${NumberField}
