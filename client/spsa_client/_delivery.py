@@ -32,7 +32,7 @@ def pass_on_notes(reply: Document, say: Callable[[str], None] = log.warning) -> 
         for warning in receipt.get("warnings") or ():
             say(f"trial {receipt['trial']}: {warning['message']}")
     for warning in reply.get("warnings", ()):  # of a correction or a prediction
-        if warning["code"] in ("choice_respelled", "not_a_choice"):
+        if warning["code"] in ("choice_respelled", "not_a_choice", "not_confirmed", "model_changed"):
             say(warning["message"])
 
 

@@ -54,12 +54,12 @@ def spikes(model: LocalModel, z: Vector) -> Vector:
     """
     alike = model.fitted <= model.mean(z[None])[0] + c.CLEAR * model.scatter
     aside = alike & ~model.borne_out
-    if not aside.any():
+    if aside.sum() < 2:
         return np.zeros(3)
     with np.errstate(over="ignore", invalid="ignore"):
         excess = (model.rows.value - model.warp.value(model.fitted + model.offset))[aside] / alike.sum()
         mean, margin = excess.sum(), _deviations(model) * np.sqrt(excess @ excess)
-        return np.array([mean, max(mean - margin, 0), mean + margin]) * (len(excess) > 1)
+        return np.array([mean, max(mean - margin, 0), mean + margin])
 
 
 def improvement(model: LocalModel, rows: Rows, z: Vector) -> Interval | None:
