@@ -61,6 +61,9 @@ def _distinct(points: Matrix) -> Matrix:
 def best_setting(domain: Domain, goal: Goal, z: Vector) -> Vector:
     """By the model, and never just the luckiest reading. The same readings give the same setting."""
     box, rng = domain.around(z, for_trials=False), np.random.default_rng(0)
+    # Nothing can be said of a setting beyond those measured, so none is recommended.
+    measured = box.clip(np.array([goal.loss.z.min(axis=0), goal.loss.z.max(axis=0)]))
+    box = Box(*np.where(domain.space.period < np.inf, [box.low, box.high], measured))
 
     def merit(points: Matrix) -> Vector:
         return goal.merit(points) - c.VIOLATION * ~domain.has_known_texts(points, goal.loss.z)

@@ -221,6 +221,7 @@ def result(study: Study) -> e.Result:
                 f"The release that ran this study did not store {what}. This one has worked that out anew."
             )
             found["warnings"].append({"code": "recomputed", "message": message})
+    found["warnings"] += warnings(study.notices())
     return e.Result(
         point.estimate, point.low, point.high, found, ledger.stopped or method.stopped(study.state)
     )
