@@ -132,7 +132,12 @@ def test_bench_never_rounds_a_choice_nor_a_periodic_value_up_to_its_max(script):
     ],
 )
 def test_choice_is_pinned_down_only_without_a_rival(script, chances, headline):
-    study = study_of("a", chances) | {"measurements": 9, "earlier_measurements": 0, "noise": None}
+    study = study_of("a", chances) | {
+        "measurements": 9,
+        "earlier_measurements": 0,
+        "noise": None,
+        "warnings": [],
+    }
     described = script("lib/parameters.js", "(module, study) => module.describeParameters(study)", study)
     verdict = script("study/verdicts.js", "(module, given) => module.howSure(...given)", [study, described])
     assert verdict["headline"] == headline

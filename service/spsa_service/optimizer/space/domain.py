@@ -10,7 +10,7 @@ from spsa_service.optimizer.space.coordinates import Space
 from spsa_service.optimizer.space.kinds import Choice, Kind, Listed, Periodic, Real
 from spsa_service.optimizer.space.region import Box, Mask
 
-_LOCAL_LIMIT = c.USUAL_SIZE * c.WIDEST  # steps from the estimate, as in the local search
+LOCAL_LIMIT = c.USUAL_SIZE * c.WIDEST  # steps from the estimate, as in the local search
 
 
 @dataclass(frozen=True)
@@ -36,14 +36,14 @@ class Domain:
             elif space.period[j] < np.inf:
                 kinds.append(Periodic(space.period[j]))
             else:
-                kinds.append(Real(width[j] if ranging[j] else min(width[j], 2 * _LOCAL_LIMIT), middle[j]))
+                kinds.append(Real(width[j] if ranging[j] else min(width[j], 2 * LOCAL_LIMIT), middle[j]))
         pinned = np.array([axis.pinned for axis in axes])
         return cls(space, tuple(kinds), ranging, ~space.chosen & (hold_numbers | pinned))
 
     def around(self, z: Vector, *, for_trials: bool = True) -> Box:
         """How far a trial may lie from the estimate `z`, or else how far to look for a better estimate."""
         space = self.space
-        radius = np.where(self.ranging | space.chosen, np.inf, np.maximum(_LOCAL_LIMIT, np.abs(z)))
+        radius = np.where(self.ranging | space.chosen, np.inf, np.maximum(LOCAL_LIMIT, np.abs(z)))
         radius = np.where(self.held, 0, np.minimum(radius, space.period / 2))
         box = Box(np.maximum(z - radius, space.low), np.minimum(z + radius, space.high))
         if not for_trials:

@@ -5,6 +5,7 @@ from msgspec.structs import replace
 
 from spsa_service.errors import ConflictError, InvalidError, Location, NotFoundError, path_of
 from spsa_service.optimizer.protocol import Vector
+from spsa_service.optimizer.space.domain import LOCAL_LIMIT
 from spsa_service.studies.rules import events as e
 from spsa_service.studies.rules import ids
 from spsa_service.studies.rules.measurements import measurement, same
@@ -82,7 +83,7 @@ def drop_strays(tx: Transaction, before: Vector) -> None:
     z = space.coordinates(tx.study.estimate())
 
     def is_far(other: Vector) -> bool:
-        return bool(np.abs(space.unwrapped(other, z) - z).max() > 1)
+        return bool(np.abs(space.unwrapped(other, z) - z).max() > LOCAL_LIMIT)
 
     if is_far(space.coordinates(tx.plan.padded(before))):
         for number, group in list(tx.ledger.groups.items()):
