@@ -18,7 +18,7 @@ earlier states to fall back on when it loses a race.
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, Protocol, TypeVar
+from typing import Literal, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,6 +43,7 @@ class Design:
     roles: tuple[Role, ...]
     notes: dict[str, float] = field(default_factory=dict)  # finite numbers the method wants back
     against: Matrix | None = None  # in a comparison study, what each point is compared with
+    context: dict[str, float] = field(default_factory=dict)  # the conditions that the points are meant for
 
     def sides(self, slot: int) -> tuple[Vector, Vector | None]:
         return self.points[slot], None if self.against is None else self.against[slot]
@@ -60,11 +61,13 @@ class Reading:
     gradient: Vector | None = None  # (p,) in coordinates
     worker: str | None = None
     measured_at: float | None = None  # the user's own timestamp, in seconds
-    covariates: dict[str, float] = field(default_factory=dict)
+    covariates: dict[str, float] = field(default_factory=dict)  # the context is among them
     deferred: bool = False  # replayed after a correction, with many more to follow: costly work may wait
     against: Vector | None = None  # (p,) in a comparison study: the values are the loss at z less that here
     error: float | None = None  # the standard error of the values' mean, if told
     outcomes: tuple[float, ...] = ()  # by the study's outcomes; NaN where not told
+    block: str | None = None  # the user's label
+    batch: int | None = None  # the first trial of the ask that lent it, or of the request that brought it
 
 
 @dataclass(frozen=True)
@@ -80,12 +83,22 @@ class Interval:
 
 
 @dataclass(frozen=True)
+class Aim:
+    """What is wanted of a reading: that it is low, that it is high, or that it equals a target."""
+
+    sign: float = 1.0  # −1 where it should be high
+    target: float | None = None
+    weight: float = 1.0
+
+
+@dataclass(frozen=True)
 class Outcome:
     """Something else that each trial measures. The estimate must keep its mean within the limits."""
 
     name: str
     low: float = -np.inf
     high: float = np.inf
+    aim: Aim | None = None  # which makes it a goal too
 
     @property
     def is_limited(self) -> bool:
@@ -116,6 +129,26 @@ class ChoiceReport:
 
 
 @dataclass(frozen=True)
+class BlockReport:
+    """A block has a `label`, or else it is a `batch`."""
+
+    label: str | None
+    batch: int | None
+    measurements: int
+    is_earlier: bool  # none of its readings is of this study's own trials
+    offset: Interval  # how much higher its losses read than those of an average block of the study's own
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    """A setting, and the mean loss and outcomes there. A figure that no readings bear on is None."""
+
+    z: Vector
+    expected: Interval | None
+    outcomes: tuple[Interval | None, ...] = ()
+
+
+@dataclass(frozen=True)
 class Notice:
     """A warning or a reason in plain words. `code` is stable."""
 
@@ -138,6 +171,9 @@ class Report:
     outcomes: tuple[OutcomeReport, ...] = ()
     search: Search | None = None
     choices: tuple[tuple[ChoiceReport, ...], ...] = ()  # for each parameter that has choices, in their order
+    front: tuple[Recommendation, ...] = ()  # with several goals; in the order of the first, the best first
+    blocks: tuple[BlockReport, ...] = ()  # only where their offsets matter
+    context: dict[str, float] = field(default_factory=dict)  # the usual one, for which the figures hold
 
 
 class Surface(Protocol):
@@ -216,3 +252,25 @@ class Method(Protocol[State]):
 
         Parameters with choices are left out.
         """
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What an ask has settled before its trials are chosen."""
+
+    context: dict[str, float] = field(default_factory=dict)
+    like: Vector | None = None  # a point of the same ask, whose `per_block` values its other points share
+
+
+@runtime_checkable
+class Conditional(Protocol[State]):
+    """What a `Method` does besides, if its study may have a context or `per_block` parameters."""
+
+    def propose_under(self, state: State, conditions: Conditions, rng: np.random.Generator) -> Design:
+        """In place of `propose`: a group of one point."""
+
+    def recommend(self, state: State, context: Mapping[str, float]) -> Recommendation:
+        """The best setting in a context. Beyond the contexts measured, that of the nearest with no figures."""
+
+    def surface_under(self, state: State, context: Mapping[str, float]) -> Surface | None:
+        """`surface` in a context. After the first call for a state it is cheap."""

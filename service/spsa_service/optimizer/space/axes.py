@@ -34,6 +34,7 @@ class Axis:
     unordered: bool = False  # the choices are texts
     periodic: bool = False  # `high` is the same setting as `low`
     step_is_given: bool = False  # by the user, who has thereby said how far to go
+    per_block: bool = False  # all trials of one ask have the same value
 
     def nearest(self, x: float) -> float:
         """Within the bounds, and a multiple of the resolution if there is one."""
