@@ -48,7 +48,7 @@ class Queries:
         found = records_of(self._catalog.rows(loaded.id).trials_by_number([number]))
         if not found or found[0].tag != tag:
             raise ids.lost_trial(trial_id)
-        return views.trial(plan, found[0], self._clock())
+        return views.trial(loaded.study, found[0], self._clock())
 
     def trials(
         self,
@@ -67,7 +67,7 @@ class Queries:
         )
         records = records_of(rows[:limit])
         return {
-            "trials": [views.trial(plan, record, now) for record in records],
+            "trials": [views.trial(loaded.study, record, now) for record in records],
             "cursor": str(records[-1].number) if len(rows) > limit else None,
         }
 
@@ -84,7 +84,7 @@ class Queries:
         plan, rows = loaded.study.plan, self._catalog.rows(loaded.id)
         one = self.trial(name, trial_id) if trial_id else None
         return [
-            views.lent_trial(plan, record.under(plan))
+            views.lent_trial(loaded.study, record.under(plan))
             for record in sorted(
                 records_of(rows.trials_by_number(list(loaded.study.ledger.leases))), key=lambda r: r.number
             )
@@ -143,15 +143,19 @@ class Queries:
         }
 
     def series(self, name: str, points: int) -> d.Series:
-        """The values of evenly spaced trials, with their running median."""
+        """The values of evenly spaced trials and of the last confirmation runs, with their running median."""
         loaded = self._repository.load(name)
-        found = self._catalog.rows(loaded.id).values(
-            _spread(range(1, loaded.study.ledger.trials + 1), points)
-        )
+        confirming = sorted(loaded.study.ledger.confirmation_trials)
+        spaced = range(1, loaded.study.ledger.trials + 1)
+        kept = confirming[-(points // 2) :] if len(spaced) > points else []
+        found = self._catalog.rows(loaded.id).values({*_spread(spaced, points - len(kept)), *kept})
         values = [value for _, value in found]
         window = 2 * min(max(2, len(values) // 30), len(values) // 2) + 1
         trend = median_filter(np.array(values), window, mode="mirror").tolist() if values else []
-        return {"trial": [number for number, _ in found], "value": values, "trend": trend}
+        series: d.Series = {"trial": [number for number, _ in found], "value": values, "trend": trend}
+        if confirming:
+            series["confirmations"] = sorted(set(confirming).intersection(series["trial"]))
+        return series
 
 
 def _course(figures: list[Interval | None]) -> d.Course:

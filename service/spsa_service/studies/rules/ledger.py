@@ -73,6 +73,7 @@ class Ledger(Struct):
     stopped: Notice | None = None  # by a rule, under an earlier release
     covariates: tuple[str, ...] = ()
     confirming: frozenset[int] = frozenset()  # the groups of all confirmations
+    confirmation_trials: frozenset[int] = frozenset()  # those measured in these groups
     confirmation: Confirmation | None = None
     groups: dict[int, OpenGroup] = {}
     leases: dict[int, Lease] = {}  # by trial

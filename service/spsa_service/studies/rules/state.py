@@ -257,7 +257,8 @@ class Study:
         measurement = replay.values.get(event.trial, event.measurement)
         lease, readings = ledger.leases.pop(event.trial, None), {}
         self._learn_covariates(event.measurement)
-        confirms = event.group in ledger.confirming
+        if confirms := event.group in ledger.confirming:
+            ledger.confirmation_trials |= {event.trial}
         if measurement is not None:
             told, (planned, against) = self.plan.whole(measurement), self._planned(event)
             if self.plan.is_elsewhere(planned if told.point is None else told.point, told.against, against):

@@ -37,7 +37,8 @@ def finite(value: float | None) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
 
 
-def lent_trial(plan: Plan, record: TrialRecord) -> d.LentTrial:
+def lent_trial(study: Study, record: TrialRecord) -> d.LentTrial:
+    plan = study.plan
     lent: d.LentTrial = {
         "id": trial_id(plan.salt, record.number, record.tag),
         "params": plan.params(record.planned),
@@ -48,6 +49,8 @@ def lent_trial(plan: Plan, record: TrialRecord) -> d.LentTrial:
     }
     if record.against is not None:
         lent["against"] = plan.params(record.against)
+    if record.group in study.ledger.confirming:
+        lent["confirmation"] = True
     return lent
 
 
@@ -55,7 +58,7 @@ def ask_reply(study: Study, lent: Sequence[TrialRecord], lease_seconds: float) -
     status, reason = study.status()
     reply: d.AskReply = {
         "status": "ok",
-        "trials": [lent_trial(study.plan, record) for record in lent],
+        "trials": [lent_trial(study, record) for record in lent],
         "retry_after": None,
         "reason": None,
         "reason_code": None,
@@ -80,14 +83,15 @@ def heartbeat_reply(salt: str, asked: Sequence[str], held: Sequence[TrialRecord]
     }
 
 
-def trial(plan: Plan, record: TrialRecord, now: float) -> d.TrialDocument:
+def trial(study: Study, record: TrialRecord, now: float) -> d.TrialDocument:
     """A retracted trial shows no value; its `corrections` keep what it had."""
+    plan = study.plan
     record = record.under(plan)
     last = record.versions[-1] if record.original else e.Measurement()
     told = record.measurement or e.Measurement()
     overdue = record.state == "open" and record.expires_at is not None and record.expires_at <= now
     document: d.TrialDocument = {
-        **lent_trial(plan, record),
+        **lent_trial(study, record),
         "state": "expired" if overdue else record.state,
         "worker": record.worker,
         "issued_at": moment(record.issued_at),

@@ -20,6 +20,7 @@ class LentTrial(TypedDict):
     role: Role | None
     seed: int | None
     lease_expires_at: str | None
+    confirmation: NotRequired[bool]  # only in a confirmation run
 
 
 class AskReply(TypedDict):
@@ -250,3 +251,4 @@ class Series(TypedDict):
     trial: list[int]
     value: list[float]
     trend: list[float]
+    confirmations: NotRequired[list[int]]  # those of `trial` that are confirmation runs
