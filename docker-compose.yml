@@ -1,4 +1,5 @@
-# Put POSTGRES_PASSWORD=... in a file .env beside this one. See docs/operations.md.
+# Put POSTGRES_PASSWORD='...' in a file .env beside this one, and keep it: PostgreSQL stores the first password
+# that it is given. Outside single quotes, Compose cuts a password at a $. See docs/operations.md.
 services:
   postgres:
     image: postgres:17
@@ -25,6 +26,9 @@ services:
       SPSA_DB: postgresql://spsa@postgres/spsa
       # Apart from the URL, so that any character may be in it.
       PGPASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD in .env}
+    volumes:
+      # The working folder, where `spsa backup` writes. A volume without a name would be left behind by `down`.
+      - backups:/data
     ports:
       - "${SPSA_PUBLISH:-127.0.0.1:8000}:8000"
     healthcheck:
@@ -35,3 +39,4 @@ services:
 
 volumes:
   postgres:
+  backups:

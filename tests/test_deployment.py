@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 import yaml
 
 from tests.support.postgres import free_port
@@ -24,6 +25,25 @@ def test_compose_has_health_checks_a_volume_and_no_password_of_its_own():
         value for each in services.values() for key, value in each["environment"].items() if "PASS" in key
     ]
     assert [password.startswith("${POSTGRES_PASSWORD:?") for password in passwords] == [True, True]
+
+
+def test_backups_go_to_a_named_volume():
+    compose = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
+    volume, _, folder = compose["services"]["spsa"]["volumes"][0].partition(":")
+    assert volume in compose["volumes"]
+    assert folder == re.findall(r"^WORKDIR (\S+)", DOCKERFILE, re.M)[-1]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the recipe is for a POSIX shell")
+def test_repeating_the_manuals_line_keeps_the_password_and_other_settings(tmp_path):
+    (line,) = re.findall(r"^.* \.env$", (ROOT / "docs/operations.md").read_text(encoding="utf-8"), re.M)
+    (env := tmp_path / ".env").write_text("SPSA_PUBLISH=0.0.0.0:8000")
+    texts = []
+    for _ in range(2):
+        subprocess.run(["sh", "-c", line], cwd=tmp_path, check=True)
+        texts.append(env.read_text())
+    assert texts[0] == texts[1]
+    assert re.fullmatch(r"SPSA_PUBLISH=0.0.0.0:8000\nPOSTGRES_PASSWORD='\w{48}'\n", texts[0])
 
 
 def test_image_copies_what_its_context_holds_and_drops_root():
