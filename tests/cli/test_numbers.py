@@ -4,7 +4,8 @@ import pytest
 import typer
 
 from spsa_service import InvalidError
-from spsa_service.cli.trials import _number, _observed
+from spsa_service.cli.settings import typed_number
+from spsa_service.cli.trials import _observed
 from tests.cli.test_run_text import read
 from tests.files.test_cells import values
 from tests.support.numbers import AMBIGUOUS, CLEAR, CLEAR_ALONE, NO_NUMBERS
@@ -12,7 +13,7 @@ from tests.support.numbers import AMBIGUOUS, CLEAR, CLEAR_ALONE, NO_NUMBERS
 
 @pytest.mark.parametrize(("text", "number"), (CLEAR | CLEAR_ALONE).items())
 def test_clear_spelling_is_read_everywhere(text, number):
-    assert (values([text]), _number(text)) == ([number], number)
+    assert (values([text]), typed_number(text)) == ([number], number)
     assert text in CLEAR_ALONE or read(f"loss = {text}") == [number]
 
 
@@ -21,7 +22,7 @@ def test_other_spellings_are_refused_everywhere(text):
     with pytest.raises(InvalidError):
         values([text])
     with pytest.raises(typer.BadParameter):
-        _number(text)
+        typed_number(text)
     if text in AMBIGUOUS:
         with pytest.raises(InvalidError, match="two ways"):
             read(text)

@@ -3,6 +3,7 @@
 import random
 import re
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.support.api import Remote, bowl
@@ -45,10 +46,21 @@ def test_from_rows_to_a_confirmed_result_and_a_report(page, server, api):
     for name in ("along heat", "Contours over", "Predicted against measured"):
         expect(page.get_by_role("img", name=name)).not_to_have_js_property("naturalWidth", 0)
 
+    what_if = page.get_by_role("region", name="What if I set this?")
+    what_if.get_by_label("heat").fill("60,5")
+    what_if.get_by_role("button", name="Predict").click()
+    (predicted,) = study.post("predict", points=[{"heat": 60.5}])["predictions"]
+    said = re.search(r"about ([\d.]+)%", what_if.locator(".headline").inner_text())
+    assert float(said[1]) == pytest.approx(predicted["value"], abs=0.6)
+    what_if.get_by_label("heat").fill("900")
+    what_if.get_by_role("button", name="Predict").click()
+    expect(what_if).to_contain_text("Not known")
+
     page.get_by_role("button", name="Confirm").click()
     page.get_by_role("button", name="Queue the runs").click()
     page.get_by_role("link", name="Measure").click()
     page.get_by_role("button", name="Take the next trial").click()
+    expect(page.get_by_text("Confirmation run", exact=True)).to_be_visible()
     page.get_by_label("Reading").fill("580")
     (held,) = study.get("trials", state="open")["trials"]
     page.get_by_role("button", name="Save reading").click()
@@ -57,9 +69,14 @@ def test_from_rows_to_a_confirmed_result_and_a_report(page, server, api):
     study.measure(7, harvest, 7)
     page.goto(address(server, "study", "web rows"))
     expect(page.get_by_role("region", name="Is it confirmed?")).to_contain_text("measured in 4 pairs")
+    expect(page.get_by_role("group", name="Readings by trial")).to_contain_text("Confirmation runs")
+    assert study.get("measurements")["confirmations"] == list(range(31, 39))
+    assert study.get("measurements", points=16)["confirmations"] == list(range(31, 39))
     with page.expect_download() as download:
         page.get_by_role("button", name="Report").click()
-    assert "measured in 4 pairs" in download.value.path().read_text(encoding="utf-8")
+    report = download.value.path().read_text(encoding="utf-8")
+    assert "measured in 4 pairs" in report
+    assert re.search(r'class="confirming" d="(.*?)"', report)[1].count("M") == 8
 
 
 def test_setting_is_corrected_on_an_older_page_and_the_newest_is_still_reached(page, new_study):

@@ -8,7 +8,19 @@ import typer
 
 from spsa_client import SpsaError
 from spsa_service import __version__
-from spsa_service.cli import demo, files, release, results, revise, run, server, studies, tokens, trials
+from spsa_service.cli import (
+    demo,
+    files,
+    predictions,
+    release,
+    results,
+    revise,
+    run,
+    server,
+    studies,
+    tokens,
+    trials,
+)
 from spsa_service.cli.common import plain, quoted
 from spsa_service.errors import ServiceError
 
@@ -43,6 +55,7 @@ app.command()(trials.retract)
 app.command()(release.release)
 app.command()(files.sheet)
 app.command("import")(files.import_file)
+app.command()(predictions.predict)
 app.command()(results.confirm)
 app.command()(results.report)
 app.command()(files.export)

@@ -1,12 +1,11 @@
 """Commands for measuring by hand or from a script."""
 
-import math
 import sys
 from typing import Annotated, Any
 
 import typer
 
-from spsa_client import Client, Study
+from spsa_client import Client
 from spsa_service.cli.common import (
     DEFAULT_URL,
     JsonOption,
@@ -19,8 +18,8 @@ from spsa_service.cli.common import (
     print_json,
     say,
 )
-from spsa_service.cli.settings import parameters_of, split, written
-from spsa_service.files.numbers import split_error_bar, typed
+from spsa_service.cli.settings import typed_number, typed_numbers, typed_params, written
+from spsa_service.files.numbers import split_error_bar
 
 # Lets a negative reading through as an argument.
 NEGATIVE_NUMBERS = {"ignore_unknown_options": True}
@@ -41,36 +40,6 @@ ErrorOption = Annotated[str | None, typer.Option(metavar="NUMBER", help="Of the 
 ReasonOption = Annotated[str | None, typer.Option(help="Kept in the log.")]
 
 
-def _number(text: str) -> float:
-    try:
-        number = typed(text)
-    except ValueError as error:
-        hint = "no such option" if text.startswith("--") else error
-        raise typer.BadParameter(f"{text!r}: {hint}") from None
-    if not math.isfinite(number):
-        raise typer.BadParameter(f"{text} is not finite; report a measurement that went wrong with --failed")
-    return number
-
-
-def _named(pairs: list[str] | None) -> dict[str, float] | None:
-    if malformed := [pair for pair in pairs or () if "=" not in pair]:
-        raise typer.BadParameter(f"{malformed[0]!r}: write NAME=NUMBER")
-    return {name: _number(value) for name, _, value in (pair.rpartition("=") for pair in pairs or ())} or None
-
-
-def _params(study: Study, pairs: list[str] | None) -> dict[str, float | str] | None:
-    """Only the study knows whether `007` is a number or the name of a choice."""
-    if not pairs:
-        return None
-    if malformed := [pair for pair in pairs if "=" not in pair]:
-        raise typer.BadParameter(f"{malformed[0]!r}: write NAME=VALUE")
-    parameters = parameters_of(study.status())
-    # The server refuses an unknown name, which helps more than to hear that its value is no number.
-    numeric = {name for name, parameter in parameters.items() if parameter["type"] != "choice"}
-    texts = (split(pair, parameters) for pair in pairs)
-    return {name: _number(text) if name in numeric else text for name, text in texts}
-
-
 def _observed(
     values: list[str] | None,
     gradient: bool,
@@ -79,11 +48,11 @@ def _observed(
 ) -> dict[str, Any]:
     if error is None and len(parts := split_error_bar(" ".join(values or ()))) == 2:
         values, error = parts[:1], parts[1]
-    numbers = [_number(text) for text in values or ()] or None
+    numbers = [typed_number(text) for text in values or ()] or None
     return {
         "gradient" if gradient else "values": numbers,
-        "standard_error": None if error is None else _number(error),
-        "covariates": _named(covariates),
+        "standard_error": None if error is None else typed_number(error),
+        "covariates": typed_numbers(covariates),
     }
 
 
@@ -108,7 +77,8 @@ def ask(
 def show_trials(reply: dict[str, Any]) -> None:
     for trial in reply["trials"]:
         sides = [trial[side] for side in ("params", "against") if side in trial]
-        say(f"{trial['id']}  {'  against  '.join(map(written, sides))}")
+        mark = "  (confirmation)" if trial.get("confirmation") else ""
+        say(f"{trial['id']}  {'  against  '.join(map(written, sides))}{mark}")
     if not reply["trials"]:
         say(f"No trial ({reply['status']}): {reply['reason']}")
 
@@ -134,11 +104,11 @@ def tell(
     if bool(values) == (failed is not None):
         raise typer.BadParameter("give either the reading or --failed WHY")
     result = _observed(values, gradient, covariate, standard_error)
-    result |= {"outcomes": _named(outcome)}
+    result |= {"outcomes": typed_numbers(outcome)}
     result |= {"trial": trial, "failed": failed, "measured_at": measured_at, "note": note}
     client = connect(url, token)
     study = client.study(name)
-    result["params"] = _params(study, settings)
+    result["params"] = typed_params(study, settings)
     reply = client.request("POST", f"{study.path}/tell", json={"results": [result], "check": True}).json()
     say("{trial}: {outcome}".format_map(receipt := reply["results"][0]))
     for warning in receipt.get("warnings", ()):
@@ -170,9 +140,9 @@ def correct(
 ) -> None:
     """Replace a result that was told wrongly."""
     correction = _observed(values, gradient, covariate, standard_error)
-    correction |= {"trial": trial, "outcomes": _named(outcome)}
+    correction |= {"trial": trial, "outcomes": typed_numbers(outcome)}
     client = connect(url, token)
-    _mend(client, name, correction | {"params": _params(client.study(name), settings)}, reason)
+    _mend(client, name, correction | {"params": typed_params(client.study(name), settings)}, reason)
 
 
 def retract(

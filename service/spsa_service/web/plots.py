@@ -160,6 +160,7 @@ def progress(
     path: d.Course,
     readings: Sequence[tuple[int, float]],
     limits: Sequence[float] = (),
+    confirmations: Sequence[int] = (),
 ) -> str | None:
     """What was expected at the estimate over time, with the trials' readings behind it."""
     value, low, high = (np.array(path[key], dtype=float) for key in ("value", "low", "high"))
@@ -174,9 +175,11 @@ def progress(
     plot = Plot(
         f"{label} over time", x, Axis.around(label, usual, value, low[-1:], high[-1:], limits), 700, 230
     )
-    plot.dots(dots[:, 0], dots[:, 1])
+    confirms = np.isin(dots[:, 0], confirmations)
+    plot.dots(dots[~confirms, 0], dots[~confirms, 1])
     plot.band(trials, low, high)
     plot.line(trials, value)
+    plot.dots(dots[confirms, 0], dots[confirms, 1], "confirming")
     for limit in limits:
         plot.line([x.low, x.high], [limit, limit], "limit")
     return plot.svg()

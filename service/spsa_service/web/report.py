@@ -46,7 +46,6 @@ def report(studies: Studies, name: str) -> Iterator[str]:
             for each in studies.read.all_trials(name)
             if each["state"] in ("measured", "failed", "retracted")
         ),
-        confirming=loaded.study.ledger.confirming,
         digits={each["name"]: 15 if "choices" in each else 7 for each in study["parameters"]},
         in_columns=_fits_columns(study),
         made=views.moment(studies.clock()),
@@ -66,9 +65,8 @@ def _courses(studies: Studies, study: Document) -> Iterator[str | None]:
     history = studies.read.history(study["name"], _HISTORY_POINTS, [study["parameters"][0]["name"]])
     series = studies.read.series(study["name"], _MOST_DOTS)
     readings = list(zip(series["trial"], series["value"], strict=True))
-    yield plots.progress(
-        plots.label_of(*words.objective(study)), history["trial"], history["expected"], readings
-    )
+    label, confirming = plots.label_of(*words.objective(study)), series.get("confirmations", ())
+    yield plots.progress(label, history["trial"], history["expected"], readings, (), confirming)
     for outcome in study["spec"].get("outcomes", ()):
         limits = [outcome[key] for key in ("min", "max") if outcome.get(key) is not None]
         label = plots.label_of(outcome["name"], outcome.get("unit"))

@@ -25,6 +25,7 @@ svg.plot{--ink:#5a6478;--grid:#e4e7ee;--line:#2458d3;--paper:#fff;--bad:#b92b2b}
 .plot .limit{stroke:var(--bad);stroke-dasharray:5 4}
 .plot .dots{stroke:var(--ink);stroke-width:5;stroke-linecap:round;opacity:.35}
 .plot .mark{stroke:var(--bad);stroke-width:9;stroke-linecap:round}
+.plot .confirming{stroke:#d3600c;stroke-width:8;stroke-linecap:round}
 .plot .level{fill:var(--line);fill-rule:evenodd} .plot .safe{fill:#10a050;opacity:.13}
 .plot .range{stroke:var(--line);stroke-width:4;stroke-linecap:round;opacity:.35}
 .plot .point{stroke:var(--line);stroke-width:8;stroke-linecap:round}

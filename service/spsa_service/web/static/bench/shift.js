@@ -53,7 +53,7 @@ function errands(name, read, write) {
     const names = new Set([...conditionNames, ...Object.keys(latest.trials[0]?.covariates ?? {})]);
     write({
       asking: null,
-      trial: { id: trial.id, lost: false },
+      trial: { id: trial.id, lost: false, confirmation: trial.confirmation },
       draft: freshDraft(study, trial, [...names]),
     });
   }
@@ -74,7 +74,7 @@ function errands(name, read, write) {
 
   async function renew({ id }) {
     const { lost } = await call("POST", "/heartbeat", { json: { trials: [id] } });
-    if (read().trial?.id === id) write({ trial: { id, lost: lost.length > 0 } });
+    if (read().trial?.id === id) write({ trial: { ...read().trial, lost: lost.length > 0 } });
   }
 
   return { ask, send, renew };

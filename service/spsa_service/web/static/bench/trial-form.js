@@ -180,6 +180,14 @@ export function TrialForm({ study, shift, children }) {
             <h2 tabindex="-1">${draft.against ? "Set A" : "Set"}</h2>
             <span class="id muted">${trial.id}</span>
           </header>
+          ${
+            trial.confirmation &&
+            html`
+              <p class="note">
+                <span class="pill paused">Confirmation run</span> It checks the result and costs no budget. Set it as exactly as you can.
+              </p>
+            `
+          }
           <${Settings} ...${fields} />
         </fieldset>
         ${

@@ -17,6 +17,10 @@ const ANY_STEPS = Array.from({ length: 601 }, (_, power) =>
 const STYLES = {
   dots: () => ({ paths: () => null, points: { show: true, size: 5, width: 0, fill: cssColor("dots") } }),
   edge: () => ({ paths: () => null, points: { show: true, size: 8, width: 0, fill: cssColor("bad") } }),
+  confirming: () => ({
+    paths: () => null,
+    points: { show: true, size: 9, width: 2, stroke: cssColor("negative"), fill: cssColor("card") },
+  }),
   line: () => ({ stroke: cssColor("accent"), width: 2 }),
   limit: () => ({ stroke: cssColor("bad"), width: 1, dash: [5, 4] }),
   low: () => ({ stroke: "transparent" }),

@@ -5,6 +5,8 @@ import { parseNumber, typeable } from "../lib/numbers.js";
 import { html } from "../lib/ui.js";
 import { Field, NumberField } from "./fields.js";
 
+const SAVED_ANYWAY = "This is outside the parameter's limits. It is saved as typed.";
+
 /** The text of a field that holds `value`. */
 export const settingDraft = (value) => (typeof value === "string" ? value : typeable(value));
 
@@ -18,12 +20,12 @@ export function settingsByName(pairs) {
 }
 
 /** `lent` is the text that the trial came with. It stays on offer, although a revision may have withdrawn that choice. */
-export function SettingField({ parameter, label = parameter.name, text, lent = text, checked, onText }) {
+export function SettingField({ parameter, label = parameter.name, text, lent = text, checked, beyond = SAVED_ANYWAY, onText }) {
   const { choices, unit, periodic, min, max } = parameter;
   if (!choices) {
     const value = settingValue(parameter, text);
     const outside = !periodic && (value < (min ?? -Infinity) || value > (max ?? Infinity));
-    const hint = outside && "This is outside the parameter's limits. It is saved as typed.";
+    const hint = outside && beyond;
     return html`<${NumberField} ...${{ label, unit, text, checked, hint, onText }} />`;
   }
   const option = (each) => html`<option key=${each} value=${each}>${choiceText(settingValue(parameter, each) ?? each, unit)}</option>`;

@@ -16,7 +16,8 @@ import { Revisions } from "./revise.js";
 import { Setting, useSelection } from "./setting.js";
 import { Shape } from "./shape.js";
 import { Trials } from "./trials.js";
-import { howMuchBetter, howSure, shouldGoOn, whichWay } from "./verdicts.js";
+import { hasData, howMuchBetter, howSure, shouldGoOn, whichWay } from "./verdicts.js";
+import { WhatIf } from "./what-if.js";
 
 function Answer({ question, verdict: { tone, headline, details } }) {
   return html`
@@ -99,6 +100,7 @@ function Study({ study, error, refresh }) {
     <${Choices} visible=${selection.visible} />
     <${Readings} series=${series} ...${shared} />
     ${study.method === "auto" && html`<${Shape} visible=${selection.visible} ...${shared} />`}
+    ${study.method === "auto" && hasData(study) && html`<${WhatIf} visible=${selection.visible} ...${shared} />`}
     <${Paths} visible=${selection.visible} ...${shared} />
     <div class="halves">
       <${Curvature} ...${shared} />

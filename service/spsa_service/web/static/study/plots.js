@@ -42,8 +42,12 @@ function CourseChart({ label, unit, trials, course, series = { trial: [], value:
   const range = span([...wanted, ...(log || !series.value.length ? series.value : bulk(series.value))]);
   const beyond = readings.map((each) => (each > range[1] ? range[1] : each < range[0] ? range[0] : null));
   const wild = known(beyond).length;
+  const confirming = new Set(series.confirmations);
+  const within = (confirms) =>
+    readings.map((each, index) => (beyond[index] === null && confirming.has(x[index]) === confirms ? each : null));
   const lines = [
-    { style: "dots", values: readings.map((each, index) => (beyond[index] === null ? each : null)) },
+    { style: "dots", values: within(false) },
+    { style: "confirming", values: within(true) },
     { style: "edge", values: beyond },
     { style: "low", values: low },
     { style: "high", values: high },
@@ -56,6 +60,7 @@ function CourseChart({ label, unit, trials, course, series = { trial: [], value:
       series.trial.length > 0 &&
       html`<${Key} kind="dots">${series.trial.at(-1) > SERIES_POINTS ? "An even sample of trials" : "Trials"}, by number<//>`
     }
+    ${confirming.size > 0 && html`<${Key} kind="confirming">Confirmation runs<//>`}
     ${limits.length > 0 && html`<${Key} kind="limit">Limit<//>`}
     ${wild > 0 && html`<${Key} kind="edge">${count(wild)} off the scale<//>`}
   `;
@@ -64,7 +69,7 @@ function CourseChart({ label, unit, trials, course, series = { trial: [], value:
       readings[index] !== undefined && `reading ${significant(readings[index], 6)}`,
       typeof value[index] === "number" && `expected ${figureText({ value: value[index], low: low[index], high: high[index] }, unit)}`,
     ];
-    return `Trial ${count(x[index])}: ${said.filter(Boolean).join(", ") || "nothing known yet"}`;
+    return `Trial ${count(x[index])}${confirming.has(x[index]) ? ", a confirmation run" : ""}: ${said.filter(Boolean).join(", ") || "nothing known yet"}`;
   }
   return html`
     <${Chart} key=${limits.length} height=${series.trial.length ? 260 : 170} ...${{ label, x, range, lines, log, caption, describe }} />

@@ -50,7 +50,7 @@ function Record({ study, trial }) {
     return [name, withUnit(text(set), unit) + plan + other];
   }
   const pairs = [
-    ["State", trial.state],
+    ["State", trial.state + (trial.confirmation ? ", a confirmation run" : "")],
     ["Reading", trial.values?.map(exact).join("; ")],
     ["Standard error", trial.standard_error !== null && exact(trial.standard_error)],
     ...Object.entries(trial.outcomes).map(([name, value]) => [name, exact(value)]),

@@ -30,7 +30,9 @@ function Row({ trial, parameters, onOpen }) {
           </td>
         `,
       )}
-      <td><span class="pill ${word}">${word}</span></td>
+      <td class="unbroken">
+        <span class="pill ${word}">${word}</span>${trial.confirmation && html` <span class="pill">confirmation</span>`}
+      </td>
       <td class="wide-only words">${trial.worker}</td>
       <td class="wide-only muted"><${When} moment=${trial.told_at ?? trial.issued_at} /></td>
       <td class="wide-only words"><span class="clipped">${trial.failed ?? trial.note}</span></td>
