@@ -29,7 +29,7 @@ def test_nothing_is_expected_where_a_bound_has_moved_the_estimate_past_the_data(
     finish(optimizer, peak, 0.05, result=lambda t, y: {"value": y, "outcomes": {"waste": t.params["y"] / 9}})
     optimizer.revise(parameters=[{"name": "x", "min": 30, "max": 40}])
     status = optimizer.describe()
-    assert (status["expected"], status["improvement"], status["outcomes"]["waste"]["value"]) == (None,) * 3
+    assert (status["expected"], status["improvement"], status["outcomes"]["waste"]) == (None,) * 3
     assert "limits_unknown" in warnings(optimizer)
 
 

@@ -68,7 +68,10 @@ def headline(study: Document) -> str | None:
 def outcome_lines(study: Document) -> list[str]:
     lines = []
     for outcome in study["spec"].get("outcomes", ()):
-        found, unit = study["outcomes"][outcome["name"]], outcome.get("unit")
+        found, unit = (
+            study["outcomes"][outcome["name"]] or {"value": None, "binds": False},
+            outcome.get("unit"),
+        )
         low, high = (outcome.get(key) for key in ("min", "max"))
         text = "not known yet" if found["value"] is None else f"about {figure_text(found, unit)}"
         limits = [

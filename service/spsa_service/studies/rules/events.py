@@ -22,6 +22,7 @@ class Measurement(Struct, frozen=True, omit_defaults=True):
     against: Vector | None = None  # like `point`, for the other side of a match
     standard_error: float | None = None
     outcomes: dict[str, float] = {}
+    block: str | None = None
 
 
 class Remarks(Struct, frozen=True, omit_defaults=True):

@@ -41,6 +41,7 @@ def measurement(
         against=_really_set(plan, observed.against, planned[1], before.against, (*where, "against")),
         standard_error=before.standard_error if observed.standard_error is None else observed.standard_error,
         outcomes=before.outcomes | plan.renamed(observed.outcomes or {}),
+        block=observed.block or before.block,
     )
 
 
@@ -73,7 +74,7 @@ def _really_set(
 
 def same(one: Measurement, other: Measurement) -> bool:
     arrays = ((one.gradient, other.gradient), (one.point, other.point), (one.against, other.against))
-    plain = ("values", "covariates", "standard_error", "outcomes")
+    plain = ("values", "covariates", "standard_error", "outcomes", "block")
     return all(getattr(one, name) == getattr(other, name) for name in plain) and all(
         a is b or (a is not None and b is not None and np.array_equal(a, b)) for a, b in arrays
     )

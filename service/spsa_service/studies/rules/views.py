@@ -22,7 +22,6 @@ from spsa_service.studies.schema.parameter import Parameter
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _RETRY_AFTER = {"wait": 0.5, "paused": 5.0}
-_UNKNOWN: d.Figure = {"value": None, "low": None, "high": None}
 _LONG_SHOT = (1 - CONFIDENCE) / 2
 _ALL_LENT = Notice("all_lent", "every trial that can be lent is out; tell or release one, or wait")
 
@@ -105,6 +104,7 @@ def trial(study: Study, record: TrialRecord, now: float) -> d.TrialDocument:
         "note": record.remarks.note,
         "metadata": json.loads(record.remarks.metadata or "null"),
         "covariates": last.covariates,
+        "block": last.block,
         "standard_error": told.standard_error,
         "outcomes": told.outcomes,
         "corrections": _corrections(plan, record),
@@ -202,7 +202,13 @@ def _confirmation(study: Study) -> d.ConfirmationDocument | None:
     current = runs.is_current(study.estimate(), study.plan.space)
     if (figure := _figure(confirmation.interval(gains))) is None:
         return None
-    return {**figure, "pairs": len(gains), "current": current}
+    return {
+        "value": figure["value"],
+        "low": figure["low"],
+        "high": figure["high"],
+        "pairs": len(gains),
+        "current": current,
+    }
 
 
 def revisions(study: Study) -> list[d.PastRevision]:
@@ -220,6 +226,10 @@ def result(study: Study) -> e.Result:
         found["warnings"] += warnings(study.plan.notes_on(starts))
     if published := ledger.published:
         found |= copy.deepcopy(published.findings)
+        # Release 1.1 kept an outcome that it withheld as a figure of nulls.
+        found["outcomes"] = {
+            name: each if _interval(each) else None for name, each in found["outcomes"].items()
+        }
         if what := published.recomputed:
             message = (
                 f"The release that ran this study did not store {what}. This one has worked that out anew."
@@ -259,7 +269,7 @@ def findings(plan: Plan, report: Report) -> d.Findings:
         "improvement": _figure(report.improvement),
         "expected": _figure(report.expected and report.expected.times(plan.sign)),
         "outcomes": {
-            outcome.name: {**(_figure(found.expected) or _UNKNOWN), "binds": found.binds}
+            outcome.name: _outcome(found)
             for outcome, found in zip(
                 plan.spec.outcomes, chain(report.outcomes, repeat(OutcomeReport())), strict=False
             )
@@ -279,6 +289,10 @@ def findings(plan: Plan, report: Report) -> d.Findings:
             )
         },
     }
+
+
+def _outcome(found: OutcomeReport) -> d.OutcomeDocument | None:
+    return None if (figure := _figure(found.expected)) is None else {**figure, "binds": found.binds}
 
 
 def _listed(parameter: Parameter) -> list[float | str]:

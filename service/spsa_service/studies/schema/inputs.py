@@ -35,6 +35,12 @@ def listed(value: Any) -> object:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
+def _as_label(value: object) -> object:
+    """Plate 3 is the block "3"."""
+    value = _whole(value)
+    return str(value) if type(value) is int else value
+
+
 def _storable(text: str) -> str:
     if "\0" in text:
         raise ValueError("text cannot hold the NUL character")
@@ -47,6 +53,7 @@ Count = Annotated[int, Field(strict=True, ge=1, le=limits.BUDGET), BeforeValidat
 Seed = Annotated[int, Field(strict=True, ge=0, lt=2**64), BeforeValidator(_whole)]
 Flag = Annotated[bool, Field(strict=True), BeforeValidator(_native)]
 Name = Annotated[str, Field(min_length=1, max_length=limits.NAME_LENGTH), AfterValidator(_storable)]
+Label = Annotated[Name, BeforeValidator(_as_label)]
 Text = Annotated[str, Field(max_length=limits.TEXT_LENGTH), AfterValidator(_storable)]
 
 Model = TypeVar("Model", bound=BaseModel)

@@ -30,6 +30,7 @@ class ParameterFields(Input):
     resolution: Positive | None = Field(None, description="Trials and the estimate are multiples of it.")
     choices: Choices | None = Field(None, description="Texts, which have no order, or numbers.")
     periodic: Flag = Field(False, description="`max` is the same setting as `min`.")
+    per_block: Flag = Field(False, description="Hard to change: all trials of one ask have the same value.")
 
     @property
     def texts(self) -> list[str]:
@@ -164,6 +165,7 @@ class Parameter(ParameterFields):
             resolution=self.resolution if self.resolution and low < high else 0.0,
             periodic=self.periodic,
             step_is_given=self.step is not None,
+            per_block=self.per_block,
         )
 
     def _axis_of_texts(self, labels: Sequence[str]) -> Axis:
@@ -177,6 +179,7 @@ class Parameter(ParameterFields):
             len(labels) - 1.0,
             choices=numbers,
             unordered=True,
+            per_block=self.per_block,
         )
 
     def _axis_of_numbers(self, numbers: list[float]) -> Axis:
@@ -190,7 +193,14 @@ class Parameter(ParameterFields):
         low, high = min(numbers), max(numbers)
         step = (high - low or abs(low)) / 10 or 1.0
         return Axis(
-            self.name, start, step, low, high, start_is_default=self.start is None, choices=tuple(numbers)
+            self.name,
+            start,
+            step,
+            low,
+            high,
+            start_is_default=self.start is None,
+            choices=tuple(numbers),
+            per_block=self.per_block,
         )
 
     def _step(self, start: float) -> float:

@@ -16,6 +16,7 @@ class LentTrial(TypedDict):
     id: str
     params: Params
     against: NotRequired[Params]
+    context: NotRequired[dict[str, float]]  # as the ask named it
     group: int | None
     role: Role | None
     seed: int | None
@@ -82,7 +83,8 @@ class TrialDocument(LentTrial):
     measured_at: str | None
     note: str | None
     metadata: dict[str, Any] | None
-    covariates: dict[str, float]
+    covariates: dict[str, float]  # the context is among them, as it really was
+    block: str | None
     standard_error: float | None
     outcomes: dict[str, float]
     corrections: list[PastCorrection]
@@ -128,7 +130,31 @@ class OutcomeDocument(Figure):
 
 class ConfirmationDocument(Figure):
     pairs: int
-    current: bool  # whether it is of the present estimate
+    current: bool  # whether it is of the present estimate, or of a chosen setting that is still allowed
+    params: NotRequired[Params]  # the setting, where it was chosen or is for a context
+    context: NotRequired[dict[str, float]]
+
+
+class FrontPoint(TypedDict):
+    params: Params
+    expected: Figure | None
+    outcomes: dict[str, Figure | None]
+
+
+class RecommendationDocument(TypedDict):
+    estimate: Params
+    expected: Figure | None
+    outcomes: dict[str, Figure | None]
+
+
+class BlockDocument(TypedDict):
+    """A block has a label, or else it is the ask or request that began with trial number `first_trial`."""
+
+    block: str | None
+    first_trial: int | None
+    measurements: int
+    earlier: bool  # none of its readings is of this study's own trials
+    offset: Figure | None  # how much higher it reads than an average block of the study's own
 
 
 class Predictions(TypedDict):
@@ -149,11 +175,20 @@ class ContourDocument(TypedDict):
     svg: str
 
 
+class ContextDocument(TypedDict):
+    """The best setting along one context's measured range, with the other contexts as usual."""
+
+    context: str
+    values: list[float]
+    recommendations: list[RecommendationDocument]  # one for each value
+
+
 class ShapeDocument(TypedDict):
     noticeable: float | None
     slices: list[SliceDocument]
     contour: ContourDocument | None
     left_out: str | None
+    contexts: NotRequired[list[ContextDocument]]
     warnings: list[StudyWarning]
 
 
@@ -180,6 +215,7 @@ class ParameterDocument(TypedDict):
     resolution: NotRequired[float]
     choices: NotRequired[list[float | str]]
     periodic: NotRequired[bool]
+    per_block: NotRequired[bool]
 
 
 class ChoiceDocument(TypedDict):
@@ -196,13 +232,16 @@ class Findings(TypedDict, total=False):
     no_intervals: str | None
     improvement: Figure | None
     expected: Figure | None
-    outcomes: dict[str, OutcomeDocument]
+    outcomes: dict[str, OutcomeDocument | None]
     importance: dict[str, float] | None
     interactions: list[Interaction]
     warnings: list[StudyWarning]
     gains: dict[str, float | dict[str, float]] | None
     search: Search | None
     choices: dict[str, list[ChoiceDocument]]
+    front: list[FrontPoint] | None  # None with one goal, and empty until it is known
+    blocks: list[BlockDocument]  # empty unless their offsets matter
+    context: dict[str, float]  # the usual one, for which the figures hold
 
 
 class StudyDocument(StudySummary, Findings):

@@ -11,7 +11,8 @@ from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag,
 from spsa_service import limits
 from spsa_service.errors import LimitError
 from spsa_service.studies.schema.choices import Setting
-from spsa_service.studies.schema.inputs import Count, Flag, Input, Name, Number, Positive, Text
+from spsa_service.studies.schema.inputs import Count, Flag, Input, Label, Name, Number, Positive, Text
+from spsa_service.studies.schema.options import Moderate
 
 DEFAULT_LEASE_SECONDS = 3600.0
 _NUMBER, _COMPACT = re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?"), re.compile(r"\d{8}T")
@@ -71,22 +72,32 @@ Gradient = Annotated[
     Annotated[list[Number], Tag("list")] | Annotated[dict[Name, Number], Tag("names")],
     Discriminator(lambda given: "names" if isinstance(given, dict) else "list"),
 ]
+Context = Annotated[dict[Name, Moderate], Field(max_length=limits.COVARIATES)]
 
 
 class Ask(Input):
     count: Annotated[Count, _at_most(limits.BATCH, "trials a batch")] = 1
     worker: Name | None = None
     lease_seconds: LeaseSeconds = DEFAULT_LEASE_SECONDS
+    context: Context | None = Field(default=None, description="The conditions that the trials are for.")
 
 
 class Confirm(Ask):
     count: Annotated[Count, _at_most(limits.BATCH, "trials a batch")] = 8
     queue: Flag = Field(False, description="Lend none now, and offer them to the next asks.")
+    params: dict[Name, Setting] | None = Field(
+        default=None, description="To confirm in place of the estimate, such as a point of the front."
+    )
+
+
+class Recommend(Input):
+    context: Context | None = Field(default=None, description="A value for each of the study's contexts.")
 
 
 class Predict(Input):
     points: list[dict[Name, Setting]] = Field(
-        max_length=limits.BATCH, description="A parameter left out stands at the estimate."
+        max_length=limits.BATCH,
+        description="A parameter left out stands at the estimate, and a context at its usual value.",
     )
 
 
@@ -104,6 +115,7 @@ class Observed(Input):
     outcomes: dict[Name, Number] | None = Field(None, max_length=limits.OUTCOMES)
     covariates: dict[Name, Number] | None = Field(None, max_length=limits.COVARIATES)
     measured_at: Annotated[datetime, BeforeValidator(_unmistaken), AfterValidator(_zoned)] | None = None
+    block: Label | None = Field(None, description="Readings with one label share an offset.")
 
     @property
     def has_reading(self) -> bool:

@@ -1,13 +1,20 @@
 """What `PATCH /v1/studies/{name}` takes."""
 
-from typing import Literal, Self
+from typing import Self
 
 from pydantic import Field, model_validator
 
 from spsa_service import limits
-from spsa_service.studies.schema.inputs import Count, Input
+from spsa_service.studies.schema.inputs import Count, Input, Name, Text
+from spsa_service.studies.schema.options import Moderate
 from spsa_service.studies.schema.parameter import ParameterFields
-from spsa_service.studies.schema.spec import Constraint, Objective, OutcomeSpec
+from spsa_service.studies.schema.spec import Constraint, Direction, OutcomeSpec, Quantity
+
+
+class ObjectiveChange(Input):
+    name: Name | None = Field(None, description="Replaces the name and the unit together.")
+    unit: Text | None = None
+    target: Moderate | None = Field(None, description="It stays unless it is given. Null removes it.")
 
 
 class Revision(Input):
@@ -21,11 +28,14 @@ class Revision(Input):
         None, max_length=limits.CONSTRAINTS, description="Replace all."
     )
     outcomes: list[OutcomeSpec] | None = Field(None, max_length=limits.OUTCOMES, description="Replace all.")
-    direction: Literal["minimize", "maximize"] | None = None
-    objective: Objective | None = Field(None, description="Replaces the name and unit of `value`.")
+    direction: Direction | None = None
+    objective: ObjectiveChange | None = None
+    context: list[Quantity] | None = Field(None, max_length=limits.COVARIATES, description="Replace all.")
 
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
         if all(value is None for _, value in self):
-            raise ValueError("give a budget, parameters, constraints, outcomes, a direction or an objective")
+            raise ValueError(
+                "give a budget, parameters, constraints, outcomes, a direction, an objective or a context"
+            )
         return self

@@ -8,10 +8,10 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from spsa_service import limits
 from spsa_service.errors import LimitError
-from spsa_service.optimizer.protocol import Outcome
+from spsa_service.optimizer.protocol import Aim, Outcome
 from spsa_service.optimizer.space import Linear, Space
 from spsa_service.studies.schema.inputs import Count, Flag, Input, Name, Number, Seed, Text
-from spsa_service.studies.schema.options import MethodName, Options
+from spsa_service.studies.schema.options import MethodName, Moderate, Options
 from spsa_service.studies.schema.parameter import Parameter
 
 
@@ -33,14 +33,41 @@ class Constraint(Input):
         )
 
 
-class Objective(Input):
+Direction = Literal["minimize", "maximize"]
+
+
+class Quantity(Input):
     name: Name
     unit: Text | None = None
 
+    def title(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
 
-class OutcomeSpec(Objective):
+
+class Objective(Quantity):
+    target: Moderate | None = Field(None, description="The reading should equal it; `direction` is ignored.")
+
+
+class OutcomeSpec(Quantity):
     min: Number | None = None
     max: Number | None = None
+    direction: Direction | None = Field(None, description="Makes it a goal too.")
+    target: Moderate | None = Field(None, description="Makes it a goal too: it should equal this.")
+    weight: Annotated[Number, Field(ge=1e-6, le=1e6)] | None = Field(
+        None, description="Of that goal. Default 1, which is the objective's."
+    )
+
+    @property
+    def is_goal(self) -> bool:
+        return self.direction is not None or self.target is not None
+
+    @model_validator(mode="after")
+    def _has_one_aim(self) -> Self:
+        if self.direction is not None and self.target is not None:
+            raise ValueError(f"{self.name}: give a direction or a target, not both")
+        if self.weight is not None and not self.is_goal:
+            raise ValueError(f"{self.name}: a weight belongs to a goal; give a direction or a target too")
+        return self
 
     @model_validator(mode="after")
     def _has_room(self) -> Self:
@@ -49,15 +76,22 @@ class OutcomeSpec(Objective):
         return self
 
     def outcome(self) -> Outcome:
+        aim = Aim(-1.0 if self.direction == "maximize" else 1.0, self.target, self.weight or 1.0)
         return Outcome(
-            self.name, -math.inf if self.min is None else self.min, math.inf if self.max is None else self.max
+            self.name,
+            -math.inf if self.min is None else self.min,
+            math.inf if self.max is None else self.max,
+            aim if self.is_goal else None,
         )
 
     def label(self) -> str:
         limits = [
             f"{sign} {limit:.15g}" for sign, limit in (("≥", self.min), ("≤", self.max)) if limit is not None
         ]
-        return f"{self.name} {' and '.join(limits)}".strip()
+        label = f"{self.name} {' and '.join(limits)}".strip()
+        if not self.is_goal:
+            return label
+        return f"{label} ({self.direction or f'target {self.target:.15g}'}, weight {self.weight or 1:.15g})"
 
 
 def _fits_a_url(name: str) -> str:
@@ -72,15 +106,41 @@ StudyName = Annotated[Name, AfterValidator(_fits_a_url)]
 class Spec(Input):
     name: StudyName
     parameters: list[Parameter] = Field(min_length=1, max_length=limits.PARAMETERS)
-    direction: Literal["minimize", "maximize"] = "minimize"
+    direction: Direction = "minimize"
     method: MethodName = "auto"
     budget: Count | None = Field(None, description="Measurements. Without it the study runs until paused.")
     seed: Seed = 0
     constraints: list[Constraint] = Field([], max_length=limits.CONSTRAINTS)
     options: Options = Options()
     comparison: Flag = Field(False, description="Each trial is a match, whose value is a difference.")
-    objective: Objective | None = Field(None, description="The name and unit of `value`.")
+    objective: Objective | None = Field(None, description="The name, unit and target of `value`.")
     outcomes: list[OutcomeSpec] = Field([], max_length=limits.OUTCOMES, description="Other things measured.")
+    context: list[Quantity] = Field(
+        [], max_length=limits.COVARIATES, description="Conditions that cannot be set, which each ask names."
+    )
+
+    @property
+    def target(self) -> float | None:
+        return self.objective.target if self.objective else None
+
+    @property
+    def goals(self) -> int:
+        return 1 + sum(outcome.is_goal for outcome in self.outcomes)
+
+    @field_validator("objective", mode="before")
+    @classmethod
+    def _named(cls, given: object) -> object:
+        """A target needs no name for the reading."""
+        return {"name": "value", **given} if isinstance(given, dict) and "target" in given else given
+
+    @model_validator(mode="after")
+    def _has_few_goals(self) -> Self:
+        if self.goals > limits.GOALS:
+            raise LimitError(
+                f"outcomes: the study has {self.goals} goals, counting the objective, and the limit is "
+                f"{limits.GOALS}; give some outcomes only a min or a max"
+            )
+        return self
 
     @field_validator("parameters", mode="before")
     @classmethod
@@ -101,6 +161,12 @@ class Spec(Input):
             if outcome.name in taken:
                 raise ValueError(f"outcomes[{index}]: a parameter or outcome is already named {outcome.name}")
             taken.add(outcome.name)
+        for index, condition in enumerate(self.context):
+            if condition.name in taken:
+                raise ValueError(
+                    f"context[{index}]: a parameter, outcome or context is already named {condition.name}"
+                )
+            taken.add(condition.name)
         sizeless = {
             p.name: "is periodic" if p.periodic else "has texts as its choices"
             for p in self.parameters

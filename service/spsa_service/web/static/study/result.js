@@ -19,7 +19,7 @@ function headline(study) {
 }
 
 function OutcomeLine({ outcome, found }) {
-  const { value, binds } = found;
+  const { value = null, binds = false } = found ?? {};
   const broken = value !== null && (value > (outcome.max ?? Infinity) || value < (outcome.min ?? -Infinity));
   return html`
     <p class="outcome">
