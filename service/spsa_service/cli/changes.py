@@ -37,6 +37,8 @@ class Changes:
             self._withdraw(*self._named_choice(pair))
         for name, key, text in (each for each in parts if each[1] != "choices"):
             self._changed(name)[key] = self._value(name, key, text)
+        for name in {name for name, _, _ in parts} & self._outcomes.keys():
+            _keep_one_aim(self._outcomes[name], {key for other, key, _ in parts if other == name})
         return {"parameters": list(self._parameters.values()), "outcomes": list(self._outcomes.values())}
 
     def _changed(self, name: str) -> dict[str, Any]:
@@ -88,11 +90,20 @@ class Changes:
                     raise
         if text.lower() == "none":
             return None
-        if key in ("periodic", "log"):
+        if key in ("periodic", "log", "per_block"):
             if text.lower() not in _SWITCHES:
                 raise typer.BadParameter(f"{name}.{key}: write true or false")
             return _SWITCHES[text.lower()]
-        return text if key == "unit" else _number(f"{name}.{key}", text)
+        return text if key in ("unit", "direction") else _number(f"{name}.{key}", text)
+
+
+def _keep_one_aim(outcome: dict[str, Any], given: set[str]) -> None:
+    """A new direction replaces an old target and the reverse, and an old weight goes with its goal."""
+    for new, old in (("direction", "target"), ("target", "direction")):
+        if new in given and old not in given and outcome[new] is not None:
+            outcome[old] = None
+    if "weight" not in given and outcome.get("direction") is None and outcome.get("target") is None:
+        outcome["weight"] = None
 
 
 def _parts(setting: str) -> tuple[str, str, str]:

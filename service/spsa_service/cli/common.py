@@ -20,6 +20,14 @@ DbOption = Annotated[
     str, typer.Option(envvar="SPSA_DB", metavar="PATH_OR_URL", help="A SQLite file or a postgresql:// URL.")
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+ContextOption = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=NUMBER", help="The conditions, once for each context of the study."),
+]
+BlockOption = Annotated[
+    str | None,
+    typer.Option(metavar="LABEL", help="The plate, day or batch of reagent that the reading is from."),
+]
 
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 

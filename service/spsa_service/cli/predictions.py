@@ -7,6 +7,7 @@ import typer
 
 from spsa_service.cli.common import (
     DEFAULT_URL,
+    ContextOption,
     JsonOption,
     StudyArgument,
     TokenOption,
@@ -16,7 +17,7 @@ from spsa_service.cli.common import (
     print_json,
     say,
 )
-from spsa_service.cli.settings import typed_params, written
+from spsa_service.cli.settings import typed_numbers, typed_params, written
 from spsa_service.web import words
 from spsa_service.web.words import Document
 
@@ -24,12 +25,16 @@ _TOO_LITTLE = (
     "The readings say too little about this setting. A prediction needs about ten readings, and a setting "
     "within the ranges measured and the constraints. A named choice must have been tried."
 )
+_NOT_MEASURED = (
+    "The readings say too little about these conditions. This is the best setting known for the nearest "
+    "conditions measured, and what to expect from it here is not known."
+)
 
 
 def predict(
     name: StudyArgument,
     settings: Annotated[
-        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A number or a choice to try out.")
+        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Of a parameter or a context.")
     ] = None,
     as_json: JsonOption = False,
     url: UrlOption = DEFAULT_URL,
@@ -40,7 +45,7 @@ def predict(
     \b
     spsa predict coupling --set temperature=70 --set ligand=XPhos
 
-    A parameter that you leave out stands at its recommended value.
+    A parameter that you leave out stands at its recommended value, and a context at its usual value.
     """
     client = connect(url, token)
     study = client.study(name)
@@ -55,6 +60,36 @@ def predict(
     say(_expectation(status, reply["predictions"][0]))
     for warning in reply.get("warnings", ()):
         print(plain(f"note: {warning['message']}"), file=sys.stderr)
+
+
+def recommend(
+    name: StudyArgument,
+    context: ContextOption = None,
+    as_json: JsonOption = False,
+    url: UrlOption = DEFAULT_URL,
+    token: TokenOption = None,
+) -> None:
+    """Say which setting is best in given conditions.
+
+    \b
+    spsa recommend coating --context humidity=40
+    """
+    client, conditions = connect(url, token), typed_numbers(context)
+    study = client.study(name)
+    reply = client.request("POST", f"{study.path}/recommend", json={"context": conditions}).json()
+    if as_json:
+        print_json(reply)
+        return
+    status = study.status()
+    lead = f"For {words.context_text(status, conditions)}, use" if conditions else "Use"
+    say(f"{lead} {words.setting_line(status, reply['estimate'])}.")
+    if conditions and reply["expected"] is None:
+        say(_NOT_MEASURED)
+        return
+    # The status's gain and warnings are of the usual conditions, and so is whether a limit binds.
+    there = {**status, **reply, "improvement": None, "warnings": ()}
+    for line in filter(None, [words.headline(there), *words.outcome_lines(there)]):
+        say(line)
 
 
 def _expectation(study: Document, figure: Document | None) -> str:

@@ -69,6 +69,8 @@ def result_fields(text: str) -> dict[str, Any] | None:
             if isinstance(fields := json.loads(line), dict) and _has_reading(fields):
                 own = {key: fields.pop(key) for key in fields.keys() & (_READINGS | _EXTRAS)}
                 own = {key: each for key, each in own.items() if key != "failed" or isinstance(each, str)}
+                if isinstance(fields.get("block"), str):  # a number there is more likely a block size
+                    own["block"] = fields.pop("block")
                 return {"metadata": fields} | own if fields else own
         if _tokens(_plain(line)):
             return None

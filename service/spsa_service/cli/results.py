@@ -9,6 +9,7 @@ import typer
 
 from spsa_service.cli.common import (
     DEFAULT_URL,
+    ContextOption,
     JsonOption,
     StudyArgument,
     TokenOption,
@@ -19,8 +20,12 @@ from spsa_service.cli.common import (
     say,
 )
 from spsa_service.cli.files import writing
+from spsa_service.cli.settings import typed_numbers
 from spsa_service.cli.trials import show_trials
+from spsa_service.errors import InvalidError
 from spsa_service.files.upload import file_stem
+from spsa_service.web import words
+from spsa_service.web.words import Document
 
 
 def confirm(
@@ -33,6 +38,13 @@ def confirm(
     lease: Annotated[
         float, typer.Option(parser=duration, metavar="DURATION", help="Until they are offered again.")
     ] = "30d",  # type: ignore[assignment]
+    point: Annotated[
+        int | None,
+        typer.Option(
+            min=1, metavar="NUMBER", help="This point of the front, in place of the recommended setting."
+        ),
+    ] = None,
+    context: ContextOption = None,
     as_json: JsonOption = False,
     url: UrlOption = DEFAULT_URL,
     token: TokenOption = None,
@@ -41,18 +53,33 @@ def confirm(
 
     They cost no budget. Tell their results as usual, and `spsa status` shows the gain measured in them alone.
     """
-    client, request = (
-        connect(url, token),
-        {"count": count, "worker": worker, "lease_seconds": lease, "queue": queue},
-    )
+    client = connect(url, token)
+    request: dict[str, object] = {"count": count, "worker": worker, "lease_seconds": lease, "queue": queue}
+    request["context"], chosen = typed_numbers(context), None
+    if point is not None:
+        study = client.study(name).status()
+        request["params"] = params = _of_the_front(study, point)
+        chosen = f"Point {point}: {words.setting_line(study, params)}"
     path, key = f"{client.study(name).path}/confirm", {"Idempotency-Key": uuid.uuid4().hex}
     reply = client.request("POST", path, json=request, headers=key).json()
     if as_json:
         print_json(reply)
-    elif queue:
+        return
+    if chosen:  # the numbers can shift when a reading comes in
+        say(chosen)
+    if queue:
         say("Queued. The next workers or run sheets get these runs.")
     else:
         show_trials(reply)
+
+
+def _of_the_front(study: Document, number: int) -> Document:
+    if (front := study.get("front")) is None:
+        raise InvalidError("--point: only a study with several goals has a front")
+    if number > len(front):
+        raise InvalidError(f"--point: the front has {len(front)} points so far; `spsa status` lists them")
+    params: Document = front[number - 1]["params"]
+    return params
 
 
 def report(

@@ -7,6 +7,7 @@ import typer
 
 from spsa_service.cli.changes import Changes
 from spsa_service.cli.common import DEFAULT_URL, StudyArgument, TokenOption, UrlOption, connect, say
+from spsa_service.cli.settings import typed_number
 
 
 def revise(
@@ -34,6 +35,9 @@ def revise(
     objective_unit: Annotated[
         str | None, typer.Option(metavar="UNIT", help="The value's unit; `none` removes it.")
     ] = None,
+    target: Annotated[
+        str | None, typer.Option(metavar="NUMBER", help="The value should equal this; `none` removes it.")
+    ] = None,
     url: UrlOption = DEFAULT_URL,
     token: TokenOption = None,
 ) -> None:
@@ -45,10 +49,13 @@ def revise(
     spsa revise coupling --set "solvent.choices=THF;toluene" --set solvent.start=THF
     spsa revise antenna --set phase.periodic=true
     spsa revise coupling --direction maximize --objective yield --objective-unit %
+    spsa revise buffer --target 7.4 --set cost.direction=minimize --set cost.weight=2
     """
-    if (file is None) != any((settings, add_choice, withdraw_choice, direction, objective, objective_unit)):
+    if (file is None) != any(
+        (settings, add_choice, withdraw_choice, direction, objective, objective_unit, target)
+    ):
         raise typer.BadParameter(
-            "give either a file, or --set, --add-choice, --withdraw-choice, --direction or --objective"
+            "give either a file, or options such as --set, --add-choice, --direction or --target"
         )
     client = connect(url, token)
     study = client.study(name)
@@ -60,6 +67,9 @@ def revise(
         now = before["spec"].get("objective") or {"name": "value"}
         unit = None if objective_unit == "none" else objective_unit or now.get("unit")
         changes["objective"] = {"name": objective or now["name"], "unit": unit}
+    if target:
+        wanted = None if target.lower() == "none" else typed_number(target)
+        changes["objective"] = changes.get("objective", {}) | {"target": wanted}
     after = client.request("PATCH", study.path, json=changes).json()
     made = [change for each in after["revisions"][len(before["revisions"]) :] for change in each["changes"]]
     made += [f"budget: {after['budget']}"] * (after["budget"] != before["budget"])

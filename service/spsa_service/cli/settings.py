@@ -50,11 +50,13 @@ def typed_params(study: Study, pairs: list[str] | None) -> dict[str, float | str
         return None
     if malformed := [pair for pair in pairs if "=" not in pair]:
         raise typer.BadParameter(f"{malformed[0]!r}: write NAME=VALUE")
-    parameters = parameters_of(study.status())
+    status = study.status()
+    contexts = [each["name"] for each in status["spec"].get("context", ())]
+    parameters = parameters_of(status)
     # The server refuses an unknown name, which helps more than to hear that its value is no number.
     numeric = {name for name, parameter in parameters.items() if parameter["type"] != "choice"}
     texts = (split(pair, parameters) for pair in pairs)
-    return {name: typed_number(text) if name in numeric else text for name, text in texts}
+    return {name: typed_number(text) if name in numeric or name in contexts else text for name, text in texts}
 
 
 def written(params: Mapping[str, float | str]) -> str:

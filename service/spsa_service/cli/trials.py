@@ -8,6 +8,8 @@ import typer
 from spsa_client import Client
 from spsa_service.cli.common import (
     DEFAULT_URL,
+    BlockOption,
+    ContextOption,
     JsonOption,
     StudyArgument,
     TokenOption,
@@ -63,13 +65,14 @@ def ask(
     lease: Annotated[
         float, typer.Option(parser=duration, metavar="DURATION", help="Until the point is offered again.")
     ] = "1d",  # type: ignore[assignment]
+    context: ContextOption = None,
     as_json: JsonOption = False,
     url: UrlOption = DEFAULT_URL,
     token: TokenOption = None,
 ) -> None:
     """Take trials to measure."""
     client = connect(url, token)
-    request = {"count": count, "worker": worker, "lease_seconds": lease}
+    request = {"count": count, "worker": worker, "lease_seconds": lease, "context": typed_numbers(context)}
     reply = client.request("POST", f"{client.study(name).path}/ask", json=request).json()
     print_json(reply) if as_json else show_trials(reply)
 
@@ -93,6 +96,7 @@ def tell(
     covariate: CovariateOption = None,
     outcome: OutcomeOption = None,
     standard_error: ErrorOption = None,
+    block: BlockOption = None,
     measured_at: Annotated[
         str | None, typer.Option(metavar="TIME", help="Such as 2026-03-01T08:00Z.")
     ] = None,
@@ -104,7 +108,7 @@ def tell(
     if bool(values) == (failed is not None):
         raise typer.BadParameter("give either the reading or --failed WHY")
     result = _observed(values, gradient, covariate, standard_error)
-    result |= {"outcomes": typed_numbers(outcome)}
+    result |= {"outcomes": typed_numbers(outcome), "block": block}
     result |= {"trial": trial, "failed": failed, "measured_at": measured_at, "note": note}
     client = connect(url, token)
     study = client.study(name)
@@ -134,13 +138,14 @@ def correct(
     covariate: CovariateOption = None,
     outcome: OutcomeOption = None,
     standard_error: ErrorOption = None,
+    block: BlockOption = None,
     reason: ReasonOption = None,
     url: UrlOption = DEFAULT_URL,
     token: TokenOption = None,
 ) -> None:
     """Replace a result that was told wrongly."""
     correction = _observed(values, gradient, covariate, standard_error)
-    correction |= {"trial": trial, "outcomes": typed_numbers(outcome)}
+    correction |= {"trial": trial, "outcomes": typed_numbers(outcome), "block": block}
     client = connect(url, token)
     _mend(client, name, correction | {"params": typed_params(client.study(name), settings)}, reason)
 

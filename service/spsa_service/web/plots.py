@@ -1,6 +1,7 @@
 """The plots of a study's model and progress, as SVG. The dashboard and the report show the same ones."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from contourpy import FillType, LineType, contour_generator
@@ -10,16 +11,13 @@ from spsa_service.optimizer.protocol import Vector
 from spsa_service.studies.rules.prediction import ChoiceSlice, Shape, Slice
 from spsa_service.studies.schema import replies as d
 from spsa_service.web import words
+from spsa_service.web.goals import objective_of
 from spsa_service.web.svg import Axis, Plot, Row, dot_plot, round_numbers
-from spsa_service.web.words import Document
+from spsa_service.web.words import Document, label_of
 
 MOST_SLICES = 12
 _LEVELS = 8
 _MOST_ROWS = 30  # of a parameter's choices, those that its plot shows
-
-
-def label_of(name: str, unit: str | None) -> str:
-    return f"{name} ({unit})" if unit else name
 
 
 def _reading(study: Document) -> str:
@@ -42,7 +40,7 @@ def shape_document(
     wanted = set(names or shape.by_importance[:MOST_SLICES])
     slices = [cut for name in parameters if name in wanted and (cut := shape.slice(name))]
     # One scale for all, so that a parameter that hardly matters looks flat.
-    y = Axis.around(_reading(study), [], *(cut.expected for cut in slices))
+    y = Axis.around(_reading(study), objective_of(study).targets, *(cut.expected for cut in slices))
     rest = [name for name in shape.ranges if name not in (across, up)]
     across, up = across or next(iter(rest[:1]), None), up or next(iter(rest[not across :]), None)
     return {
@@ -66,6 +64,7 @@ def _slice(study: Document, parameter: Document, cut: Slice, y: Axis) -> d.Slice
         plot.band(ends, [y.low] * 2, [y.high] * 2, "safe")
     plot.band(cut.x, cut.expected[:, 1], cut.expected[:, 2])
     plot.line(cut.x, cut.expected[:, 0])
+    plot.levels(objective_of(study).targets, "target")
     plot.dots([here], cut.expected[cut.x == here, 0], "mark")
     leeway = words.tolerance(parameter, here, cut.tolerance)
     return {
@@ -91,7 +90,7 @@ def _choice_slice(study: Document, parameter: Document, cut: ChoiceSlice, y: Axi
     """Texts stand with the best on top, and numbers in their own order."""
     choices, used = parameter["choices"], study["estimate"][cut.name]
     value, low, high = cut.expected.T
-    losses = value * (-1 if study["direction"] == "maximize" else 1)
+    losses = [objective_of(study).loss(each) for each in value]
     # The recommended choice is first, so it is always shown. NaN sorts last.
     best_first = sorted(np.argsort(losses, kind="stable").tolist(), key=lambda at: choices[at] != used)
     order = best_first if parameter["type"] == "choice" else np.argsort(choices).tolist()
@@ -108,7 +107,7 @@ def _choice_slice(study: Document, parameter: Document, cut: ChoiceSlice, y: Axi
         "parameter": cut.name,
         "tolerance": {"low": None, "high": None},
         "leeway": words.choice_tolerance([labels[at] for at in order if cut.tolerated[at]], len(choices)),
-        "svg": dot_plot(title, y, rows, footnote),
+        "svg": dot_plot(title, y, rows, footnote, objective_of(study).targets),
     }
 
 
@@ -124,14 +123,14 @@ def _contour(study: Document, shape: Shape, across: Document, up: Document) -> d
     lines = contour_generator(x, y, readings, fill_type=FillType.OuterOffset, line_type=LineType.Separate)
     levels = round_numbers(low, high, _LEVELS)
     edges = [-np.inf, *levels, np.inf]
-    for at in range(len(edges) - 1):
+    merits = _merits(study, [low, *levels, high])
+    for at, merit in enumerate(merits):
         points, offsets = lines.filled(edges[at], edges[at + 1])[:2]
         rings = [
             ring
             for each, cuts in zip(points, offsets, strict=True)
             for ring in np.split(np.asarray(each), np.asarray(cuts)[1:-1])
         ]
-        merit = at / len(levels) if study["direction"] == "maximize" else 1 - at / len(levels)
         plot.region(rings, 0.06 + 0.6 * merit)
     for level in levels:
         longest = max((np.asarray(line) for line in lines.lines(level)), key=len, default=np.empty((0, 2)))
@@ -142,6 +141,13 @@ def _contour(study: Document, shape: Shape, across: Document, up: Document) -> d
             plot.value(*inner[len(inner) // 2], f"{level:.6g}")  # type: ignore[call-arg]
     plot.dots([study["estimate"][across["name"]]], [study["estimate"][up["name"]]], "mark")
     return {"x": across["name"], "y": up["name"], "svg": plot.svg()}
+
+
+def _merits(study: Document, edges: Sequence[float]) -> Vector:
+    """For each band between two edges: from 0 for the worst to 1 for the best."""
+    goal = objective_of(study)
+    losses = np.array([goal.loss(low / 2 + high / 2) for low, high in pairwise(edges)])
+    return np.asarray((losses.max() - losses) / (np.ptp(losses) or 1))
 
 
 def _left_out(study: Document, shape: Shape) -> str | None:
@@ -159,7 +165,9 @@ def progress(
     trials: Sequence[int],
     path: d.Course,
     readings: Sequence[tuple[int, float]],
+    *,
     limits: Sequence[float] = (),
+    targets: Sequence[float] = (),
     confirmations: Sequence[int] = (),
 ) -> str | None:
     """What was expected at the estimate over time, with the trials' readings behind it."""
@@ -173,13 +181,17 @@ def progress(
         usual = dots[np.abs(dots[:, 1] - bulk[0] / 2 - bulk[1] / 2) <= (6 * np.ptp(bulk) or np.inf), 1]
     x = Axis.around("trial", [0, *trials], dots[:, 0], whole=True)
     plot = Plot(
-        f"{label} over time", x, Axis.around(label, usual, value, low[-1:], high[-1:], limits), 700, 230
+        f"{label} over time",
+        x,
+        Axis.around(label, usual, value, low[-1:], high[-1:], limits, targets),
+        700,
+        230,
     )
     confirms = np.isin(dots[:, 0], confirmations)
     plot.dots(dots[~confirms, 0], dots[~confirms, 1])
     plot.band(trials, low, high)
     plot.line(trials, value)
     plot.dots(dots[confirms, 0], dots[confirms, 1], "confirming")
-    for limit in limits:
-        plot.line([x.low, x.high], [limit, limit], "limit")
+    plot.levels(limits, "limit")
+    plot.levels(targets, "target")
     return plot.svg()

@@ -10,7 +10,8 @@ from spsa_service.studies.rules import views
 from spsa_service.studies.rules.prediction import Shape
 from spsa_service.studies.service import Studies
 from spsa_service.version import __version__
-from spsa_service.web import plots, words
+from spsa_service.web import plots, recommendation_plots, words
+from spsa_service.web.goals import goal_of, goals_of, objective_of
 from spsa_service.web.words import Document
 
 _SETTING_COLUMNS = 8  # past which a trial's settings share one cell
@@ -38,6 +39,8 @@ def report(studies: Studies, name: str) -> Iterator[str]:
         study=study,
         words=words,
         shape=shape,
+        goals=goals_of(study),
+        front=list(recommendation_plots.front(study)),
         with_choices=[each for each in study["parameters"] if len(each.get("choices", ())) > 1],
         leeways={each["parameter"]: each["leeway"] for each in shape["slices"]},
         courses=list(filter(None, _courses(studies, study))),
@@ -65,9 +68,18 @@ def _courses(studies: Studies, study: Document) -> Iterator[str | None]:
     history = studies.read.history(study["name"], _HISTORY_POINTS, [study["parameters"][0]["name"]])
     series = studies.read.series(study["name"], _MOST_DOTS)
     readings = list(zip(series["trial"], series["value"], strict=True))
-    label, confirming = plots.label_of(*words.objective(study)), series.get("confirmations", ())
-    yield plots.progress(label, history["trial"], history["expected"], readings, (), confirming)
+    label, confirming = words.label_of(*words.objective(study)), series.get("confirmations", ())
+    yield plots.progress(
+        label,
+        history["trial"],
+        history["expected"],
+        readings,
+        targets=objective_of(study).targets,
+        confirmations=confirming,
+    )
     for outcome in study["spec"].get("outcomes", ()):
         limits = [outcome[key] for key in ("min", "max") if outcome.get(key) is not None]
-        label = plots.label_of(outcome["name"], outcome.get("unit"))
-        yield plots.progress(label, history["trial"], history["outcomes"][outcome["name"]], (), limits)
+        label = words.label_of(outcome["name"], outcome.get("unit"))
+        targets = goal.targets if (goal := goal_of(outcome)) else []
+        course = history["outcomes"][outcome["name"]]
+        yield plots.progress(label, history["trial"], course, (), limits=limits, targets=targets)

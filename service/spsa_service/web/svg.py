@@ -25,6 +25,8 @@ svg.plot{--ink:#5a6478;--grid:#e4e7ee;--line:#2458d3;--paper:#fff;--bad:#b92b2b}
 .plot .limit{stroke:var(--bad);stroke-dasharray:5 4}
 .plot .dots{stroke:var(--ink);stroke-width:5;stroke-linecap:round;opacity:.35}
 .plot .mark{stroke:var(--bad);stroke-width:9;stroke-linecap:round}
+.plot .target{stroke:#10a050;stroke-width:1.5;stroke-dasharray:5 4}
+.plot .whisker{stroke:var(--line);stroke-width:1.5;opacity:.4}
 .plot .confirming{stroke:#d3600c;stroke-width:8;stroke-linecap:round}
 .plot .level{fill:var(--line);fill-rule:evenodd} .plot .safe{fill:#10a050;opacity:.13}
 .plot .range{stroke:var(--line);stroke-width:4;stroke-linecap:round;opacity:.35}
@@ -97,6 +99,10 @@ class Plot:
         places = self._places(x, y)
         self._path(kind, "".join(f"M{'L'.join(str(places[at]) for at in run)}" for run in _runs(places)))
 
+    def levels(self, heights: Sequence[float], kind: str) -> None:
+        for height in heights:
+            self.line([self.x.low, self.x.high], [height, height], kind)
+
     def band(
         self,
         x: Numbers,
@@ -116,8 +122,9 @@ class Plot:
         steps = (f"M{'L'.join(map(str, self._places(ring[:, 0], ring[:, 1])))}Z" for ring in rings)
         self._path("level", "".join(steps), f' opacity="{opacity:.2f}"')
 
-    def value(self, x: float, y: float, text: str) -> None:
-        self._marks.append(_label(text, f"translate({self._places([x], [y])[0]})", ' class="value" dy="4"'))
+    def value(self, x: float, y: float, text: str, *, beside: bool = False) -> None:
+        more = ' class="value" dx="-9" dy="-5"' if beside else ' class="value" dy="4"'
+        self._marks.append(_label(text, f"translate({self._places([x], [y])[0]})", more))
 
     def svg(self) -> str:
         (width, height), (across, down) = self._size, self._inner
@@ -148,7 +155,14 @@ class Row:
     safe: bool = False
 
 
-def dot_plot(title: str, x: Axis, rows: Sequence[Row], footnote: str = "", width: int = 340) -> str:
+def dot_plot(
+    title: str,
+    x: Axis,
+    rows: Sequence[Row],
+    footnote: str = "",
+    targets: Sequence[float] = (),
+    width: int = 340,
+) -> str:
     """A dot and an interval for each row, from the top down. The picture is as tall as its rows need."""
     longest = max(len(row.name) for row in rows)
     beside = longest <= _LONGEST_BESIDE
@@ -159,6 +173,8 @@ def dot_plot(title: str, x: Axis, rows: Sequence[Row], footnote: str = "", width
         at = left + across * x.share([tick])[0]
         parts.append(f'<path class="grid" d="M{at:.1f} {_TOP}V{bottom}"/>')
         parts.append(f'<text x="{at:.1f}" y="{bottom + 16}" text-anchor="middle">{tick:.7g}</text>')
+    for at in left + across * x.share(targets):
+        parts.append(f'<path class="target" d="M{at:.1f} {_TOP}V{bottom}"/>')
     for index, row in enumerate(rows):
         top = _TOP + pitch * index
         level = top + (10 if beside else 22)

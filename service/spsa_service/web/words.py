@@ -3,9 +3,9 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
 
-Document = Mapping[str, Any]
+from spsa_service.web.goals import Document as Document
+from spsa_service.web.goals import Goal, goal_of, goals_of, objective_of
 
 _MOST_RIVALS = 5  # of the choices in the running, those that a sentence names
 _LONGEST_LEEWAY = 48  # letters, past which choices are counted instead of named
@@ -28,6 +28,10 @@ def with_unit(text: str, unit: str | None) -> str:
     return text if not unit else f"{text}%" if unit == "%" else f"{text} {unit}"
 
 
+def label_of(name: str, unit: str | None) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
 def _resolution(figure: Document) -> float:
     """The digits that its interval warrants, and six at most."""
     width = 0 if None in (figure["low"], figure["high"]) else figure["high"] - figure["low"]
@@ -44,13 +48,17 @@ def figure_text(figure: Document, unit: str | None = None) -> str:
 
 
 def objective(study: Document) -> tuple[str, str | None]:
-    given = study["spec"].get("objective") or {}
-    return given.get("name", "reading"), given.get("unit")
+    goal = objective_of(study)
+    return goal.name, goal.unit
+
+
+def _difference_unit(unit: str | None) -> str | None:
+    """A difference of 37% would be read as relative."""
+    return "points" if unit == "%" else unit
 
 
 def gain_unit(study: Document) -> str | None:
-    """A gain of 37% would be read as relative."""
-    return "points" if (unit := objective(study)[1]) == "%" else unit
+    return _difference_unit(objective(study)[1])
 
 
 def headline(study: Document) -> str | None:
@@ -59,35 +67,108 @@ def headline(study: Document) -> str | None:
     if not expected:
         return None
     text = f"{'By the model alone: ' if objection(study) else ''}{name} about {figure_text(expected, unit)}"
+    if (target := objective_of(study).target) is not None:
+        return f"{text}, which is {_nearness(expected, target, unit)}"
     if not gain or not gain["value"]:
         return text
     start = expected["value"] + gain["value"] * (-1 if study["direction"] == "maximize" else 1)
     return f"{text}, from {with_unit(rounded(start, max(_resolution(expected), _resolution(gain))), unit)}"
 
 
+def aim_text(goal: Goal) -> str:
+    """Such as `higher is better` or `target 7.4`."""
+    if goal.target is not None:
+        return f"target {with_unit(value_text(goal.target), goal.unit)}"
+    return f"{'higher' if goal.direction == 'maximize' else 'lower'} is better"
+
+
+def aims(study: Document) -> list[str]:
+    first, *others = goals = goals_of(study)
+    return [f"{goal.name}: {aim_text(goal)}" for goal in goals] if others else [aim_text(first)]
+
+
+def _nearness(figure: Document, target: float, unit: str | None) -> str:
+    wanted, gap = with_unit(value_text(target), unit), figure["value"] - target
+    if not gap or (None not in (figure["low"], figure["high"]) and figure["low"] <= target <= figure["high"]):
+        return f"on the target of {wanted}, within its range"
+    size = with_unit(rounded(abs(gap), min(_resolution(figure), abs(gap))), _difference_unit(unit))
+    return f"{size} {'above' if gap > 0 else 'below'} the target of {wanted}"
+
+
 def outcome_lines(study: Document) -> list[str]:
-    lines = []
-    for outcome in study["spec"].get("outcomes", ()):
-        found, unit = (
-            study["outcomes"][outcome["name"]] or {"value": None, "binds": False},
-            outcome.get("unit"),
+    return [
+        _outcome_line(outcome, study["outcomes"][outcome["name"]])
+        for outcome in study["spec"].get("outcomes", ())
+    ]
+
+
+def _outcome_line(outcome: Document, found: Document | None) -> str:
+    unit, low, high = (outcome.get(key) for key in ("unit", "min", "max"))
+    parts = [f"about {figure_text(found, unit)}" if found else "not known yet"]
+    if goal := goal_of(outcome):
+        parts.append(
+            _nearness(found, goal.target, unit) if found and goal.target is not None else aim_text(goal)
         )
-        low, high = (outcome.get(key) for key in ("min", "max"))
-        text = "not known yet" if found["value"] is None else f"about {figure_text(found, unit)}"
-        limits = [
-            f"{word} {with_unit(f'{x:.15g}', unit)}"
-            for word, x in (("at least", low), ("at most", high))
-            if x is not None
-        ]
-        if limits:
-            value = found["value"]
-            broken = value is not None and not (-math.inf if low is None else low) <= value <= (
-                math.inf if high is None else high
-            )
-            text += f"; must be {' and '.join(limits)}"
-            text += ", which is not met" if broken else ", which binds" * found["binds"]
-        lines.append(f"{outcome['name']} {text}")
-    return lines
+    ends = (("at least", low), ("at most", high))
+    if limits := [f"{word} {with_unit(value_text(x), unit)}" for word, x in ends if x is not None]:
+        parts.append(f"must be {' and '.join(limits)}")
+        if found and (
+            (low is not None and found["value"] < low) or (high is not None and found["value"] > high)
+        ):
+            parts[-1] += ", which is not met"
+        elif found and found.get("binds"):
+            parts[-1] += ", which binds"
+    return f"{outcome['name']} {'; '.join(parts)}"
+
+
+def context_text(study: Document, context: Mapping[str, float], digits: int = 15) -> str:
+    """Such as `humidity 40%, load 3`."""
+    return ", ".join(
+        f"{name} {with_unit(value_text(float(value_text(context[name], digits))), each.get('unit'))}"
+        for each in study["spec"].get("context", ())
+        if (name := each["name"]) in context
+    )
+
+
+def usual_conditions(study: Document) -> str | None:
+    usual = context_text(study, study.get("context", {}), 3)
+    return f"The setting and its figures are for the usual conditions: {usual}." if usual else None
+
+
+def block_name(block: Document) -> str:
+    name = f"The batch from trial {block['first_trial']}" if block["block"] is None else block["block"]
+    return f"{name} (earlier)" if block["earlier"] else name
+
+
+def offset_text(study: Document, block: Document) -> str:
+    if (offset := block["offset"]) is None:
+        return "not known"
+    return ("+" if offset["value"] > 0 else "") + figure_text(offset, gain_unit(study))
+
+
+def setting_at(study: Document, params: Document) -> dict[str, str]:
+    """The free parameters of a setting other than the estimate, with the digits that their steps warrant."""
+    elsewhere = {"estimate": params, "intervals": None}
+    return {
+        each["name"]: setting_texts(elsewhere, each)[0]
+        for each in study["parameters"]
+        if len(each.get("choices", ())) != 1 and (each["min"] is None or each["min"] != each["max"])
+    }
+
+
+def setting_line(study: Document, params: Document) -> str:
+    """Such as `ligand XPhos, heat 80 °C`."""
+    units = {each["name"]: each["unit"] for each in study["parameters"] if each["type"] != "choice"}
+    return ", ".join(
+        f"{name} {with_unit(text, units.get(name))}" for name, text in setting_at(study, params).items()
+    )
+
+
+def gain_text(study: Document, gain: Document) -> str:
+    """A gain over the start, which is of the objective alone."""
+    first, *others = goals_of(study)
+    text = figure_text(gain, gain_unit(study)) + f" in {first.name}" * bool(others)
+    return text if first.target is None else f"{text} toward the target"
 
 
 def objection(study: Document) -> str | None:
@@ -105,9 +186,12 @@ def confirmation(study: Document) -> str | None:
         return None
     pairs = f"{found['pairs']} {'match' if study['spec'].get('comparison') else 'pair'}"
     pairs += "" if found["pairs"] == 1 else "es" if pairs.endswith("h") else "s"
-    text = f"a gain of {figure_text(found, gain_unit(study))} over the start, measured in {pairs}"
+    text = f"a gain of {gain_text(study, found)} over the start, measured in {pairs}"
     if found["low"] is None or found["low"] <= 0 <= found["high"]:
         text += ", which could be chance"
+    if "params" in found:
+        text += f". The setting was {setting_line(study, found['params'])}"
+        text += f", for {context_text(study, found['context'])}" if "context" in found else ""
     return text if found["current"] else f"{text}. That was of an earlier recommendation"
 
 

@@ -2,17 +2,23 @@
 
 import { get, studyPath } from "../lib/api.js";
 import { useMay } from "../lib/caller.js";
-import { exact, sentence, shortened, stopped } from "../lib/format.js";
+import { exact, listed, sentence, shortened, stopped } from "../lib/format.js";
 import { useAction, useLive, useTitle } from "../lib/hooks.js";
-import { hasTrialsToLend } from "../lib/parameters.js";
+import { hasTrialsToLend, isFixed } from "../lib/parameters.js";
 import { studyLink } from "../lib/routes.js";
 import { remember } from "../lib/storage.js";
 import { html, useLayoutEffect, useRef, useState } from "../lib/ui.js";
 import { Button, Empty, Notice, Problem, Progress, Waiting } from "../parts/common.js";
-import { Field } from "../parts/fields.js";
+import { ContextFields, contextDraft, contextsOf, readContext } from "../parts/context.js";
+import { Field, Form } from "../parts/fields.js";
 import { TrialDialog } from "../study/trial-dialog.js";
+import { Batch } from "./batch.js";
 import { useShift, workerName } from "./shift.js";
 import { TrialForm } from "./trial-form.js";
+
+// The last conditions are offered again for this long. Yesterday's must not pass for today's.
+const CONTEXT_MILLISECONDS = 3_600_000;
+const LARGEST_BATCH = 384;
 
 function Trouble({ shift: { error, sending, asking, trial, retry, drop } }) {
   if (!error) return null;
@@ -71,18 +77,65 @@ function Receipt({ study, shift }) {
   `;
 }
 
+/** What an ask must say: the conditions of the moment, and how many runs share a setting that is hard to change. */
+function Take({ study, shift }) {
+  const { count = "", context, at = 0 } = shift.wish ?? {};
+  const [runs, setRuns] = useState(String(count));
+  const [texts, setTexts] = useState(contextDraft(Date.now() - at < CONTEXT_MILLISECONDS ? context : {}));
+  const [checked, setChecked] = useState(false);
+  const shared = study.parameters.filter((each) => each.per_block && !isFixed(each)).map(({ name }) => name);
+  const hasContext = contextsOf(study).length > 0;
+  function take() {
+    setChecked(true);
+    const wish = { context: readContext(study, texts), count: shared.length ? Number(runs) : undefined };
+    if (wish.context !== null) shift.take(wish);
+  }
+  const fields = html`
+    <div class="card stack">
+      ${hasContext && html`<p>The best setting depends on the conditions. What are they now?</p>`}
+      <${ContextFields} onTexts=${setTexts} ...${{ study, texts, checked }} />
+      ${
+        shared.length > 0 &&
+        html`
+          <${Field}
+            label="Runs in this batch"
+            type="number"
+            min="1"
+            max=${LARGEST_BATCH}
+            required
+            value=${runs}
+            onValue=${setRuns}
+            hint="They all get the same ${listed(shared)}."
+          />
+        `
+      }
+    </div>
+  `;
+  return html`
+    <${Form} class="stack" onSubmit=${take}>
+      ${(hasContext || shared.length > 0) && fields}
+      <${Button} type="submit" class="primary large" off=${Boolean(shift.asking)} deliberate>
+        ${shift.asking ? "Getting a trial…" : `Take the next ${shared.length ? "batch" : "trial"}`}
+      <//>
+    <//>
+  `;
+}
+
 function BetweenTrials({ study, shift }) {
   const [worker, setWorker] = useState(workerName);
   const box = useRef();
-  useLayoutEffect(() => box.current.querySelector(".large").focus(), []);
+  useLayoutEffect(() => box.current.querySelector(".large, tbody button").focus({ preventScroll: true }), []);
   function rename(name) {
     remember("worker", name);
     setWorker(name);
   }
   const running = hasTrialsToLend(study);
+  const receipt = shift.last && html`<${Receipt} study=${study} shift=${shift} />`;
+  if (shift.batch.length)
+    return html`<div class="stack" ref=${box}>${receipt}<${Trouble} shift=${shift} /><${Batch} study=${study} shift=${shift} /></div>`;
   return html`
     <div class="stack" ref=${box}>
-      ${shift.last && html`<${Receipt} study=${study} shift=${shift} />`}
+      ${receipt}
       ${
         !running &&
         html`
@@ -103,11 +156,7 @@ function BetweenTrials({ study, shift }) {
       <${Trouble} shift=${shift} />
       ${
         running || shift.asking
-          ? html`
-              <${Button} class="primary large" off=${Boolean(shift.asking)} deliberate onClick=${shift.take}>
-                ${shift.asking ? "Getting a trial…" : "Take the next trial"}
-              <//>
-            `
+          ? html`<${Take} study=${study} shift=${shift} />`
           : html`<a class="button large" href=${studyLink(study.name)}>See the results</a>`
       }
       ${

@@ -7,6 +7,7 @@ import { isFixed, nearest, own, stepAt, stepsApart } from "../lib/parameters.js"
 const SHARE = 1 / 20;
 // A trial at the estimate has no such distance, so this one stands in.
 const CENTER_STEPS = 0.1;
+const SHARED_STEPS = 0.5;
 const MOST_EXTRA_DIGITS = 12;
 
 function isMet({ terms, op, value }, values) {
@@ -36,10 +37,13 @@ export function roundedSetting(study, { params, role }) {
     max_perturbation: study.spec.parameters[index].max_perturbation,
   }));
   const values = new Map(axes.map(({ name, value }) => [name, value]));
+  const isConstrained = ({ name }) => (study.spec.constraints ?? []).some(({ terms }) => Object.hasOwn(terms, name));
   let open = axes.filter(
     (axis) =>
       !axis.choices && axis.type !== "int" && !axis.resolution && !isFixed(axis) && ![axis.min, axis.max].includes(axis.value),
   );
+  // A value that a batch shares must be rounded alike in all its trials, so nothing else in the trial may sway it.
+  open = open.filter((axis) => !(axis.per_block && isConstrained(axis)));
   const farthest = open.reduce(
     (most, axis) => Math.max(most, stepsApart(axis, axis.center, axis.value)),
     0,
@@ -49,7 +53,7 @@ export function roundedSetting(study, { params, role }) {
   for (let extra = 0; open.length; extra++) {
     for (const axis of open) {
       const scale = Math.min(
-        steps * stepAt(axis, axis.value),
+        (axis.per_block ? SHARED_STEPS : steps) * stepAt(axis, axis.value),
         axis.max_perturbation ?? Infinity,
         axis.log ? axis.value : Infinity,
       );

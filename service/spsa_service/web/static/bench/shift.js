@@ -3,6 +3,7 @@
 // Each request is written down before it is sent, and crossed out only by its reply:
 //   asking   the idempotency key of an ask, so that sending it again brings the same trial
 //   trial    the trial in hand, with `draft`, everything typed so far
+//   batch    the other trials of that ask, each with its draft
 //   sending  the result as it is being told, so that sending it again is a duplicate and not a conflict
 // The record is read afresh for every change, so two tabs share one trial.
 
@@ -10,6 +11,7 @@ import { randomKey, request, studyPath } from "../lib/api.js";
 import { useEvent } from "../lib/hooks.js";
 import { recall, remember, survivesReload } from "../lib/storage.js";
 import { useEffect, useLayoutEffect, useRef, useState } from "../lib/ui.js";
+import { contextDraft, contextsOf } from "../parts/context.js";
 import { resultDraft } from "../parts/result.js";
 import { settingDraft } from "../parts/setting-field.js";
 import { roundedSetting } from "./rounding.js";
@@ -31,10 +33,23 @@ function freshDraft(study, trial, conditionNames) {
     ...resultDraft(study),
     setting,
     lent: setting,
+    context: contextDraft(trial.context),
     against: trial.against ? roundedSetting(study, { ...trial, params: trial.against }).map(settingDraft) : null,
     conditions: conditionNames.map((name) => ({ name, text: "" })),
     note: "",
   };
+}
+
+/** A trial becomes the one in hand. Its block is that of the last reading, until the user changes it. */
+const inHandNow = ({ trial, draft }, { block = "" }) => ({ trial, draft: { ...draft, block: draft.block || block } });
+
+/** If a value that the batch shares was set otherwise in the trial just read, it was so in all. */
+function followed(study, batch, { setting, lent }) {
+  const text = (old, index) => (study.parameters[index].per_block && old === lent[index] ? setting[index] : old);
+  return batch.map(({ trial, draft }) => {
+    const set = draft.setting.map(text);
+    return { trial, draft: { ...draft, setting: set, lent: set } };
+  });
 }
 
 function errands(name, read, write) {
@@ -42,7 +57,7 @@ function errands(name, read, write) {
     request(method, studyPath(name) + route, { seconds: PATIENCE_SECONDS, ...options });
 
   async function ask({ asking, conditionNames = [] }) {
-    const json = { worker: asking.worker, lease_seconds: LEASE_SECONDS };
+    const json = { worker: asking.worker, count: asking.count, context: asking.context, lease_seconds: LEASE_SECONDS };
     const reply = await call("POST", "/ask", { json, key: asking.key });
     const [trial] = reply.trials;
     const [study, latest] = trial
@@ -51,30 +66,33 @@ function errands(name, read, write) {
     if (read().asking?.key !== asking.key) return;
     if (!trial) return write({ asking: null, turnedAway: reply.status });
     const names = new Set([...conditionNames, ...Object.keys(latest.trials[0]?.covariates ?? {})]);
-    write({
-      asking: null,
-      trial: { id: trial.id, lost: false, confirmation: trial.confirmation },
-      draft: freshDraft(study, trial, [...names]),
-    });
+    for (const { name: context } of contextsOf(study)) names.delete(context);
+    const lent = reply.trials.map((each) => ({
+      trial: { id: each.id, lost: false, confirmation: each.confirmation, context: each.context },
+      draft: freshDraft(study, each, [...names]),
+    }));
+    write({ asking: null, ...(lent.length > 1 ? { batch: lent } : inHandNow(lent[0], read())) });
   }
 
   async function send({ sending }) {
-    const { trial: id, value = null, failed, released, covariates } = sending;
+    const { trial: id, value = null, failed, released, trials = [id], covariates, block = "" } = sending;
     const reply = released
-      ? await call("POST", "/release", { json: { trials: [id] } })
+      ? await call("POST", "/release", { json: { trials } })
       : await call("POST", "/tell", { json: { results: [sending], check: true } });
     if (read().sending?.trial !== id) return;
     const outcome = released ? "released" : failed ? "failed" : "saved";
     write({
       ...EMPTY_HANDED,
-      last: { id, outcome, value, warnings: reply.results?.[0].warnings },
-      ...(outcome === "saved" && { conditionNames: Object.keys(covariates ?? {}) }),
+      batch: read().batch?.filter(({ trial }) => !trials.includes(trial.id)),
+      last: { id: trials.join(", "), outcome, value, warnings: reply.results?.[0].warnings },
+      ...(outcome === "saved" && { conditionNames: Object.keys(covariates ?? {}), block }),
     });
   }
 
-  async function renew({ id }) {
-    const { lost } = await call("POST", "/heartbeat", { json: { trials: [id] } });
-    if (read().trial?.id === id) write({ trial: { ...read().trial, lost: lost.length > 0 } });
+  async function renew(trials) {
+    const { lost } = await call("POST", "/heartbeat", { json: { trials } });
+    const marked = (trial) => (trial && trials.includes(trial.id) ? { ...trial, lost: lost.includes(trial.id) } : trial);
+    write({ trial: marked(read().trial), batch: read().batch?.map((each) => ({ ...each, trial: marked(each.trial) })) });
   }
 
   return { ask, send, renew };
@@ -122,7 +140,8 @@ export function useShift(study, onTold) {
   useEvent(window, "storage", () => setRecord(read()));
   useEffect(() => {
     // Renewing is a courtesy: a result is accepted after its lease has ended too.
-    if (record.trial && !record.sending) renew(record.trial).catch(() => {});
+    const held = [record, ...(record.batch ?? [])].filter(({ trial }) => trial).map(({ trial }) => trial.id);
+    if (held.length && !record.sending) renew(held).catch(() => {});
   }, []);
   useLayoutEffect(() => void work(), [record.asking?.key, record.sending?.trial]);
   useLayoutEffect(() => () => (mounted.current = false), []);
@@ -134,15 +153,35 @@ export function useShift(study, onTold) {
     error,
     durable: survivesReload(key),
     retry: work,
-    take: () =>
+    batch: record.batch ?? [],
+    /** `wish` has the ask's `count` and `context`. */
+    take: (wish) =>
       read().asking ||
       read().trial ||
-      begin({ asking: { key: randomKey(), worker: workerName().trim() || "bench" } }),
+      read().batch?.length ||
+      begin({ asking: { key: randomKey(), worker: workerName().trim() || "bench", ...wish }, wish: { ...wish, at: Date.now() } }),
+    open(id) {
+      const { trial, sending, batch } = read();
+      const found = batch.find((each) => each.trial.id === id);
+      if (found && !trial && !sending) begin({ ...inHandNow(found, read()), batch: batch.filter((each) => each !== found) });
+    },
+    /** Puts the trial in hand back among the rest of its batch, with what was typed. */
+    putAside() {
+      const { trial, draft, batch } = read();
+      const number = (each) => parseInt(each.trial.id.slice(1), 10);
+      if (inHand()) begin({ ...EMPTY_HANDED, batch: [...batch, { trial, draft }].sort((a, b) => number(a) - number(b)) });
+    },
+    giveBatchBack() {
+      const trials = read().batch.map(({ trial }) => trial.id);
+      if (trials.length && !read().trial && !read().sending) begin({ sending: { trial: trials[0], trials, released: true } });
+    },
     edit: (changes) => inHand() && write({ draft: { ...read().draft, ...changes } }),
     /** `makeResult` gets the draft as it is this instant, and returns null if that is not fit to send. */
     finish(makeResult) {
       const result = inHand() && makeResult(read().draft);
-      if (result) begin({ sending: { trial: record.trial.id, ...result } });
+      if (!result) return;
+      const batch = result.params ? followed(study, read().batch ?? [], read().draft) : read().batch;
+      begin({ sending: { trial: record.trial.id, ...result }, batch });
     },
     noteCorrection: (last) => write({ last }),
     drop: () => inHand() && begin({ ...EMPTY_HANDED, last: null }),

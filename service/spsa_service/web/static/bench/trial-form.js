@@ -3,9 +3,10 @@
 import { choiceText } from "../lib/choices.js";
 import { html, useLayoutEffect, useRef, useState } from "../lib/ui.js";
 import { Button, Notice } from "../parts/common.js";
+import { ContextFields, contextText } from "../parts/context.js";
 import { FormDialog } from "../parts/dialog.js";
 import { Field, Form, NumberField } from "../parts/fields.js";
-import { ErrorField, ResultFields, numbersByName, readResult } from "../parts/result.js";
+import { ModelFields, ResultFields, numbersByName, readResult } from "../parts/result.js";
 import { SettingField, settingValue, settingsByName } from "../parts/setting-field.js";
 
 const LARGE_SETTINGS = 12;
@@ -23,10 +24,23 @@ function wholeResult(study, draft) {
   const read = (texts) => settingsByName(setSoFar(study, texts).map((parameter, index) => [parameter, texts[index]]));
   const [params, against] = [read(draft.setting), draft.against ? read(draft.against) : undefined];
   const conditions = filled(draft.conditions);
-  const covariates = numbersByName(conditions.map(({ name, text }) => [name.trim(), text]));
+  const covariates = numbersByName([...conditions.map(({ name, text }) => [name.trim(), text]), ...Object.entries(draft.context ?? {})]);
   if (!result || !params || against === null || !covariates || conditions.some((each) => isMisnamed(conditions, each)))
     return null;
   return { ...result, params, against, covariates, note: draft.note.trim() || undefined };
+}
+
+export function SettingList({ parameters, values }) {
+  const line = ({ name, unit, type }, index) => html`
+    <div>
+      <dt>${name}</dt>
+      <dd>
+        <strong class=${type}>${choiceText(values[index])}</strong>
+        ${unit && html`<span class="unit"> ${unit}</span>`}
+      </dd>
+    </div>
+  `;
+  return html`<dl class="settings ${values.length > LARGE_SETTINGS ? "many" : ""}">${parameters.map(line)}</dl>`;
 }
 
 function Settings({ study, draft, side = "setting", checked, onChange }) {
@@ -44,24 +58,11 @@ function Settings({ study, draft, side = "setting", checked, onChange }) {
       onText=${(text) => (setWanted(true), onChange({ [side]: replaced(setting, index, text) }))}
     />
   `;
-  const line = ({ name, unit, type }, index) => html`
-    <div>
-      <dt>${name}</dt>
-      <dd>
-        <strong class=${type}>${choiceText(values[index])}</strong>
-        ${unit && html`<span class="unit"> ${unit}</span>`}
-      </dd>
-    </div>
-  `;
   return html`
     ${
       editing
         ? html`<div class="stack">${parameters.map(field)}</div>`
-        : html`
-            <dl class="settings ${values.length > LARGE_SETTINGS ? "many" : ""}">
-              ${parameters.map(line)}
-            </dl>
-          `
+        : html`<${SettingList} parameters=${parameters} values=${values} />`
     }
     <${Button} class="quiet" off=${!readable} onClick=${() => setWanted(!editing)}>
       ${editing ? "These are the values I set" : "I set different values"}
@@ -70,8 +71,8 @@ function Settings({ study, draft, side = "setting", checked, onChange }) {
 }
 
 function Extras({ study, draft, checked, onChange }) {
-  const { conditions, note, error } = draft;
-  const [open] = useState(conditions.length > 0 || note !== "" || Boolean(error));
+  const { conditions, note, error, block } = draft;
+  const [open] = useState(conditions.length > 0 || note !== "" || Boolean(error || block));
   function row(condition, index) {
     const change = (changes) =>
       onChange({ conditions: replaced(conditions, index, { ...condition, ...changes }) });
@@ -100,7 +101,18 @@ function Extras({ study, draft, checked, onChange }) {
     <details open=${open}>
       <summary>Note and conditions</summary>
       <div class="stack">
-        <${ErrorField} ...${{ study, draft, checked, onChange }} />
+        ${
+          Object.keys(draft.context ?? {}).length > 0 &&
+          html`
+            <${ContextFields}
+              texts=${draft.context}
+              hint="Change it if it was different during the run."
+              onTexts=${(context) => onChange({ context })}
+              ...${{ study, checked }}
+            />
+          `
+        }
+        <${ModelFields} ...${{ study, draft, checked, onChange }} />
         <${Field} label="Note" value=${note} onValue=${(text) => onChange({ note: text })} />
         <p class="note">
           A condition is something you cannot set that sways the reading, such as humidity. Give it with every
@@ -188,6 +200,7 @@ export function TrialForm({ study, shift, children }) {
               </p>
             `
           }
+          ${trial.context && html`<p class="note">For ${contextText(study, trial.context)}</p>`}
           <${Settings} ...${fields} />
         </fieldset>
         ${
@@ -221,6 +234,7 @@ export function TrialForm({ study, shift, children }) {
         <${Button} off=${Boolean(sending)} onClick=${() => setDialog(() => FailDialog)}>It failed<//>
         <${Button} off=${Boolean(sending)} onClick=${() => setDialog(() => GiveBackDialog)}>Give it back<//>
       </div>
+      ${shift.batch.length > 0 && html`<${Button} class="quiet" off=${Boolean(sending)} onClick=${shift.putAside}>Back to the batch<//>`}
       ${dialog && html`<${dialog} shift=${shift} onClose=${() => setDialog(null)} />`}
     </div>
   `;

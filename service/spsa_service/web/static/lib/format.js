@@ -56,7 +56,8 @@ export function listed(names, most = 3) {
 
 /** The server's reasons and errors are phrases. This keeps their first word, which may be a name. */
 export const stopped = (text) => (/[.!?…]$/.test(text) ? text : `${text}.`);
-export const sentence = (text) => stopped(text.charAt(0).toUpperCase() + text.slice(1));
+export const capitalized = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+export const sentence = (text) => stopped(capitalized(text));
 
 /** A failure's reason can be a program's whole error output. */
 export const shortened = (text, most = 240) => (text.length > most ? `${text.slice(0, most)}…` : text);

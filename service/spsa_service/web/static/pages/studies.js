@@ -46,7 +46,7 @@ function Row({ study, mayMeasure }) {
     <tr>
       <th scope="row">
         <a class="name" href=${studyLink(name)}>${name}</a>
-        <small>${counted(study.parameter_count, "parameter")} · ${study.direction} · ${study.method}</small>
+        <small>${counted(study.parameter_count, "parameter")} · ${study.method}</small>
       </th>
       <td><${Status} status=${status} /></td>
       <td class="wide-only"><${Progress} study=${study} /></td>

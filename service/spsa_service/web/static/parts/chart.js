@@ -23,12 +23,13 @@ const STYLES = {
   }),
   line: () => ({ stroke: cssColor("accent"), width: 2 }),
   limit: () => ({ stroke: cssColor("bad"), width: 1, dash: [5, 4] }),
+  target: () => ({ stroke: cssColor("good"), width: 1.5, dash: [5, 4] }),
   low: () => ({ stroke: "transparent" }),
   high: () => ({ stroke: "transparent" }),
 };
 
 /** Round numbers from `low` to `high`, about `most` at most. */
-function ticks(low, high, most) {
+export function ticks(low, high, most) {
   const step = ANY_STEPS.find((each) => each * most >= high - low) ?? LARGEST;
   const first = Math.ceil(low / step);
   return Array.from({ length: most + 1 }, (_, index) => (first + index) * step).filter(
@@ -43,7 +44,7 @@ function logTicks(low, high, most) {
   return found.length > most + 2 ? found.filter((_, index) => index % 2 === 0) : found;
 }
 
-function padded([low, high]) {
+export function padded([low, high]) {
   const margin = Math.max((high - low) * 0.06, Math.abs(high) * 1e-9) || 1;
   return [low - margin, high + margin];
 }

@@ -3,7 +3,7 @@
 import { parseNumber, typeable } from "../lib/numbers.js";
 import { isFixed, needsGradient, outcomesOf, own } from "../lib/parameters.js";
 import { html } from "../lib/ui.js";
-import { NumberField } from "./fields.js";
+import { Field, NumberField } from "./fields.js";
 
 const sloped = (study) => (needsGradient(study) ? study.parameters.filter((each) => !isFixed(each)) : []);
 
@@ -15,6 +15,7 @@ export function resultDraft(study, trial = {}) {
     slopes: sloped(study).map(({ name }) => text(own(trial.gradient, name))),
     outcomes: outcomesOf(study).map(({ name }) => [name, text(own(trial.outcomes, name))]),
     error: text(trial.standard_error),
+    block: trial.block ?? "",
   };
 }
 
@@ -25,13 +26,13 @@ export function numbersByName(pairs) {
 }
 
 /** What to send, or null while a field is wrong. */
-export function readResult(study, { reading, slopes, outcomes = [], error = "" }) {
+export function readResult(study, { reading, slopes, outcomes = [], error = "", block = "" }) {
   const { value, problem } = parseNumber(reading);
   if (!needsGradient(study)) {
     const filled = (pairs) => numbersByName(pairs.filter(([, text]) => text.trim()));
     const [told, extras] = [filled(outcomes), filled([["standard_error", error]])];
     if (problem || !told || !extras) return null;
-    return { value, ...extras, ...(Object.keys(told).length > 0 && { outcomes: told }) };
+    return { value, block: block.trim() || undefined, ...extras, ...(Object.keys(told).length > 0 && { outcomes: told }) };
   }
   const gradient = numbersByName(sloped(study).map(({ name }, index) => [name, slopes[index]]));
   return !gradient || (problem && reading.trim()) ? null : { value, gradient };
@@ -78,8 +79,8 @@ export function ResultFields({ study, draft, checked, onChange }) {
   `;
 }
 
-/** Only `auto` can weigh a reading by it. */
-export const ErrorField = ({ study, draft, checked, onChange }) =>
+/** What only `auto` can use: how precise the reading is, and which readings share its conditions. */
+export const ModelFields = ({ study, draft, checked, onChange }) =>
   study.method === "auto" &&
   html`
     <${NumberField}
@@ -88,5 +89,12 @@ export const ErrorField = ({ study, draft, checked, onChange }) =>
       text=${draft.error ?? ""}
       checked=${checked}
       onText=${(error) => onChange({ error })}
+    />
+    <${Field}
+      label="Block (optional)"
+      maxlength="200"
+      value=${draft.block ?? ""}
+      hint="The plate, day or batch of reagent. Readings with the same label may all read high or low together."
+      onValue=${(block) => onChange({ block })}
     />
   `;

@@ -1,17 +1,23 @@
 // A study: first its answers, then the evidence for them.
 
 import { studyPath } from "../lib/api.js";
-import { count, counted } from "../lib/format.js";
+import { capitalized, count, counted } from "../lib/format.js";
+import { aimText, goalsOf } from "../lib/goals.js";
 import { useLive, useTitle } from "../lib/hooks.js";
 import { describeParameters } from "../lib/parameters.js";
 import { html, useMemo, useState } from "../lib/ui.js";
 import { Card, Notice, Progress, Stale, Status, Waiting } from "../parts/common.js";
+import { contextsOf } from "../parts/context.js";
 import { Actions, DeleteButton } from "./actions.js";
+import { Blocks } from "./blocks.js";
 import { Choices } from "./choices.js";
+import { Conditions } from "./conditions.js";
+import { Confirmation } from "./confirmation.js";
 import { Curvature } from "./curvature.js";
+import { Front } from "./front.js";
 import { OpenTrials } from "./open-trials.js";
 import { Paths, Readings, loadSeries } from "./plots.js";
-import { Confirmation, Expected, NotConfirmed } from "./result.js";
+import { Expected, NotConfirmed } from "./result.js";
 import { Revisions } from "./revise.js";
 import { Setting, useSelection } from "./setting.js";
 import { Shape } from "./shape.js";
@@ -29,8 +35,9 @@ function Answer({ question, verdict: { tone, headline, details } }) {
 }
 
 function Heading({ study, onChanged }) {
+  const goals = goalsOf(study);
   const facts = [
-    study.direction === "maximize" ? "Higher is better" : "Lower is better",
+    ...goals.map((goal) => (goals.length > 1 ? `${goal.name}: ${aimText(goal)}` : capitalized(aimText(goal)))),
     study.earlier_measurements > 0 && counted(study.earlier_measurements, "earlier measurement"),
     study.failures > 0 && `${count(study.failures)} failed`,
   ];
@@ -97,7 +104,10 @@ function Study({ study, error, refresh }) {
         .filter(({ code }) => code !== "settled" && code !== "not_confirmed")
         .map(({ message }) => html`<${Notice} tone="warn">${message}<//>`)}
     </div>
+    <${Front} ...${shared} />
+    ${contextsOf(study).length > 0 && hasData(study) && html`<${Conditions} ...${shared} />`}
     <${Choices} visible=${selection.visible} />
+    <${Blocks} study=${study} />
     <${Readings} series=${series} ...${shared} />
     ${study.method === "auto" && html`<${Shape} visible=${selection.visible} ...${shared} />`}
     ${study.method === "auto" && hasData(study) && html`<${WhatIf} visible=${selection.visible} ...${shared} />`}

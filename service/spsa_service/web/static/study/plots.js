@@ -2,6 +2,7 @@
 
 import { get, studyPath, withQuery } from "../lib/api.js";
 import { count, figureText, significant, withUnit } from "../lib/format.js";
+import { targetOf } from "../lib/goals.js";
 import { useLive } from "../lib/hooks.js";
 import { nearest, needsGradient, outcomesOf, own, rangeText, shown, wrapped } from "../lib/parameters.js";
 import { html, useState } from "../lib/ui.js";
@@ -29,7 +30,7 @@ export const loadSeries = (path) => get(withQuery(path, { points: SERIES_POINTS 
 const known = (values) => values.filter((value) => typeof value === "number");
 
 /** `course` is what was expected at the estimate after each of `trials`, and `series` has the readings. */
-function CourseChart({ label, unit, trials, course, series = { trial: [], value: [] }, limits = [], log }) {
+function CourseChart({ label, unit, trials, course, series = { trial: [], value: [] }, limits = [], target = null, log }) {
   const x = [...new Set([...series.trial, ...trials])].sort((a, b) => a - b);
   // Where a line has no point it is undefined, which the chart joins across, unlike null.
   function along(places, values) {
@@ -38,7 +39,7 @@ function CourseChart({ label, unit, trials, course, series = { trial: [], value:
   }
   const [value, low, high] = [course.value, course.low, course.high].map((each) => along(trials, each));
   const readings = along(series.trial, series.value);
-  const wanted = known([...course.value, course.low.at(-1), course.high.at(-1), ...limits]).filter((each) => !log || each > 0);
+  const wanted = known([...course.value, course.low.at(-1), course.high.at(-1), ...limits, target]).filter((each) => !log || each > 0);
   const range = span([...wanted, ...(log || !series.value.length ? series.value : bulk(series.value))]);
   const beyond = readings.map((each) => (each > range[1] ? range[1] : each < range[0] ? range[0] : null));
   const wild = known(beyond).length;
@@ -53,6 +54,7 @@ function CourseChart({ label, unit, trials, course, series = { trial: [], value:
     { style: "high", values: high },
     { style: "line", values: value },
     ...limits.map((limit) => ({ style: "limit", values: x.map(() => limit) })),
+    { style: "target", values: x.map(() => target) },
   ];
   const caption = html`
     ${known(value).length > 0 && html`<${Key} kind="line">Expected at the recommended setting<//><${Key} kind="band">90% range<//>`}
@@ -62,6 +64,7 @@ function CourseChart({ label, unit, trials, course, series = { trial: [], value:
     }
     ${confirming.size > 0 && html`<${Key} kind="confirming">Confirmation runs<//>`}
     ${limits.length > 0 && html`<${Key} kind="limit">Limit<//>`}
+    ${target !== null && html`<${Key} kind="target">Target<//>`}
     ${wild > 0 && html`<${Key} kind="edge">${count(wild)} off the scale<//>`}
   `;
   function describe(index) {
@@ -102,6 +105,7 @@ export function Readings({ study, stamp, series: { data, error } }) {
         label="${each.name} by trial"
         course=${own(outcomes, each.name)}
         limits=${known([each.min, each.max])}
+        target=${each.target}
         ...${{ trials, unit: each.unit }}
       />
     </figure>
@@ -115,6 +119,7 @@ export function Readings({ study, stamp, series: { data, error } }) {
                 label="Readings by trial"
                 course=${expected}
                 series=${data}
+                target=${targetOf(study)}
                 log=${positive && wantsLog}
                 ...${{ trials, unit: study.spec.objective?.unit }}
               />

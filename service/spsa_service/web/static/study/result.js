@@ -1,32 +1,35 @@
-// What to expect at the recommended setting, and its confirmation by runs that no model stands behind.
+// What to expect at the recommended setting.
 
-import { randomKey, request, studyPath } from "../lib/api.js";
-import { useMay } from "../lib/caller.js";
-import { counted, figureText, roundTo, exact, warranted, withUnit } from "../lib/format.js";
-import { gainUnit, limitsText, objectiveOf, outcomesOf, own } from "../lib/parameters.js";
-import { html, useRef, useState } from "../lib/ui.js";
-import { Button, Card } from "../parts/common.js";
-import { FormDialog } from "../parts/dialog.js";
-import { Field } from "../parts/fields.js";
+import { exact, figureText, roundTo, sentence, warranted, withUnit } from "../lib/format.js";
+import { aimText, nearness, targetOf } from "../lib/goals.js";
+import { limitsText, objectiveOf, outcomesOf, own } from "../lib/parameters.js";
+import { html } from "../lib/ui.js";
+import { Card } from "../parts/common.js";
+import { contextText } from "../parts/context.js";
 import { objection } from "./verdicts.js";
 
 function headline(study) {
   const [{ expected, improvement: gain }, { name, unit }] = [study, objectiveOf(study)];
   const text = `${name} about ${figureText(expected, unit)}`;
-  if (!gain?.value) return text;
+  // A gain toward a target does not say on which side of it the start lay.
+  if (!gain?.value || targetOf(study) !== null) return text;
   const start = expected.value + (study.direction === "maximize" ? -gain.value : gain.value);
   return `${text}, from ${withUnit(exact(roundTo(start, Math.max(warranted(expected), warranted(gain)))), unit)}`;
 }
 
 function OutcomeLine({ outcome, found }) {
-  const { value = null, binds = false } = found ?? {};
-  const broken = value !== null && (value > (outcome.max ?? Infinity) || value < (outcome.min ?? -Infinity));
+  const { name, unit, min = null, max = null, direction = null, target = null } = outcome;
+  const broken = found && (found.value > (max ?? Infinity) || found.value < (min ?? -Infinity));
+  const wishes = [
+    target !== null && found ? nearness(found, target, unit) : (direction || target !== null) && aimText({ direction, target, unit }),
+    (min ?? max) !== null && `must be ${withUnit(limitsText(outcome), unit)}`,
+  ];
   return html`
     <p class="outcome">
-      ${outcome.name} ${value === null ? "not known yet" : `about ${figureText(found, outcome.unit)}`}
-      ${limitsText(outcome) !== "none" && html`<span class="muted">; must be ${withUnit(limitsText(outcome), outcome.unit)} </span>`}
+      ${name} ${found ? `about ${figureText(found, unit)}` : "not known yet"}
+      <span class="muted">${wishes.filter(Boolean).map((wish) => `; ${wish}`)} </span>
       ${broken && html`<span class="pill failed">not met</span>`}
-      ${!broken && binds && html`<span class="pill paused">binds</span>`}
+      ${!broken && found?.binds && html`<span class="pill paused">binds</span>`}
     </p>
   `;
 }
@@ -40,58 +43,18 @@ export const NotConfirmed = ({ study }) =>
     <//>
   `;
 
-export const Expected = ({ study }) =>
-  (study.expected || outcomesOf(study).length > 0) &&
-  html`
+export function Expected({ study }) {
+  const [{ expected }, target, usual] = [study, targetOf(study), contextText(study, study.context, 3)];
+  if (!expected && !outcomesOf(study).length) return null;
+  return html`
     <${Card} title=${objection(study) ? "What did the model expect?" : "What can I expect?"} kind="answer ${objection(study) ? "" : "lead"}">
-      ${study.expected && html`<p class="headline">${headline(study)}</p>`}
+      ${expected && html`<p class="headline">${headline(study)}</p>`}
+      ${expected && target !== null && html`<p class="outcome">${sentence(`that is ${nearness(expected, target, objectiveOf(study).unit)}`)}</p>`}
       ${outcomesOf(study).map((each) => html`<${OutcomeLine} outcome=${each} found=${own(study.outcomes, each.name)} />`)}
-      <p>The average at the setting below, with its 90% range. A single run scatters around it.</p>
-    <//>
-  `;
-
-function ConfirmDialog({ study, onChanged, onClose }) {
-  const [runs, setRuns] = useState("8");
-  const key = useRef(randomKey());
-  const json = { count: Number(runs), queue: true };
-  const queue = () => request("POST", `${studyPath(study.name)}/confirm`, { json, key: key.current + runs }).then(onChanged);
-  return html`
-    <${FormDialog} title="Confirm the result" verb="Queue the runs" onSubmit=${queue} onClose=${onClose}>
       <p>
-        You measure the start and the recommended setting in turn, in random order. The gain is then worked out from
-        those runs alone. They cost no budget, and do not change the recommendation.
+        The average at the setting below, with its 90% range. A single run scatters around it.
+        ${usual && ` The setting and its figures are for the usual conditions: ${usual}.`}
       </p>
-      <${Field} label="Runs" type="number" min="2" required value=${runs} onValue=${setRuns} />
-    <//>
-  `;
-}
-
-function verdict(study, unit) {
-  const { confirmation: found, spec } = study;
-  const refuted = objection(study) && ["bad", "Contradicted"];
-  if (!found) return [...(refuted || ["plain", "Not yet"]), ""];
-  const pairs = spec.comparison ? `${found.pairs} of the matches` : counted(found.pairs, "pair");
-  const gain = `A gain of ${figureText(found, unit)}, measured in ${pairs}.`;
-  if (!found.current) return ["plain", "Only an earlier setting", gain];
-  if (refuted) return [...refuted, gain];
-  if (found.low === null || (found.low <= 0 && found.high >= 0)) return ["warn", "It could be chance", gain];
-  return found.low > 0 ? ["good", "Yes", gain] : ["bad", "No, the start was better", gain];
-}
-
-export function Confirmation({ study, onChanged }) {
-  const [open, setOpen] = useState(false);
-  const [may, queued] = [useMay(), study.queued_confirmations];
-  const moved = study.parameters.some(({ name, start }) => own(study.estimate, name) !== start);
-  if (!moved && !study.confirmation) return null;
-  const [tone, answer, detail] = verdict(study, gainUnit(study));
-  return html`
-    <${Card} title="Is it confirmed?" kind="answer ${tone}">
-      <div class="heading">
-        <p class="headline">${answer}</p>
-        ${may.steer && moved && !queued && html`<${Button} onClick=${() => setOpen(true)}>Confirm<//>`}
-      </div>
-      <p>${detail} ${queued > 0 && `Waiting for ${counted(queued, "run")}: choose Measure or Run sheets.`}</p>
-      ${open && html`<${ConfirmDialog} onClose=${() => setOpen(false)} ...${{ study, onChanged }} />`}
     <//>
   `;
 }

@@ -24,6 +24,7 @@ const HINTS = {
   step: "A change big enough to notice. Giving one keeps trials near the recommended setting.",
 };
 const PERIOD_HINTS = { ...HINTS, max: "The same setting as the lowest." };
+const AIM_HINTS = { weight: "How much this goal counts in the compromise. The main reading counts 1, and so does an empty field." };
 const MOST_LISTED = 1000;
 
 /** The whole new list: the choices that were not withdrawn, and then those added. Throws if it is not fit to send. */
@@ -47,9 +48,39 @@ function listSubject(label, now, numeric) {
   return { label, now, numbers: {}, list: { numeric }, body };
 }
 
-function revisedGoal({ direction, name, unit }) {
-  return name || unit ? { direction, objective: { name: name || "value", unit: unit || null } } : { direction };
+const aimOf = ({ direction, target }) => (typeof target === "number" ? "target" : (direction ?? ""));
+
+function needed(target) {
+  if (typeof target !== "number") throw new Error("Type the target.");
+  return target;
 }
+
+/** The objective, as a subject. `aim` is a direction, or "target". */
+function goalSubject({ direction, spec }) {
+  const now = { name: "", unit: "", ...spec.objective };
+  const aim = aimOf({ ...now, direction });
+  function body(typed) {
+    const { aim: wanted = aim, name, unit, target } = { ...now, ...typed };
+    const named = name || unit ? { name: name || "value", unit: unit || null } : null;
+    if (wanted === "target") return { objective: { ...named, target: needed(target) } };
+    return { direction: wanted, objective: aim === "target" ? { ...named, target: null } : named };
+  }
+  return { label: "The goal", now, aim, isGoal: true, numbers: {}, body };
+}
+
+/** An outcome, as a subject. Its `aim` is empty while it is no goal. */
+function outcomeSubject(label, outcomes, now) {
+  function body(typed) {
+    const { aim = aimOf(now), target, weight, ...rest } = { ...now, ...typed };
+    const goal = aim === "target" ? { target: needed(target), direction: null } : { direction: aim || null };
+    const revised = { ...rest, ...goal, weight: aim ? weight : null };
+    return { outcomes: now.name ? outcomes.map((old) => (old === now ? revised : old)) : [...outcomes, revised] };
+  }
+  return { label, now, aim: aimOf(now), numbers: BOUNDS, body };
+}
+
+/** The numbers that go with an aim. */
+const numbersOfAim = (aim, isGoal) => ({ ...(aim === "target" && { target: "Target" }), ...(aim && !isGoal && { weight: "Weight" }) });
 
 /** Each thing that can be revised: its numbers, and the request that changes them. */
 function subjects(study) {
@@ -66,10 +97,7 @@ function subjects(study) {
           body: (changed) => parameter({ name: now.name, ...changed }),
         },
   );
-  for (const now of outcomes) {
-    const body = (changed) => ({ outcomes: outcomes.map((old) => (old === now ? { ...now, ...changed } : old)) });
-    all.push({ label: `Limits on ${now.name}`, now, numbers: BOUNDS, body });
-  }
+  all.push(...outcomes.map((now) => outcomeSubject(`Limits and goal of ${now.name}`, outcomes, now)));
   const numbers = { start: "Its value in every trial so far", ...OF_A_PARAMETER };
   all.push({ label: "A new parameter", now: {}, numbers, hints: HINTS, body: parameter });
   if (study.method === "auto") {
@@ -79,13 +107,11 @@ function subjects(study) {
   if (study.method === "auto" && !study.spec.comparison) {
     all.push(listSubject("A new parameter with named choices", {}, false));
     all.push(listSubject("A new parameter with listed numbers", {}, true));
-    all.push({ label: "A new outcome", now: {}, numbers: BOUNDS, body: (one) => ({ outcomes: [...outcomes, one] }) });
+    all.push(outcomeSubject("A new outcome", outcomes, {}));
   }
   const json = JSON.stringify(study.spec.constraints ?? [], null, 1);
   all.push({ label: "Constraints", json, numbers: {}, body: ({ text }) => ({ constraints: JSON.parse(text ?? json) }) });
-  const goal = { direction: study.direction, name: "", unit: "", ...study.spec.objective };
-  all.push({ label: "The goal", goal, numbers: {}, body: (typed) => revisedGoal({ ...goal, ...typed }) });
-  return all;
+  return [...all, goalSubject(study)];
 }
 
 function ListFields({ now: { choices, unit }, list: { numeric }, typed: { withdrawn = [], added = "", used = "" }, type }) {
@@ -113,11 +139,16 @@ function ListFields({ now: { choices, unit }, list: { numeric }, typed: { withdr
   `;
 }
 
-const GoalFields = ({ goal: { direction, name, unit }, type }) => html`
-  <${Field} as="select" label="Better values are" value=${direction} onValue=${type("direction")}>
+const AimField = ({ study, aim, isGoal, type }) => html`
+  <${Field} as="select" label="Better values are" value=${aim} onValue=${type("aim")}>
+    ${!isGoal && html`<option value="">Any within the limits</option>`}
     <option value="minimize">Lower</option>
     <option value="maximize">Higher</option>
+    ${study.method === "auto" && !study.spec.comparison && html`<option value="target">Nearer a target</option>`}
   <//>
+`;
+
+const ObjectiveFields = ({ objective: { name, unit }, type }) => html`
   <${Field} label="What is measured" value=${name} onValue=${type("name")} />
   <${Field} label="Its unit" hint="Only a label: no reading is converted." value=${unit ?? ""} onValue=${type("unit")} />
 `;
@@ -127,7 +158,9 @@ export function ReviseDialog({ study, onChanged, onClose }) {
   const [chosen, setChosen] = useState(0);
   const [typed, setTyped] = useState({});
   const [checked, setChecked] = useState(false);
-  const { now, json, list, goal, numbers, hints = {}, body } = all[chosen];
+  const { now, json, list, isGoal, hints = AIM_HINTS, body } = all[chosen];
+  const aim = typed.aim ?? all[chosen].aim;
+  const numbers = { ...numbersOfAim(aim, isGoal), ...all[chosen].numbers };
   const type = (key) => (text) => setTyped((before) => ({ ...before, [key]: text }));
   const written = (key) => typed[key] ?? (typeof now[key] === "number" ? typeable(now[key]) : "");
 
@@ -151,15 +184,16 @@ export function ReviseDialog({ study, onChanged, onClose }) {
       >
         ${all.map(({ label }, index) => html`<option value=${index}>${label}</option>`)}
       <//>
-      ${now && !now.name && html`<${Field} label="Name" required value=${typed.name ?? ""} onValue=${type("name")} />`}
+      ${now && !now.name && !isGoal && html`<${Field} label="Name" required value=${typed.name ?? ""} onValue=${type("name")} />`}
       ${list && html`<${ListFields} ...${{ now, list, typed, type }} />`}
-      ${goal && html`<${GoalFields} goal=${{ ...goal, ...typed }} type=${type} />`}
+      ${isGoal && html`<${ObjectiveFields} objective=${{ ...now, ...typed }} type=${type} />`}
+      ${aim !== undefined && html`<${AimField} ...${{ study, aim, isGoal, type }} />`}
       ${Object.entries(numbers).map(
         ([key, label]) => html`
           <${NumberField}
             key="${chosen} ${key}"
             label=${label}
-            optional=${key !== "start"}
+            optional=${!["start", "target"].includes(key)}
             hint=${hints[key]}
             text=${written(key)}
             checked=${checked}

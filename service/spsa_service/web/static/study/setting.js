@@ -2,6 +2,7 @@
 
 import { chanceText, choiceText } from "../lib/choices.js";
 import { exact, percent } from "../lib/format.js";
+import { hasSeveralGoals } from "../lib/goals.js";
 import { limitsText, rangeText, shown, stepsApart } from "../lib/parameters.js";
 import { html, useMemo, useState } from "../lib/ui.js";
 import { Bar, Card, Pager, Table, numeric, wideOnly } from "../parts/common.js";
@@ -41,7 +42,7 @@ function Row({ parameter, columns }) {
     <tr>
       <th scope="row">
         ${name}
-        <small>${min === null && max === null && !choices ? "" : limitsText(parameter)}</small>
+        <small>${min === null && max === null && !choices ? "" : limitsText(parameter)}${parameter.per_block && " (one value in each batch)"}</small>
       </th>
       <td class="number ${type}">
         ${atLimit && html`<span class="pill paused">at limit</span>`}
@@ -138,6 +139,7 @@ export function Setting({ study, selection }) {
             ? "This is the best estimate from the measurements as a whole, and not just the luckiest reading."
             : "Nothing is measured yet, so this is still the starting point."
         }
+        ${hasData(study) && hasSeveralGoals(study) && " It is the compromise between the goals, by their weights."}
       </p>
     <//>
   `;

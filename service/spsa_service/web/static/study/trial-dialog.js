@@ -6,9 +6,10 @@ import { exact, settingText, withUnit } from "../lib/format.js";
 import { own } from "../lib/parameters.js";
 import { html, useState } from "../lib/ui.js";
 import { Button, When } from "../parts/common.js";
+import { contextText } from "../parts/context.js";
 import { Dialog, FormDialog } from "../parts/dialog.js";
 import { Field } from "../parts/fields.js";
-import { ErrorField, ResultFields, readResult, resultDraft } from "../parts/result.js";
+import { ModelFields, ResultFields, readResult, resultDraft } from "../parts/result.js";
 import { SettingField, settingDraft, settingsByName } from "../parts/setting-field.js";
 
 const MOST_SETTINGS = 1000;
@@ -55,6 +56,8 @@ function Record({ study, trial }) {
     ["Standard error", trial.standard_error !== null && exact(trial.standard_error)],
     ...Object.entries(trial.outcomes).map(([name, value]) => [name, exact(value)]),
     ["Worker", trial.worker],
+    ["Block", trial.block],
+    ["Planned for", trial.context && contextText(study, trial.context)],
     ["Failure", trial.failed],
     ["Note", trial.note],
     ...Object.entries(trial.covariates).map(([name, value]) => [name, exact(value)]),
@@ -135,13 +138,13 @@ function Mend({ study, trial, onChanged, onClose }) {
       <${Record} study=${study} trial=${trial} />
       <fieldset>
         <legend>Mend a mistake</legend>
-        ${option("correct", "Correct the value")}
+        ${option("correct", study.method === "auto" ? "Correct the value or the block" : "Correct the value")}
         ${trial.state === "measured" && option("setting", "Correct the setting")}
         ${trial.state === "measured" && option("retract", "Retract the value")}
         ${trial.worker && option("worker", `Retract every value from ${trial.worker}`)}
       </fieldset>
       ${correcting && html`<${ResultFields} onChange=${change} ...${{ study, draft, checked }} />`}
-      ${correcting && html`<${ErrorField} onChange=${change} ...${{ study, draft, checked }} />`}
+      ${correcting && html`<${ModelFields} onChange=${change} ...${{ study, draft, checked }} />`}
       ${moving && html`<${SettingFields} typed=${draft.typed} onChange=${change} ...${{ study, trial, checked }} />`}
       <${Field}
         label="Reason (optional)"

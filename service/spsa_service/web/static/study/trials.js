@@ -6,6 +6,7 @@ import { useAction, useLive } from "../lib/hooks.js";
 import { own } from "../lib/parameters.js";
 import { html, useState } from "../lib/ui.js";
 import { Button, Card, Problem, Table, When, numeric, wideOnly } from "../parts/common.js";
+import { contextsOf } from "../parts/context.js";
 import { Form } from "../parts/fields.js";
 import { TrialDialog } from "./trial-dialog.js";
 
@@ -15,7 +16,20 @@ const STATES = ["measured", "failed", "retracted", "expired", "released", "withd
 /** Each trial comes with all its parameters, so a very wide study gets shorter pages. */
 export const pageSize = (study) => Math.min(10, Math.ceil(20_000 / study.parameters.length));
 
-function Row({ trial, parameters, onOpen }) {
+/** A column for each context, and one for the block if a trial in view has one. */
+function conditionColumns(study, trials) {
+  const columns = contextsOf(study).map(({ name, unit }) => ({
+    heading: numeric(unit ? `${name} (${unit})` : name),
+    cell(trial) {
+      const value = own(trial.covariates, name) ?? own(trial.context, name);
+      return html`<td class="number">${value !== undefined && significant(value, 5)}</td>`;
+    },
+  }));
+  const block = { heading: "Block", cell: (trial) => html`<td class="words">${trial.block}</td>` };
+  return trials.some((trial) => trial.block) ? [...columns, block] : columns;
+}
+
+function Row({ trial, parameters, conditions, onOpen }) {
   const { id, state, value, gradient, corrections } = trial;
   const word = state === "measured" && corrections.length ? "corrected" : state;
   return html`
@@ -30,6 +44,7 @@ function Row({ trial, parameters, onOpen }) {
           </td>
         `,
       )}
+      ${conditions.map(({ cell }) => cell(trial))}
       <td class="unbroken">
         <span class="pill ${word}">${word}</span>${trial.confirmation && html` <span class="pill">confirmation</span>`}
       </td>
@@ -70,6 +85,7 @@ export function Trials({ study, stamp, visible, onChanged }) {
   const { data, error } = useLive(withQuery(path, query), { stamp });
 
   const parameters = visible.filter(({ fixed }) => !fixed).slice(0, MOST_SETTINGS);
+  const conditions = conditionColumns(study, data?.trials ?? []);
   // Only the newest page moves. Pinning an older one would make it pass for the newest.
   const pin = () => cursors.length || setPinned(parseInt(data.trials[0].id.slice(1), 10) + 1);
   function turnTo(next) {
@@ -95,6 +111,7 @@ export function Trials({ study, stamp, visible, onChanged }) {
     "Trial",
     numeric(study.spec.objective?.name ?? "Reading"),
     ...parameters.map(({ name, unit, type }) => (type === "choice" ? String : numeric)(unit ? `${name} (${unit})` : name)),
+    ...conditions.map(({ heading }) => heading),
     "State",
     wideOnly("Worker"),
     wideOnly("When"),
@@ -109,7 +126,7 @@ export function Trials({ study, stamp, visible, onChanged }) {
           ? html`
               <${Table} label="Trials" headings=${headings} onfocusin=${pin} onfocusout=${unpin}>
                 ${data.trials.map(
-                  (trial) => html`<${Row} key=${trial.id} trial=${trial} parameters=${parameters} onOpen=${() => setOpened(trial)} />`,
+                  (trial) => html`<${Row} key=${trial.id} trial=${trial} parameters=${parameters} conditions=${conditions} onOpen=${() => setOpened(trial)} />`,
                 )}
               <//>
             `

@@ -2,7 +2,8 @@
 
 import { chanceText, choiceText, ranked, rivalsOf } from "../lib/choices.js";
 import { counted, listed, sentence, shortened, significant, stopped, withUnit } from "../lib/format.js";
-import { gainUnit, stepsBetween } from "../lib/parameters.js";
+import { hasSeveralGoals, targetOf } from "../lib/goals.js";
+import { gainUnit, objectiveOf, stepsBetween } from "../lib/parameters.js";
 
 const verdict = (tone, headline, ...details) => ({ tone, headline, details: details.filter(Boolean) });
 const warned = (study, code) => study.warnings.some((warning) => warning.code === code);
@@ -11,7 +12,20 @@ export const objection = (study) => study.warnings.find(({ code }) => code === "
 export const hasData = (study) => study.measurements + study.earlier_measurements > 0;
 export const pausedByFailures = (study) => study.reason_code === "trials_failing";
 
+const WAYS = {
+  maximize: ["higher", "lower"],
+  minimize: ["lower", "higher"],
+  target: ["closer to the target", "farther from the target"],
+};
+
 export function howMuchBetter(study) {
+  const ofObjective = gainOfObjective(study);
+  if (!hasSeveralGoals(study) || !study.improvement) return ofObjective;
+  const alone = `This is for ${objectiveOf(study).name} alone. The compromise may give some of it up for the other goals.`;
+  return verdict(ofObjective.tone === "good" ? "good" : "plain", ofObjective.headline, ...ofObjective.details, alone);
+}
+
+function gainOfObjective(study) {
   if (!hasData(study)) return verdict("plain", "Nothing measured yet");
   if (!study.improvement) {
     const why =
@@ -21,7 +35,7 @@ export function howMuchBetter(study) {
     return verdict("plain", "Not known", why, "A confirmation can measure it.");
   }
   const { value, low, high } = study.improvement;
-  const [better, worse] = study.direction === "maximize" ? ["higher", "lower"] : ["lower", "higher"];
+  const [better, worse] = WAYS[targetOf(study) === null ? study.direction : "target"];
   const size = (gain) => significant(Math.abs(gain));
   const change = (gain) => `${withUnit(size(gain), gainUnit(study))} ${gain < 0 ? worse : better}`;
   if (low === null || high === null) {
@@ -42,7 +56,7 @@ export function howMuchBetter(study) {
   if (low === 0 && high === 0) return verdict("plain", "No gain yet");
   const range = `Compared with the start, the reading is likely (90%) between ${change(low)} and ${change(high)}.`;
   return high < 0
-    ? verdict("bad", "Worse than the start", range)
+    ? verdict("bad", hasSeveralGoals(study) ? change(value) : "Worse than the start", range)
     : verdict("warn", "No clear gain yet", range);
 }
 

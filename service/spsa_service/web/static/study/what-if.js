@@ -3,14 +3,18 @@
 import { post, studyPath } from "../lib/api.js";
 import { figureText } from "../lib/format.js";
 import { useLive } from "../lib/hooks.js";
-import { objectiveOf, shown } from "../lib/parameters.js";
+import { objectiveOf, own, shown } from "../lib/parameters.js";
 import { html, useState } from "../lib/ui.js";
 import { Button, Card, Notice, Problem } from "../parts/common.js";
+import { contextsOf } from "../parts/context.js";
 import { Form } from "../parts/fields.js";
 import { SettingField, settingDraft, settingsByName } from "../parts/setting-field.js";
 
-const recommended = (parameter) =>
-  settingDraft(parameter.choices ? parameter.value : Number(shown(parameter, parameter.value).replace("−", "-")));
+/** A parameter starts at its recommended value, and a context at its usual one. */
+function untouched(field) {
+  if ("usual" in field) return settingDraft(Number(field.usual.toPrecision(4)));
+  return settingDraft(field.choices ? field.value : Number(shown(field, field.value).replace("−", "-")));
+}
 
 function Prediction({ study, stamp, point }) {
   const load = (path) => post(path, { points: [point] });
@@ -44,7 +48,8 @@ export function WhatIf({ study, stamp, visible }) {
   // Only what was typed is sent. The rest stands at the estimate, with all its digits.
   const [typed, setTyped] = useState(new Map());
   const [asked, setAsked] = useState(null);
-  const free = visible.filter(({ fixed }) => !fixed);
+  const usual = contextsOf(study).map((each) => ({ ...each, usual: own(study.context, each.name) }));
+  const free = [...visible.filter(({ fixed }) => !fixed), ...usual.filter((each) => each.usual !== undefined)];
   function type(next) {
     setTyped(next);
     setAsked(null);
@@ -55,7 +60,7 @@ export function WhatIf({ study, stamp, visible }) {
     <${SettingField}
       key=${parameter.name}
       parameter=${parameter}
-      text=${typed.get(parameter.name) ?? recommended(parameter)}
+      text=${typed.get(parameter.name) ?? untouched(parameter)}
       checked=${asked !== null}
       beyond="This is outside the parameter's limits."
       onText=${(text) => type(new Map(typed).set(parameter.name, text))}
