@@ -47,7 +47,7 @@ def rows_of(count, repeats=1):
 @pytest.mark.parametrize("repeats", [1, 3])
 def test_gradient_of_the_evidence_is_that_of_finite_differences(repeats):
     rows = rows_of(20, repeats)
-    evidence = Evidence(rows, DOMAIN.kinds, StandardWarp.of(rows.value), warps=True)
+    evidence = Evidence(rows, rows.z, DOMAIN.kinds, StandardWarp.of(rows.value), warps=True)
     logs = np.random.default_rng(2).normal(-1, 0.5, len(evidence.best()))
     numerical = approx_fprime(logs, lambda at: evidence.cost(at)[0], 1e-6)
     assert evidence.cost(logs)[1] == pytest.approx(numerical, rel=1e-3, abs=1e-3)

@@ -5,18 +5,19 @@ replay hands over where the log did. Without choices the wide model then has no 
 goes on beside the local search: it says which choices that holds, and now and then tries the others again.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from spsa_service.optimizer import constants as c
-from spsa_service.optimizer.goals import Goal
+from spsa_service.optimizer.goals import Goal, Wanted
 from spsa_service.optimizer.model.data import Mask, Rows
 from spsa_service.optimizer.protocol import (
     WIDE,
     ChoiceReport,
+    Conditions,
     Design,
     Interval,
     Matrix,
@@ -24,6 +25,7 @@ from spsa_service.optimizer.protocol import (
     Notice,
     Outcome,
     Reading,
+    Recommendation,
     Report,
     Surface,
     Vector,
@@ -31,6 +33,7 @@ from spsa_service.optimizer.protocol import (
 from spsa_service.optimizer.report import wide as statements
 from spsa_service.optimizer.report.findings import Findings, report
 from spsa_service.optimizer.search import policy, wide
+from spsa_service.optimizer.search.best import Best
 from spsa_service.optimizer.search.holding import Holding
 from spsa_service.optimizer.search.local import update
 from spsa_service.optimizer.search.local.method import LocalSearch
@@ -39,14 +42,23 @@ from spsa_service.optimizer.space import Space
 from spsa_service.optimizer.space.domain import Domain
 
 
-def auto(space: Space, outcomes: Sequence[Outcome], search: str) -> Method[Any]:
-    """`search` is the option of that name."""
+def auto(
+    space: Space,
+    outcomes: Sequence[Outcome],
+    search: str,
+    target: float | None = None,
+    context: Sequence[str] = (),
+) -> Method[Any]:
+    """`search` is the option of that name. The method is `Conditional` where the study needs that."""
+    wanted = Wanted(outcomes, target, context)
+    if policy.needs_wide(space, wanted) and space.size:
+        return Auto(Domain.of(space, heed_steps=search != "wide"), wanted)
     widely = search == "wide" or (search == "auto" and policy.helps(space))
     if not ((widely and space.freedom) or space.chosen.any()):
         return LocalSearch(space, outcomes)
     # Each choice may need numbers of its own, so a few numbers move with the choices even if they have steps.
     holds_numbers = search == "local" or (search == "auto" and policy.has_many_numbers(space))
-    return Auto(Domain.of(space, heed_steps=search != "wide", hold_numbers=holds_numbers), outcomes)
+    return Auto(Domain.of(space, heed_steps=search != "wide", hold_numbers=holds_numbers), wanted)
 
 
 @dataclass(frozen=True)
@@ -66,9 +78,10 @@ class Auto:
     needs_gradient = False
     state_type = State
 
-    def __init__(self, domain: Domain, outcomes: Sequence[Outcome] = ()) -> None:
-        self._domain, self._space, self._outcomes = domain, domain.space, outcomes
-        self._policy, self._has_choices = policy.Policy(domain), bool(domain.space.chosen.any())
+    def __init__(self, domain: Domain, wanted: Wanted) -> None:
+        self._domain, self._space, self._wanted = domain, domain.space, wanted
+        self._outcomes = wanted.outcomes
+        self._policy, self._has_choices = policy.Policy(domain, wanted), bool(domain.space.chosen.any())
         # The last answer of each costly pure function, with what it was asked.
         self._last_fit: tuple[object, Rows, Goal | None] | None = None
         self._last_shown: tuple[State, State] | None = None
@@ -80,8 +93,8 @@ class Auto:
     def _fitted(self, state: State) -> tuple[Rows, Goal | None]:
         readings = state.memory.readings
         if (last := self._last_fit) is None or last[0] is not readings:
-            rows = state.memory.rows(self._space.size, len(self._outcomes))
-            last = self._last_fit = readings, rows, Goal.fitted(rows, self._domain.kinds, self._outcomes)
+            rows = state.memory.rows(self._space.size, self._wanted)
+            last = self._last_fit = readings, rows, Goal.fitted(rows, self._domain.kinds, self._wanted)
         return last[1], last[2]
 
     def _holding(self, z: Vector) -> Holding:
@@ -111,6 +124,32 @@ class Auto:
         design = self._holding(z).search.propose(state.local or self._begun(state), remaining, rng)
         return replace(design, center=self._holding(z).whole(design.center))
 
+    def propose_under(self, state: State, conditions: Conditions, rng: np.random.Generator) -> Design:
+        state = self._shown(state)
+        rows, goal = self._fitted(state)
+        goal = goal and goal.under(self._ordered(conditions.context))
+        sharing = replace(self._policy, domain=replace(self._domain, like=conditions.like))
+        design = sharing.wide_trial(state.memory, rows, goal, state.estimate, rng, refining=False)
+        return replace(design or self.propose(state, 1, rng), context=conditions.context)
+
+    def _ordered(self, context: Mapping[str, float]) -> Vector:
+        return np.array([context.get(name, np.nan) for name in self._wanted.context], dtype=float)
+
+    def _modelled(self, state: State, context: Mapping[str, float]) -> Goal | None:
+        """In that context, or where it names none in the usual one. None while the readings show nothing."""
+        if (goal := self._fitted(state)[1]) is None or not np.ptp(goal.loss.rows.value):
+            return None
+        values = self._ordered(context)
+        return goal.under(np.where(np.isnan(values), goal.loss.kernel.context.values, values))
+
+    def recommend(self, state: State, context: Mapping[str, float]) -> Recommendation:
+        state = self._shown(state)
+        z, found = state.estimate, state.findings
+        if not self._wanted.context or (goal := self._modelled(state, context)) is None:
+            return Recommendation(z, found.expected, tuple(each.expected for each in found.outcomes))
+        best = Best.of(self._domain, goal.under(goal.loss.kernel.context.nearest_measured), z).z
+        return statements.recommendation(self._domain, goal, best)
+
     def _begun(self, state: State) -> update.State:
         """A local search at the estimate, which knows every reading that had its choices."""
         holding = self._holding(state.estimate)
@@ -122,7 +161,8 @@ class Auto:
         state = self.placed_at(state, design.center) if state.memory.is_deferring else self._shown(state)
         memory = state.memory
         if design.kind == WIDE:
-            out = memory.out | {group: self._space.coordinates(design.points[0])}
+            point = np.append(self._space.coordinates(design.points[0]), self._ordered(design.context))
+            out = memory.out | {group: point}
             return replace(state, memory=replace(memory, out=out))
         if self._policy.is_always_wide:  # a revision has fixed the numbers since
             return state
@@ -168,7 +208,15 @@ class Auto:
             state, memory=replace(memory, out=out, guided=memory.guided + (policy.GUIDED in design.notes))
         )
         for slot in (slot for slot, seen in enumerate(readings) if not seen and slot in failed):
-            lost = Reading(0, group, design.roles[slot], z[slot], (), deferred=memory.is_deferring)
+            lost = Reading(
+                0,
+                group,
+                design.roles[slot],
+                z[slot],
+                (),
+                covariates=design.context,
+                deferred=memory.is_deferring,
+            )
             state = self._remembering(state, lost)
         if state.local is not None and (holding := self._holding(state.estimate)).holds(z[0]):
             state = self._with_local(
@@ -186,11 +234,11 @@ class Auto:
         if goal is None:
             return replace(state, estimate=z)
         varies = bool(np.ptp(goal.loss.rows.value))
-        if varies and not stay:
-            best = wide.best_setting(self._domain, goal, z)
-            if local is None or not self._holding(z).holds(best):
-                z, local = self._space.toward(state.estimate, best), None
-        findings = statements.findings_of(self._domain, goal, rows, self._space.rounded(z), self._outcomes)
+        best = Best.of(self._domain, goal, z) if varies else Best(goal, z, np.empty((0, len(z))))
+        if varies and not stay and (local is None or not self._holding(z).holds(best.z)):
+            z, local = self._space.toward(state.estimate, best.z), None
+        goal = best.goal
+        findings = statements.findings_of(self._domain, goal, self._space.rounded(z), best.front())
         if local is not None:
             findings = self._holding(z).merged(findings, local.findings)
         chances: tuple[Vector, ...] = ()
@@ -234,8 +282,10 @@ class Auto:
     def surface(self, state: State) -> Surface | None:
         if state.local is not None and not self._has_choices:
             return self._holding(state.estimate).search.surface(state.local)
-        goal = self._fitted(state)[1]
-        if goal is None or len(goal.loss.rows) < c.FEWEST_TO_REPORT or not np.ptp(goal.loss.rows.value):
+        return self.surface_under(state, {})
+
+    def surface_under(self, state: State, context: Mapping[str, float]) -> Surface | None:
+        if (goal := self._modelled(state, context)) is None or len(goal.loss.rows) < c.FEWEST_TO_REPORT:
             return None
         return statements.WideSurface(self._domain, goal)
 

@@ -28,6 +28,7 @@ Matrix = NDArray[np.float64]
 Role = Literal["plus", "minus", "plus_hessian", "minus_hessian", "center", "wide"]
 Search = Literal["wide", "local"]
 State = TypeVar("State")
+Given = TypeVar("Given", contravariant=True)  # a state that is only taken in
 
 CONFIDENCE = 0.9
 WIDE = "wide"  # the kind of a design that is one trial of the wide search
@@ -106,7 +107,9 @@ class Outcome:
 
     @property
     def sign(self) -> float:
-        """The models compress high readings, so the side that breaks the limit is made the high one."""
+        """The models compress high readings, so the unwanted side is made the high one."""
+        if self.aim and self.aim.target is None:
+            return self.aim.sign
         return -1.0 if np.isfinite(self.low) and not np.isfinite(self.high) else 1.0
 
     @property
@@ -263,14 +266,14 @@ class Conditions:
 
 
 @runtime_checkable
-class Conditional(Protocol[State]):
+class Conditional(Protocol[Given]):
     """What a `Method` does besides, if its study may have a context or `per_block` parameters."""
 
-    def propose_under(self, state: State, conditions: Conditions, rng: np.random.Generator) -> Design:
+    def propose_under(self, state: Given, conditions: Conditions, rng: np.random.Generator) -> Design:
         """In place of `propose`: a group of one point."""
 
-    def recommend(self, state: State, context: Mapping[str, float]) -> Recommendation:
-        """The best setting in a context. Beyond the contexts measured, that of the nearest with no figures."""
+    def recommend(self, state: Given, context: Mapping[str, float]) -> Recommendation:
+        """The best setting in a context. Beyond those measured, that of the nearest with no figures."""
 
-    def surface_under(self, state: State, context: Mapping[str, float]) -> Surface | None:
+    def surface_under(self, state: Given, context: Mapping[str, float]) -> Surface | None:
         """`surface` in a context. After the first call for a state it is cheap."""

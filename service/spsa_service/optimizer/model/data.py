@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,12 +33,16 @@ class Rows:
     outcomes: Matrix  # NaN where not told
     match: Indices  # shared by the two sides of a comparison, and else −1
     central: Mask  # read at what was then the estimate
+    block: Indices  # into `labels`, or −1
+    batch: Indices  # the first trial of its ask or request, or −1
+    context: Matrix  # NaN where not told
+    labels: tuple[str, ...]
 
     def __len__(self) -> int:
         return len(self.value)
 
     def __getitem__(self, which: Indices | Mask | slice) -> "Rows":
-        return Rows(*(getattr(self, column.name)[which] for column in fields(self)))
+        return replace(self, **{name: getattr(self, name)[which] for name in _COLUMNS})
 
     @property
     def planned(self) -> Mask:
@@ -81,6 +86,9 @@ class Rows:
         return np.asarray((sums.T / sizes).T[group])
 
 
+_COLUMNS = [column.name for column in fields(Rows) if column.name != "labels"]
+
+
 @dataclass(frozen=True)
 class Data:
     rows: Rows
@@ -89,7 +97,7 @@ class Data:
 
     @classmethod
     def empty(cls, size: int, outcomes: int = 0) -> "Data":
-        return cls(_tabulated([], (size, outcomes), (), ()))
+        return cls(_tabulated([], (size, outcomes), (), (), ()))
 
     @property
     def capacity(self) -> int:
@@ -102,20 +110,20 @@ class Data:
         # Results of one group that came in together are taken in the order of their trials.
         runs = groupby(readings, key=lambda reading: reading.group)
         readings = [reading for _, run in runs for reading in sorted(run, key=lambda reading: reading.trial)]
-        present = np.unique(self.rows.worker[self.rows.worker >= 0])
-        named = [self.workers[i] for i in present] + [r.worker for r in readings if r.worker is not None]
-        workers = tuple(dict.fromkeys(named))[: c.MOST_WORKERS]
+        worker, workers = _renumbered(self.rows.worker, self.workers, [r.worker for r in readings])
+        block, labels = _renumbered(self.rows.block, self.rows.labels, [r.block for r in readings])
+        workers = workers[: c.MOST_WORKERS]
         told = [name for reading in readings for name in sorted(reading.covariates)]
         covariates = tuple(dict.fromkeys([*self.covariates, *told]))
         untold = np.full((len(self.rows), len(covariates) - len(self.covariates)), np.nan)
         old = replace(
-            self.rows,
-            worker=np.where(self.rows.worker >= 0, np.searchsorted(present, self.rows.worker), -1),
-            covariates=np.hstack([self.rows.covariates, untold]),
+            self.rows, worker=worker, block=block, covariates=np.hstack([self.rows.covariates, untold])
         )
-        new = _tabulated(readings, (old.z.shape[1], old.outcomes.shape[1]), workers, covariates)
-        both = (np.concatenate([getattr(old, each.name), getattr(new, each.name)]) for each in fields(old))
-        return Data(Rows(*both), workers, covariates)
+        new = _tabulated(readings, (old.z.shape[1], old.outcomes.shape[1]), workers, covariates, labels)
+        both: dict[str, Any] = {
+            name: np.concatenate([getattr(old, name), getattr(new, name)]) for name in _COLUMNS
+        }
+        return Data(replace(new, **both), workers, covariates)
 
     def trimmed(self, estimate: Vector, frame: Frame) -> "Data":
         """Within the capacity. Whole groups leave, the oldest and farthest first."""
@@ -126,6 +134,15 @@ class Data:
         staleness = rows.group_means(np.log(np.maximum(distance, 2)) / 2 - np.linspace(0, 1, len(rows)))
         staleness[np.flatnonzero(~rows.z.any(axis=1))[: c.RECENT]] = -np.inf  # the improvement rests on these
         return replace(self, rows=rows[staleness < np.sort(staleness)[self.capacity]])
+
+
+def _renumbered(
+    column: Indices, names: tuple[str, ...], more: Sequence[str | None]
+) -> tuple[Indices, tuple[str, ...]]:
+    """The same column and its names, without those that no row has and with `more` added."""
+    present = np.unique(column[column >= 0])
+    kept = [names[i] for i in present] + [name for name in more if name is not None]
+    return np.where(column >= 0, np.searchsorted(present, column), -1), tuple(dict.fromkeys(kept))
 
 
 def _summary(values: Sequence[float]) -> tuple[float, float]:
@@ -155,11 +172,13 @@ def _tabulated(
     widths: tuple[int, int],
     workers: tuple[str, ...],
     covariates: tuple[str, ...],
+    labels: tuple[str, ...],
 ) -> Rows:
     size, outcomes = widths
     readings = [side for reading in readings for side in _sides(reading)]
     n, number = len(readings), {name: index for index, name in enumerate(workers)}
     value, spread = np.array([_summary(r.values) for r in readings]).reshape(n, 2).T.copy()
+    block: dict[str | None, int] = {label: index for index, label in enumerate(labels)}
     told = [[r.covariates.get(name, np.nan) for name in covariates] for r in readings]
     return Rows(
         z=np.array([r.z for r in readings]).reshape(n, size),
@@ -179,4 +198,8 @@ def _tabulated(
         ),
         match=np.array([-1 if r.against is None else r.trial for r in readings], dtype=np.int64),
         central=np.array([r.role == "center" and r.against is None for r in readings], dtype=bool),
+        block=np.array([block.get(r.block, -1) for r in readings], dtype=np.int64),
+        batch=np.array([-1 if r.batch is None else r.batch for r in readings], dtype=np.int64),
+        context=np.empty((n, 0)),
+        labels=labels,
     )

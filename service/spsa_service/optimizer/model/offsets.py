@@ -3,6 +3,7 @@
 import numpy as np
 
 from spsa_service.optimizer import constants as c
+from spsa_service.optimizer.model.blocks import block_terms, campaign_noise
 from spsa_service.optimizer.model.data import Indices, Rows
 from spsa_service.optimizer.protocol import Matrix, Vector
 
@@ -17,7 +18,7 @@ def ages(rows: Rows) -> Indices:
 
 
 def offset_terms(rows: Rows) -> dict[str, Matrix]:
-    """Drift is a random walk that stands at 0 now. The other offsets average 0 over the rows."""
+    """Drift is a random walk that stands at 0 now. Workers, weekdays and covariates average 0."""
     if rows.are_matches:  # whatever shifts both sides has cancelled already
         none = np.zeros((len(rows), len(rows)))
         return {"drift": none, "group": none, "match": np.equal.outer(rows.match, rows.match).astype(float)}
@@ -34,13 +35,14 @@ def offset_terms(rows: Rows) -> dict[str, Matrix]:
         "drift": np.minimum.outer(age, age),
         "group": (np.equal.outer(rows.group, rows.group) & rows.planned).astype(float),
         **{name: columns @ columns.T for name, columns in effects.items() if columns.size},
+        **block_terms(rows),
     }
 
 
 def noise_terms(rows: Rows, unit: float = 1.0) -> dict[str, Vector]:
     """The variance of each row alone."""
     told = ~np.isnan(rows.error)
-    terms = {"noise": ~told / rows.count}
+    terms = {"noise": ~told / rows.count} | ({} if rows.are_matches else campaign_noise(rows))
     if told.any():
         # The textbook gives 0 out of 100 an error of 0, which says nothing. It counts as the usual error.
         usual = np.median(rows.error[rows.error > 0]) if (rows.error > 0).any() else 0.0
@@ -49,7 +51,7 @@ def noise_terms(rows: Rows, unit: float = 1.0) -> dict[str, Vector]:
             terms["told_error"] = np.minimum(np.nan_to_num(errors) / unit, 1e5) ** 2
     if told.any() or rows.repeats.any():
         terms["setup_noise"] = np.ones(len(rows))  # what repeats share, or a told error leaves out
-    if (untold := np.isnan(standard_covariates(rows))).any():
+    if (untold := np.isnan(np.hstack([standard_covariates(rows), rows.context]))).any():
         terms["untold_covariate"] = untold.mean(axis=1)
     return terms
 

@@ -1,10 +1,12 @@
 """What the local and the wide model have in common, and what follows from that alone."""
 
+from collections.abc import Mapping
 from typing import Protocol
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from spsa_service.optimizer import constants as c
 from spsa_service.optimizer.model.data import Rows
 from spsa_service.optimizer.model.warp import Warp
 from spsa_service.optimizer.protocol import Matrix, Vector
@@ -24,6 +26,18 @@ class Posterior(Protocol):
     @property
     def weights(self) -> Vector:
         """K⁻¹ times their warped values."""
+
+    @property
+    def variances(self) -> Mapping[str, float]:
+        """Of the terms of K, by name."""
+
+    @property
+    def noise(self) -> float: ...
+
+
+def widening(model: Posterior) -> float:
+    """The factor on its deviations in a statement, since a fit takes its hyperparameters as known."""
+    return c.WIDER + c.WIDER_WHEN_FEW / len(model.rows)
 
 
 def left_out(model: Posterior) -> Matrix:

@@ -1,12 +1,22 @@
 """What either search has found beyond its estimate, and the warnings that follow from it."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain, repeat
 
 from spsa_service.optimizer import constants as c
 from spsa_service.optimizer.model.data import Mask
-from spsa_service.optimizer.protocol import Interval, Matrix, Notice, Outcome, OutcomeReport, Report, Vector
+from spsa_service.optimizer.protocol import (
+    BlockReport,
+    Interval,
+    Matrix,
+    Notice,
+    Outcome,
+    OutcomeReport,
+    Recommendation,
+    Report,
+    Vector,
+)
 
 TOO_FEW = "There are too few measurements so far."
 FENCED = "The estimate is held back by points that fail, and nothing is known of the loss beyond them."
@@ -32,6 +42,10 @@ class Findings:
     differences: bool = False  # the readings look like told differences
     expected: Interval | None = None
     outcomes: tuple[OutcomeReport, ...] = ()
+    blocks: tuple[BlockReport, ...] = ()
+    front: tuple[Recommendation, ...] = ()
+    context: dict[str, float] = field(default_factory=dict)
+    notices: tuple[Notice, ...] = ()  # on the goals
 
 
 def report(findings: Findings, lost: Mask, names: Sequence[str], outcomes: Sequence[Outcome] = ()) -> Report:
@@ -42,10 +56,17 @@ def report(findings: Findings, lost: Mask, names: Sequence[str], outcomes: Seque
         no_intervals=findings.no_intervals,
         importance=findings.importance,
         interactions=findings.interactions,
-        warnings=(*_limit_notices(findings, outcomes if len(lost) else ()), *_notices(findings, lost, names)),
+        warnings=(
+            *_limit_notices(findings, outcomes if len(lost) else ()),
+            *findings.notices,
+            *_notices(findings, lost, names),
+        ),
         expected=findings.expected,
         outcomes=findings.outcomes,
         search="local",
+        front=findings.front,
+        blocks=findings.blocks,
+        context=findings.context,
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import null_space
-from scipy.special import ndtri, stdtrit
+from scipy.special import stdtrit
 
 from spsa_service.optimizer import constants as c
 from spsa_service.optimizer.model.data import Rows
@@ -17,17 +17,13 @@ from spsa_service.optimizer.space import Space
 from spsa_service.optimizer.space.newton import limits_along
 
 
-def widening(model: LocalModel) -> float:
-    return c.WIDER + c.WIDER_WHEN_FEW / len(model.rows)
-
-
 def _deviations(model: LocalModel) -> float:
-    return float(ndtri((1 + CONFIDENCE) / 2)) * widening(model)
+    return float(support.sides(model)[2])
 
 
 def expected_at(model: LocalModel, points: Matrix) -> Matrix:
     """(n, 3): the mean reading and its interval, in the readings' own unit. Matches are against the start."""
-    sides = _deviations(model) * np.array([0, -1, 1])
+    sides = support.sides(model)
     if model.rows.are_matches:
         levels, deviations = model.compare(points, np.zeros_like(points[:1]))
         return model.warp.unit * (levels[:, None] + c.WIDER_FOR_MATCHES * np.outer(deviations, sides))

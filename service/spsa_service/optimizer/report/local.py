@@ -9,6 +9,7 @@ from spsa_service.optimizer.model.data import Rows
 from spsa_service.optimizer.model.local import LocalModel
 from spsa_service.optimizer.model.local.curvature import Curvature
 from spsa_service.optimizer.protocol import Matrix, Vector
+from spsa_service.optimizer.report.blocks import offsets
 from spsa_service.optimizer.report.findings import TOO_FEW, Findings
 from spsa_service.optimizer.report.intervals import Optimum, expected, improvement
 from spsa_service.optimizer.space import Space
@@ -52,6 +53,7 @@ def findings_of(
     found = replace(
         found,
         improvement=gain,
+        blocks=offsets(model),
         expected=None if rows.are_matches else expected(model, shown),
         differences=_look_like_differences(rows),
         no_intervals=_TOO_WIDE,

@@ -1,10 +1,17 @@
 """The check between a model and what a study says: no statement goes beyond the readings."""
 
 import numpy as np
+from scipy.special import ndtri
 
 from spsa_service.optimizer import constants as c
 from spsa_service.optimizer.model.data import Mask, Rows
-from spsa_service.optimizer.protocol import Interval, Matrix, Vector
+from spsa_service.optimizer.model.posterior import Posterior, widening
+from spsa_service.optimizer.protocol import CONFIDENCE, Interval, Matrix, Vector
+
+
+def sides(model: Posterior) -> Vector:
+    """Deviations from the mean to a statement's value and to the two ends of its interval."""
+    return np.asarray(ndtri((1 + CONFIDENCE) / 2) * widening(model) * np.array([0, -1, 1]))
 
 
 def extent(rows: Rows) -> Matrix:

@@ -1,18 +1,24 @@
 """What the wide model says of the estimate and of the choices."""
 
-from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from spsa_service.optimizer import constants as c
 from spsa_service.optimizer.goals import Goal
-from spsa_service.optimizer.model.data import Mask, Rows
-from spsa_service.optimizer.model.posterior import left_out
+from spsa_service.optimizer.model.data import Mask
+from spsa_service.optimizer.model.posterior import left_out, widening
 from spsa_service.optimizer.model.wide import WideModel
-from spsa_service.optimizer.protocol import CONFIDENCE, Interval, Matrix, Outcome, OutcomeReport, Vector
-from spsa_service.optimizer.report import support
+from spsa_service.optimizer.protocol import (
+    CONFIDENCE,
+    Interval,
+    Matrix,
+    OutcomeReport,
+    Recommendation,
+    Vector,
+)
+from spsa_service.optimizer.report import goals, support
+from spsa_service.optimizer.report.blocks import offsets
 from spsa_service.optimizer.report.findings import FLAT, Findings
 from spsa_service.optimizer.space.domain import Domain
 
@@ -23,43 +29,46 @@ ONLY_CHOICES = "Every parameter has choices, so each choice has a chance of bein
 _DRAWS, _RIVALS, _ALONG = 1000, 200, 12
 
 
-def _sides(model: WideModel) -> Vector:
-    return np.asarray(ndtri((1 + CONFIDENCE) / 2) * model.widening * np.array([0, -1, 1]))
-
-
 def expected_at(model: WideModel, points: Matrix) -> Matrix:
     """(n, 3): the mean reading and its interval, in the readings' own unit."""
     mean, deviation = model.predict(points)
-    return support.possible(model.rows, model.reading(mean[:, None] + np.outer(deviation, _sides(model))))
+    return support.possible(
+        model.rows, model.reading(mean[:, None] + np.outer(deviation, support.sides(model)))
+    )
 
 
 def bears_on(domain: Domain, model: WideModel, points: Matrix) -> Mask:
-    """Whether each point is within the ranges measured, and has only texts that were tried."""
+    """Whether each point is within the ranges and contexts measured, and has only texts that were tried."""
     within = support.is_within(model.rows, points, reach=np.where(domain.space.period < np.inf, np.inf, 0))
-    return within & domain.has_known_texts(points, model.z)
+    return within & model.kernel.context.is_measured & domain.has_known_texts(points, model.rows.z)
 
 
 def expected(domain: Domain, model: WideModel, z: Vector) -> Interval | None:
     return support.interval(expected_at(model, z[None])[0]) if bears_on(domain, model, z[None])[0] else None
 
 
-def improvement(domain: Domain, model: WideModel, z: Vector) -> Interval | None:
+def improvement(domain: Domain, model: WideModel, z: Vector, target: float | None) -> Interval | None:
+    """With a target, how much nearer to it `z` reads than the start."""
     if not z.any():
         return Interval(0.0, 0.0, 0.0)
     if not bears_on(domain, model, np.array([np.zeros_like(z), z])).all():
         return None
+    if target is not None:
+        drawn = model.draws(np.array([np.zeros_like(z), z]), _DRAWS, np.random.default_rng(0))
+        gains = np.abs(model.reading(drawn) - target) @ [1, -1]
+        return support.interval(np.quantile(gains, 0.5 + CONFIDENCE * np.array([0, -0.5, 0.5])))
     mean, covariance = model.joint(np.array([np.zeros_like(z), z]))
     # Both ends move as far as they are expected to, given that their difference is at an end of its interval.
     along = covariance @ [1, -1]
-    levels = mean + np.outer(_sides(model), along / np.sqrt(max(float(along[0] - along[1]), 1e-300)))
+    levels = mean + np.outer(support.sides(model), along / np.sqrt(max(float(along[0] - along[1]), 1e-300)))
     return support.interval(model.reading(levels) @ [1, -1])
 
 
 def at_start(model: WideModel) -> Interval | None:
     """The mean reading there, if it was read."""
-    if model.z.any(axis=1).all():
+    if model.rows.z.any(axis=1).all():
         return None
-    return support.interval(expected_at(model, np.zeros_like(model.z[:1]))[0])
+    return support.interval(expected_at(model, np.zeros_like(model.rows.z[:1]))[0])
 
 
 def with_improvement(local: Findings, start: Interval | None) -> Findings:
@@ -74,25 +83,41 @@ def with_improvement(local: Findings, start: Interval | None) -> Findings:
     return replace(local, improvement=gain, drowned=local.drowned and not (gain and (gain.low or 0) > 0))
 
 
-def findings_of(domain: Domain, goal: Goal, rows: Rows, z: Vector, wanted: Sequence[Outcome]) -> Findings:
-    model = goal.loss
+def recommendation(domain: Domain, goal: Goal, z: Vector) -> Recommendation:
+    has_enough = len(goal.loss.rows) >= c.FEWEST_TO_REPORT and np.ptp(goal.loss.rows.value) > 0
+    outcomes = tuple(_outcome(domain, goal, z, index) for index in range(len(goal.outcomes)))
+    return Recommendation(z, expected(domain, goal.loss, z) if has_enough else None, outcomes)
+
+
+def findings_of(domain: Domain, goal: Goal, z: Vector, front: Matrix) -> Findings:
+    model, wanted, here = goal.loss, goal.wanted, recommendation(domain, goal, z)
     if model.rows.value.min() == model.rows.value.max():
         return Findings(no_intervals=FLAT, flat=True)
-    found = Findings(outcomes=tuple(_outcome(domain, goal, rows, z, *each) for each in enumerate(wanted)))
+    found = Findings(
+        outcomes=tuple(map(OutcomeReport, here.outcomes, _binding(goal, z))),
+        context=dict(zip(wanted.context, model.kernel.context.values.tolist(), strict=True)),
+    )
     if len(model.rows) < c.FEWEST_TO_REPORT:
         return found
-    gain, level = improvement(domain, model, z), model.predict(z[None])[0]
+    gain, notices = improvement(domain, model, z, wanted.target), tuple(goals.notices(domain, goal, z, front))
+    if wanted.goals > 1 and len(goal.objectives) == 1 and not goal.excess(z[None])[0]:
+        front = z[None]  # the other goals have never varied
+    stated = [recommendation(domain, goal, each) for each in front]
+    needed = [index for index, outcome in enumerate(wanted.outcomes) if outcome.aim]
     certain = gain is not None and gain.low is not None and gain.low > 0
     drowned = not certain and np.ptp(model.predict(model.rows.z)[0]) < c.CLEAR * model.noise
     return replace(
         found,
-        noise=float(np.diff(model.reading(level + model.noise * np.array([-0.5, 0.5])))[0]),
+        noise=model.scatter(z),
         no_intervals=ONLY_CHOICES if domain.space.chosen.all() else SEARCHING,
-        expected=expected(domain, model, z),
+        expected=here.expected,
         improvement=gain,
         importance=None if drowned else _importance(model, z),
-        pressed=_pressed(domain, model, z),
+        pressed=_pressed(domain, model, z) if goal.is_plain else (),
         drowned=bool(drowned),
+        blocks=offsets(model),
+        front=tuple(each for each in stated if each.expected and all(each.outcomes[i] for i in needed)),
+        notices=notices,
     )
 
 
@@ -100,7 +125,7 @@ def _importance(model: WideModel, z: Vector) -> Vector | None:
     """Each parameter's share of the change in loss, as it alone runs through the values that were tried."""
     spreads = []
     for j in range(len(z)):
-        tried = np.unique(model.z[:, j])
+        tried = np.unique(model.rows.z[:, j])
         points = np.tile(z, (min(len(tried), _ALONG), 1))
         points[:, j] = tried[np.linspace(0, len(tried) - 1, len(points)).round().astype(int)]
         spreads.append(np.ptp(model.predict(points)[0]))
@@ -114,24 +139,28 @@ def _pressed(domain: Domain, model: WideModel, z: Vector) -> tuple[int, ...]:
     inward = np.clip(z + np.diag(np.where(z <= space.low, 1.0, -1.0))[on_bound], space.low, space.high)
     mean, covariance = model.joint(np.vstack([z, inward]))
     variance = covariance[0, 0] + covariance.diagonal()[1:] - 2 * covariance[0, 1:]
-    return tuple(on_bound[mean[1:] - mean[0] > c.CLEAR * model.widening * np.sqrt(np.abs(variance))].tolist())
-
-
-def _outcome(
-    domain: Domain, goal: Goal, rows: Rows, z: Vector, index: int, outcome: Outcome
-) -> OutcomeReport:
-    told, model = rows[~rows.lost].of_outcome(index, 1.0).value, goal.outcomes[index]
-    if len(told) < c.FEWEST_TO_REPORT:
-        return OutcomeReport()
-    if model is None:
-        return OutcomeReport(Interval(*[float(told[0])] * 3))
-    interval = expected(domain, model, z)
-    # A limit binds if a setting that was read is expected to do better and to break it.
-    better = goal.loss.rows.z[goal.loss.predict(goal.loss.rows.z)[0] < goal.loss.predict(z[None])[0]]
-    binds = len(better) and any(
-        (limit.log_chance(better) < np.log(0.5)).any() for limit in goal.limits[index]
+    return tuple(
+        on_bound[mean[1:] - mean[0] > c.CLEAR * widening(model) * np.sqrt(np.abs(variance))].tolist()
     )
-    return OutcomeReport(interval and interval.times(outcome.sign), bool(binds))
+
+
+def _outcome(domain: Domain, goal: Goal, z: Vector, index: int) -> Interval | None:
+    told, model = goal.loss.rows.of_outcome(index, 1.0).value, goal.outcomes[index]
+    if len(told) < c.FEWEST_TO_REPORT:
+        return None
+    if model is None:
+        return Interval(*[float(told[0])] * 3)
+    interval = expected(domain, model, z)
+    return interval and interval.times(goal.wanted.outcomes[index].sign)
+
+
+def _binding(goal: Goal, z: Vector) -> list[bool]:
+    """For each outcome, whether a setting that was read is expected to do better and to break its limit."""
+    tried = goal.loss.rows.z
+    if not any(goal.limits) or len(tried) < c.FEWEST_TO_REPORT:
+        return [False] * len(goal.limits)
+    better = tried[(goal.losses(tried, 0.0) < goal.losses(z[None], 0.0)).all(axis=1)]
+    return [any((each.log_chance(better) < np.log(0.5)).any() for each in own) for own in goal.limits]
 
 
 def chances(domain: Domain, goal: Goal, rivals: Matrix) -> tuple[Vector, ...]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from spsa_service.optimizer import constants as c
+from spsa_service.optimizer.goals import Wanted
 from spsa_service.optimizer.model.data import Data, Mask, Rows
 from spsa_service.optimizer.protocol import Matrix, Reading, Vector
 from spsa_service.optimizer.search.local import hazards
@@ -17,7 +18,7 @@ class Memory:
     readings: tuple[Reading, ...] = ()  # one without values marks a point that kept failing
     unfitted: int = 0  # of the latest readings, which the estimate has not taken in
     counts: tuple[Vector, ...] = ()  # for each parameter with choices, the measurements of each choice
-    out: dict[int, Vector] = field(default_factory=dict)  # the open wide trials, by group
+    out: dict[int, Vector] = field(default_factory=dict)  # the open wide trials and their contexts, by group
     guided: int = 0  # wide trials that a model chose, and that have come back
     probes: int = 0  # trials of the local search
 
@@ -47,8 +48,12 @@ class Memory:
         readings = _thinned((*self.readings, reading), domain.space.chosen)
         return replace(self, readings=readings, unfitted=self.unfitted + 1, counts=counts)
 
-    def rows(self, size: int, outcomes: int) -> Rows:
-        rows = Data.empty(size, outcomes).extended(self.readings).rows
+    def rows(self, size: int, wanted: Wanted) -> Rows:
+        """The context arrives among the covariates. It shifts no reading alike, so it is set apart."""
+        data, named = Data.empty(size, len(wanted.outcomes)), len(wanted.context)
+        data = replace(data, rows=replace(data.rows, covariates=np.empty((0, named))))
+        rows = replace(data, covariates=tuple(wanted.context)).extended(self.readings).rows
+        rows = replace(rows, context=rows.covariates[:, :named], covariates=rows.covariates[:, named:])
         return replace(rows, lost=hazards.penalties(rows, len(rows), 0.0)) if len(rows) else rows
 
 

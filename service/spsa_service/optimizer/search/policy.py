@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spsa_service.optimizer import constants as c
-from spsa_service.optimizer.goals import Goal
+from spsa_service.optimizer.goals import Goal, Wanted
 from spsa_service.optimizer.model.data import Rows
 from spsa_service.optimizer.protocol import WIDE, Design, Vector
 from spsa_service.optimizer.search import wide
@@ -24,6 +24,13 @@ def has_many_numbers(space: Space) -> bool:
     return int((~space.chosen).sum()) > c.MOST_WIDE_NUMBERS
 
 
+def needs_wide(space: Space, wanted: Wanted) -> bool:
+    """The local search seeks one lowest point, with probes that move every number."""
+    return (
+        wanted.target is not None or wanted.goals > 1 or bool(wanted.context) or bool(space.per_block.any())
+    )
+
+
 def helps(space: Space) -> bool:
     """Whether a wide search of the numbers can pay: they are few, and at least half may go anywhere."""
     if has_many_numbers(space):
@@ -34,11 +41,13 @@ def helps(space: Space) -> bool:
 @dataclass(frozen=True)
 class Policy:
     domain: Domain
+    wanted: Wanted
 
     @property
     def is_always_wide(self) -> bool:
         """With nothing but choices, the local search has nothing to move."""
-        return self.domain.space.freedom <= int(self.domain.space.chosen.sum())
+        space = self.domain.space
+        return space.freedom <= int(space.chosen.sum()) or needs_wide(space, self.wanted)
 
     @property
     def _unknowns(self) -> int:
@@ -58,8 +67,9 @@ class Policy:
         refining: bool,
     ) -> Design | None:
         """None where the local search is to have the next group. It may be `refining` the estimate `z`."""
-        domain, out = self.domain, memory.points_out(len(z))
-        if not (memory.out or memory.probes or rows.planned.any()) and self._lacks_start(rows, z):
+        domain, out = self.domain, memory.points_out(len(z) + len(self.wanted.context))
+        is_first = not (memory.out or memory.probes or rows.planned.any()) and domain.like is None
+        if is_first and self._lacks_start(rows, z):
             return Design(WIDE, z, domain.space.start[None], ("center",))
         if self.is_always_wide or self._has_trials_left(memory, rows):
             if goal is None or not np.ptp(goal.loss.rows.value) or len(memory.out) > len(out):

@@ -1,15 +1,16 @@
-"""The search of the whole range: the best setting by the wide model, and the trial that teaches most.
+"""The search of the whole range: the trial that teaches most.
 
 Settings are ranked by their expected improvement (Jones, Schonlau and Welch, 1998). Of the leading ones, the
 trial is the one with the largest knowledge gradient (Frazier, Powell and Dayanik, 2009): its reading
 is expected to improve the recommendation most, wherever that will lie. Trials that are out are taken to read
-as predicted, which spreads a batch.
+as predicted, which spreads a batch. For a target or several goals, settings are ranked by the hypervolume
+that they are expected to add (Emmerich, Giannakoglou and Naujoks, 2006).
 """
 
-from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
-from scipy.special import erfcx
+from scipy.special import erfcx, logsumexp
 
 from spsa_service.optimizer import constants as c
 from spsa_service.optimizer.goals import Goal
@@ -17,60 +18,20 @@ from spsa_service.optimizer.model.data import Rows
 from spsa_service.optimizer.model.warp import NORMAL_QUANTILES
 from spsa_service.optimizer.model.wide.posterior import Belief
 from spsa_service.optimizer.protocol import Matrix, Vector
+from spsa_service.optimizer.search.best import Best, hypervolume_of
+from spsa_service.optimizer.search.exploring import (
+    DRAWN,
+    LEADING,
+    NEIGHBOURS,
+    Score,
+    best_first,
+    distinct,
+    scored,
+)
 from spsa_service.optimizer.space.domain import Domain
-from spsa_service.optimizer.space.region import Box
 
-Score = Callable[[Matrix], Vector]
-# How hard a score is searched: random settings, then at each radius as many neighbours of the leading few.
-_DRAWN, _LEADING, _NEIGHBOURS, _RADII = 240, 5, 16, (0.3, 0.1, 0.03)
-_CLOSER = (0.01, 0.003)  # further radii for the estimate
 _COMPARED = 20  # the first so many, and as many spread over the next hundred, get a knowledge gradient
 _MOST_AWAITED = 128  # of the latest trials out
-
-
-def explored(
-    domain: Domain,
-    box: Box,
-    score: Score,
-    known: Matrix,
-    rng: np.random.Generator,
-    radii: Iterable[float] = _RADII,
-    effort: float = 1.0,
-) -> Matrix:
-    """Distinct settings, the best first: `known` ones, random ones, and close neighbours of the best."""
-    known = domain.neighbours(known, np.zeros(len(known)), box, rng)
-    points = _distinct(np.vstack([known, domain.sampled(box, int(effort * _DRAWN), rng)]))
-    if not len(points):
-        return points
-    scores = score(points)
-    for radius in radii:
-        best = np.repeat(
-            points[np.argsort(-scores, kind="stable")[:_LEADING]], int(effort * _NEIGHBOURS), axis=0
-        )
-        near = domain.neighbours(best, np.full(len(best), radius), box, rng)
-        if len(new := _distinct(np.vstack([points, near]))[len(points) :]):
-            points, scores = np.vstack([points, new]), np.append(scores, score(new))
-    return points[np.argsort(-scores, kind="stable")]
-
-
-def _distinct(points: Matrix) -> Matrix:
-    first: dict[bytes, int] = {}
-    return points[[i for i, point in enumerate(points + 0.0) if first.setdefault(point.tobytes(), i) == i]]
-
-
-def best_setting(domain: Domain, goal: Goal, z: Vector) -> Vector:
-    """By the model, and never just the luckiest reading. The same readings give the same setting."""
-    box, rng = domain.around(z, for_trials=False), np.random.default_rng(0)
-    # Nothing can be said of a setting beyond those measured, so none is recommended.
-    measured = box.clip(np.array([goal.loss.z.min(axis=0), goal.loss.z.max(axis=0)]))
-    box = Box(*np.where(domain.space.period < np.inf, [box.low, box.high], measured))
-
-    def merit(points: Matrix) -> Vector:
-        return goal.merit(points) - c.VIOLATION * ~domain.has_known_texts(points, goal.loss.z)
-
-    found = explored(domain, box, merit, goal.loss.z, rng, (*_RADII, *_CLOSER))
-    feasible = np.array([domain.space.rounded(each) for each in (*found[:_LEADING], z)])
-    return np.asarray(feasible[np.argmax(merit(feasible))])
 
 
 def log_improvement(gap: Vector, deviation: Vector) -> Vector:
@@ -96,10 +57,27 @@ def promise(goal: Goal, belief: Belief, z: Vector) -> Score:
     return score
 
 
+def added_volume(goal: Goal, z: Vector, out: Matrix) -> Score:
+    """The logarithm of the hypervolume that an allowed setting is expected to add to those tried."""
+    beliefs = [each.model.awaiting(out, c.NOISE_HEEDED * each.model.noise) for each in goal.objectives]
+    tried = np.vstack([z, goal.loss.rows.z, out[:, : len(z)]])
+    cells, sizes = hypervolume_of(goal).unreached(goal.losses(tried[goal.excess(tried) == 0]))
+
+    def score(points: Matrix) -> Vector:
+        parts = zip(goal.objectives, beliefs, cells.T, strict=True)
+        reaches = sum(each.log_chance(belief, points, losses) for each, belief, losses in parts)
+        return np.asarray(
+            logsumexp(reaches + np.log(sizes), axis=1) + c.RISK_AVERSION * goal.log_chance(points)
+        )
+
+    return score
+
+
 def rivals(domain: Domain, goal: Goal, z: Vector) -> Matrix:
     """Settings that may be the best, the likeliest first."""
-    box, score = domain.around(z, for_trials=False), promise(goal, goal.loss, z)
-    return _distinct(np.vstack([z, explored(domain, box, score, z[None], np.random.default_rng(0))]))
+    score = promise(goal, goal.loss, z) if goal.is_plain else goal.merit
+    found = scored(domain, domain.around(z, for_trials=False), score, z[None], np.random.default_rng(0))
+    return distinct(np.vstack([z, best_first(*found)]))
 
 
 def knowledge_gradient(mean: Vector, covariance: Matrix, noise: float) -> Vector:
@@ -120,16 +98,23 @@ def promising_trial(
 ) -> tuple[Vector, float]:
     """Its point, and the most improvement that is expected outside the estimate's own region."""
     noise, chosen = c.NOISE_HEEDED * goal.loss.noise, domain.space.chosen
-    belief = goal.loss.awaiting(out[-_MOST_AWAITED:], noise)
-    score = promise(goal, belief, z)
+    box, awaited = domain.around(z), out[-_MOST_AWAITED:]
+    # The estimate is for the usual context, and this one has a best setting of its own.
+    best = Best.of(replace(domain, like=None), goal, z).z if goal.wanted.context else z
+    # In a large batch, no single trial is worth a long search.
+    effort = max(1 / (1 + len(out) // NEIGHBOURS), 0.25)
+    if not goal.is_plain:
+        score = added_volume(goal, best, awaited)
+        found = best_first(*scored(domain, box, score, best[None], rng, effort=effort))
+        return _first_free(domain, found, z, out), np.inf
+    belief = goal.loss.awaiting(awaited, noise)
+    score = promise(goal, belief, best)
 
     def among_others(points: Matrix) -> Vector:
         return np.where((points[:, chosen] == z[chosen]).all(axis=1), -np.inf, score(points))
 
     wanted = among_others if other_choices else score
-    # In a large batch, no single trial is worth a long search.
-    effort = max(1 / (1 + len(out) // _NEIGHBOURS), 0.25)
-    found = explored(domain, domain.around(z), wanted, z[None], rng, effort=effort)
+    found = best_first(*scored(domain, box, wanted, best[None], rng, effort=effort))
     elsewhere = (found[:, chosen] != z[chosen]).any(axis=1)
     elsewhere |= goal.loss.kernel.distances(found, z) > c.REGION
     # Only readings can rule a region out for good. Other choices are weighed again after each batch.
@@ -138,17 +123,17 @@ def promising_trial(
     # The knowledge gradient would count on settings that are ruled out.
     if len(found) and not (goal.all_limits or other_choices):
         compared = np.vstack([found[:_COMPARED], found[_COMPARED : 6 * _COMPARED : 5]])
-        gains = knowledge_gradient(*belief.joint(np.vstack([compared, z])), noise)[:-1]
+        gains = knowledge_gradient(*belief.joint(np.vstack([compared, best])), noise)[:-1]
         found = np.vstack([compared[np.argsort(-gains, kind="stable")], found])
     return _first_free(domain, found, z, out), most
 
 
 def spread_trial(domain: Domain, z: Vector, rows: Rows, out: Matrix, rng: np.random.Generator) -> Vector:
     """With no model yet: of a few random settings, the one least like those tried."""
-    box, working, taken = domain.around(z), rows.z[~rows.lost], np.vstack([rows.z, out])
-    found = domain.sampled(box, 2 * _LEADING + min(len(out), _DRAWN), rng)
+    box, working, taken = domain.around(z), rows.z[~rows.lost], np.vstack([rows.z, out[:, : len(z)]])
+    found = domain.sampled(box, 2 * LEADING + min(len(out), DRAWN), rng)
     if 0 < len(working) < rows.lost.sum():  # most points fail, so keep ever closer to those that did not
-        bases = working[rng.integers(len(working), size=_LEADING)]
+        bases = working[rng.integers(len(working), size=LEADING)]
         found = np.vstack(
             [domain.neighbours(bases, np.full(len(bases), 0.4 ** rows.lost.sum()), box, rng), found]
         )
@@ -160,11 +145,11 @@ def spread_trial(domain: Domain, z: Vector, rows: Rows, out: Matrix, rng: np.ran
 def _first_free(domain: Domain, candidates: Matrix, z: Vector, taken: Matrix) -> Vector:
     """The first as a feasible point that is not `taken`. If all are, the one that is taken least often."""
     space, here = domain.space, domain.space.realize(z)
-    best, fewest = here, np.inf
-    for candidate in (*_distinct(candidates), z):
+    best, fewest = (here if domain.like is None else space.realize(domain.like)), np.inf
+    for candidate in (*distinct(candidates), z):
         point = space.realize(candidate)
-        times = (np.abs(taken - space.coordinates(point)) < 1e-9).all(axis=1).sum()
-        if times < fewest and space.is_safe(point, here):
+        times = (np.abs(taken[:, : len(z)] - (at := space.coordinates(point))) < 1e-9).all(axis=1).sum()
+        if times < fewest and space.is_safe(point, here) and domain.is_alike(at):
             best, fewest = point, times
         if not fewest:
             break

@@ -56,6 +56,7 @@ class Space:
         self.size = len(moving)
         self.names = tuple(axis.name for axis in moving)
         self.integer, self.log = column(moving, "integer") > 0, column(moving, "log") > 0
+        self.per_block: Mask = column(moving, "per_block") > 0
         self._origin, self._step = self._start[self.free], column(moving, "step")
         self.largest_step = column(moving, "largest_step") / self._step  # in coordinates
         self._has_log, self.has_integer = bool(self.log.any()), bool(self.integer.any())

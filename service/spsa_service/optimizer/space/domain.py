@@ -19,6 +19,7 @@ class Domain:
     kinds: tuple[Kind, ...]
     ranging: Mask  # numbers that a trial may set anywhere between their bounds
     held: Mask  # numbers that stay at the estimate
+    like: Vector | None = None  # a trial of the same ask, whose `per_block` parameters the next one shares
 
     @classmethod
     def of(cls, space: Space, *, heed_steps: bool = True, hold_numbers: bool = False) -> "Domain":
@@ -49,7 +50,16 @@ class Domain:
         if not for_trials:
             return box
         safe = space.safe_around(z)
-        return Box(np.maximum(box.low, safe.low), np.minimum(box.high, safe.high))
+        box = Box(np.maximum(box.low, safe.low), np.minimum(box.high, safe.high))
+        return box if self.like is None else box.pinned(space.per_block, self.like)
+
+    def is_alike(self, z: Vector) -> bool:
+        """Whether the setting can be a trial of the same ask as `like`."""
+        if self.like is None:
+            return True
+        return bool(
+            (np.abs(self.space.unwrapped(z, self.like) - self.like) < 1e-9)[self.space.per_block].all()
+        )
 
     def sampled(self, box: Box, count: int, rng: np.random.Generator) -> Matrix:
         sides = zip(self.kinds, box.low, box.high, strict=True)
@@ -96,6 +106,7 @@ class Domain:
 
     def _allowed(self, z: Matrix, box: Box) -> Matrix:
         space = self.space
+        z = z if self.like is None else np.where(space.per_block, self.like, z)
         if not space.constrained:
             return space.rounded(z) if space.has_integer else z
         z, met = space.toward_constraints(z, box.low, box.high)

@@ -30,13 +30,17 @@ class LocalModel:
     weights: Vector  # K⁻¹ times their warped values
     fitted: Vector  # f at each row
     baseline: Vector  # the drift and the shifts in each row
-    offset: Vector  # the worker's, covariates' and weekday's in each row
+    offset: Vector  # the worker's, block's, covariates' and weekday's in each row
     noise: float  # the deviation of one probe's reading, apart from what its group shares
     noise_in_doubt: bool  # it is far above what the few close pairs show
 
     @property
     def hyper(self) -> Hyperparameters:
         return self.kernel.hyper
+
+    @property
+    def variances(self) -> dict[str, float]:
+        return {name: self.hyper[name] for name in self.hyper.logs}
 
     @property
     def frame(self) -> Frame:
@@ -197,6 +201,7 @@ def fit(rows: Rows, center: Vector, frame: Frame, earlier: Hyperparameters | Non
 def _noise(hyper: Hyperparameters, own: dict[str, Vector], rows: Rows) -> float:
     """Told errors are averaged as precisions, which is how they count in the fit."""
     untold, shared = hyper["noise"] + hyper["far_noise"], hyper["setup_noise"] * ("setup_noise" in own)
+    shared += hyper["later_noise"] * ("later_noise" in own)
     if "told_error" not in own:
         return float(np.sqrt(untold + shared))
     variances = np.where(np.isnan(rows.error), untold, hyper["told_error"] * own["told_error"]) + shared

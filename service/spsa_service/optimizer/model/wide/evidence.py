@@ -13,7 +13,8 @@ from scipy.linalg import cholesky, lapack
 from scipy.optimize import minimize
 
 from spsa_service.optimizer import constants as c
-from spsa_service.optimizer.model.data import Rows
+from spsa_service.optimizer.model.blocks import is_earlier
+from spsa_service.optimizer.model.data import Indices, Rows
 from spsa_service.optimizer.model.offsets import noise_terms, offset_terms
 from spsa_service.optimizer.model.warp import StandardWarp
 from spsa_service.optimizer.model.wide.kernel import LEVEL_VARIANCE, TERMS, Pairs
@@ -47,11 +48,13 @@ class Nuisance:
 class Evidence:
     """Its logarithms are those of the lengths, of the named variances, and of the warp's softness."""
 
-    def __init__(self, rows: Rows, kinds: Sequence[Kind], warp: StandardWarp, *, warps: bool) -> None:
-        most = min(_MOST_ROWS, int(np.sqrt(_MOST_ENTRIES / len(kinds))))
-        sample = np.sort(np.random.default_rng(0).permutation(len(rows))[:most])
+    def __init__(
+        self, rows: Rows, z: Matrix, kinds: Sequence[Kind], warp: StandardWarp, *, warps: bool
+    ) -> None:
+        """`z` has the rows' settings and contexts."""
+        sample = sample_of(rows, len(kinds))
         self._all, self._rows, self._warp, self._warps = rows.value, rows[sample], warp, warps
-        self._pairs = Pairs.of(kinds, self._rows.z, self._rows.z)
+        self._pairs = Pairs.of(kinds, z[sample], z[sample])
         self._nuisance = Nuisance.of(self._rows, warp.unit * warp.scale)
         self.names = [*TERMS, *self._nuisance.shared, *self._nuisance.own]
         priors = [c.WIDE_PRIORS["length" if kind.is_ordered else "text_length"] for kind in kinds]
@@ -109,6 +112,15 @@ class Evidence:
         doubt = (logs - self._mean) / self._deviation
         cost = t @ alpha / 2 + np.log(factor.diagonal()).sum() + extra + doubt @ doubt / 2
         return float(cost), np.concatenate([by_length, by_variance, [by_warp]]) + doubt / self._deviation
+
+
+def sample_of(rows: Rows, width: int) -> Indices:
+    """The rows that set the hyperparameters. A long earlier campaign leaves half the room to the study."""
+    most = min(_MOST_ROWS, int(np.sqrt(_MOST_ENTRIES / width)))
+    shuffled = np.random.default_rng(0).permutation(len(rows))
+    earlier = is_earlier(rows)[shuffled]
+    turns = np.where(earlier, np.cumsum(earlier), np.cumsum(~earlier))
+    return np.sort(shuffled[np.argsort(turns, kind="stable")[:most]])
 
 
 def factor_of(covariance: Matrix) -> Matrix:

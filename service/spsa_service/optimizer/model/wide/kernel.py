@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spsa_service.optimizer.model.matern import matern
+from spsa_service.optimizer.model.wide.context import Context
 from spsa_service.optimizer.protocol import Matrix, Vector
 from spsa_service.optimizer.space.kinds import Kind
 
@@ -66,9 +67,13 @@ TERMS: dict[str, Term] = {"joint": Joint(), "additive": Additive(), "quadratic":
 
 @dataclass(frozen=True)
 class Kernel:
-    kinds: Sequence[Kind]
+    kinds: Sequence[Kind]  # of the parameters, and then of the context
     lengths: Vector
-    variances: dict[str, float]  # by the names of TERMS
+    variances: dict[str, float]  # by the names of TERMS, among others
+    context: Context
+
+    def whole(self, points: Matrix) -> Matrix:
+        return self.context.whole(points, len(self.kinds))
 
     def _total(self, distances2: NDArray[np.float64], products: Matrix) -> Matrix:
         scaled2 = distances2 / self.lengths[:, None, None] ** 2
@@ -76,6 +81,7 @@ class Kernel:
         return np.asarray(sum(terms, np.array(LEVEL_VARIANCE)))
 
     def __call__(self, a: Matrix, b: Matrix) -> Matrix:
+        a, b = self.whole(a), self.whole(b)
         parts = (
             Pairs.of(self.kinds, some, b)
             for some in np.array_split(a, 1 + a.size * len(b) // ENTRIES_AT_ONCE)
@@ -84,10 +90,10 @@ class Kernel:
 
     def distances(self, points: Matrix, z: Vector) -> Vector:
         """Of each point from `z`, in lengths."""
-        return np.asarray(
-            np.sqrt(self.lengths**-2.0 @ Pairs.of(self.kinds, points, z[None]).distances2[..., 0])
-        )
+        pairs = Pairs.of(self.kinds, self.whole(points), self.whole(z[None]))
+        return np.asarray(np.sqrt(self.lengths**-2.0 @ pairs.distances2[..., 0]))
 
     def diagonal(self, points: Matrix) -> Vector:
-        products = np.mean([kind.square(z) for kind, z in zip(self.kinds, points.T, strict=True)], axis=0)
+        columns = zip(self.kinds, self.whole(points).T, strict=True)
+        products = np.mean([kind.square(z) for kind, z in columns], axis=0)
         return np.asarray(self._total(np.zeros((len(self.kinds), 1, 1)), products[None])[0])

@@ -1,14 +1,17 @@
 """Fit the wide model, and ask it about the loss f. Answers are warped unless they say otherwise."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import cho_solve, solve_triangular
 
 from spsa_service.optimizer import constants as c
+from spsa_service.optimizer.model.blocks import is_earlier
 from spsa_service.optimizer.model.data import Rows
+from spsa_service.optimizer.model.posterior import widening
 from spsa_service.optimizer.model.warp import NORMAL_QUANTILES, StandardWarp
+from spsa_service.optimizer.model.wide.context import Context
 from spsa_service.optimizer.model.wide.evidence import JITTER, Evidence, Nuisance, factor_of
 from spsa_service.optimizer.model.wide.kernel import Kernel
 from spsa_service.optimizer.protocol import Matrix, Vector
@@ -20,7 +23,7 @@ class Belief:
     """Of f, given its values with noise at the points `z`."""
 
     kernel: Kernel
-    z: Matrix
+    z: Matrix  # with their contexts
     factor: Matrix  # Cholesky factor of their covariance K
     weights: Vector  # K⁻¹ times the values
 
@@ -48,9 +51,8 @@ class Belief:
         explained, prior = self._explained(points)[1], self.kernel(points, points)
         corner = factor_of(prior + np.diag(JITTER * prior.diagonal() + noise**2) - explained.T @ explained)
         factor = np.block([[self.factor, np.zeros((len(self.z), len(points)))], [explained.T, corner]])
-        return Belief(
-            self.kernel, np.vstack([self.z, points]), factor, np.append(self.weights, np.zeros(len(points)))
-        )
+        z = np.vstack([self.z, self.kernel.whole(points)])
+        return Belief(self.kernel, z, factor, np.append(self.weights, np.zeros(len(points))))
 
 
 @dataclass(frozen=True)
@@ -60,15 +62,25 @@ class WideModel(Belief):
     noise: float  # the deviation of one reading
 
     @property
-    def widening(self) -> float:
-        """The factor on its deviations in a statement, since the fit takes its hyperparameters as known."""
-        return c.WIDER + c.WIDER_WHEN_FEW / len(self.rows)
+    def variances(self) -> dict[str, float]:
+        return self.kernel.variances
+
+    @property
+    def spread(self) -> float:
+        """Of the readings, in their own unit."""
+        return self.warp.unit * self.warp.scale
+
+    def under(self, context: Vector) -> "WideModel":
+        """The same fit, answering for other conditions."""
+        return replace(
+            self, kernel=replace(self.kernel, context=replace(self.kernel.context, values=context))
+        )
 
     def draws(self, points: Matrix, count: int, rng: np.random.Generator) -> Matrix:
         """(count, points): functions f that the readings leave plausible."""
         mean, covariance = self.joint(points)
         return np.asarray(
-            mean + self.widening * rng.normal(size=(count, len(points))) @ factor_of(covariance).T
+            mean + widening(self) * rng.normal(size=(count, len(points))) @ factor_of(covariance).T
         )
 
     def reading(self, levels: Vector) -> Vector:
@@ -81,20 +93,28 @@ class WideModel(Belief):
         levels = self.warp(np.array([reading])) - self.noise * np.linspace(3, 0, 13)
         return float(np.interp(reading, self.reading(levels), levels))
 
+    def scatter(self, z: Vector) -> float:
+        """The deviation of one reading at `z`, in its own unit."""
+        return float(np.diff(self.reading(self.predict(z[None])[0] + self.noise * np.array([-0.5, 0.5])))[0])
+
 
 def fit(rows: Rows, kinds: Sequence[Kind]) -> WideModel:
     # A told error is in the readings' own unit, and holds only there.
     warps = not rows.are_counts and bool(np.isnan(rows.error).mean() > 0.5)
-    evidence = Evidence(rows, kinds, StandardWarp.of(rows.value), warps=warps)
+    context = Context.usual(rows.context)
+    kinds = (*kinds, *context.kinds)
+    z = context.whole(np.hstack([rows.z, rows.context]), len(kinds))
+    evidence = Evidence(rows, z, kinds, StandardWarp.of(rows.value), warps=warps)
     logs = evidence.best()
     warp, (lengths, sizes) = evidence.warp(logs), np.split(np.exp(logs[:-1]), [len(kinds)])
     # A term that only the rows outside the sample have keeps its prior.
     variances = {name: float(np.exp(prior.mean)) for name, prior in c.PRIORS.items()}
     variances |= dict(zip(evidence.names, sizes.tolist(), strict=True))
-    kernel, nuisance = Kernel(kinds, lengths, variances), Nuisance.of(rows, warp.unit * warp.scale)
-    factor = factor_of(kernel(rows.z, rows.z) + nuisance.covariance(variances))
+    kernel, nuisance = Kernel(kinds, lengths, variances, context), Nuisance.of(rows, warp.unit * warp.scale)
+    factor = factor_of(kernel(z, z) + nuisance.covariance(variances))
     weights = cho_solve((factor, True), warp(rows.value), check_finite=False)
     own = sum(
         variances[name] * term * (rows.count if name == "noise" else 1) for name, term in nuisance.own.items()
     )
-    return WideModel(kernel, rows.z, factor, weights, rows, warp, float(np.sqrt(np.median(own))))
+    noise = float(np.sqrt(np.median(np.asarray(own)[~is_earlier(rows)])))
+    return WideModel(kernel, z, factor, weights, rows, warp, noise)

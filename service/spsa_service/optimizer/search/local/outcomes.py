@@ -11,9 +11,10 @@ from spsa_service.optimizer import constants as c
 from spsa_service.optimizer.model.data import Rows
 from spsa_service.optimizer.model.frame import Frame
 from spsa_service.optimizer.model.local import Hyperparameters, LocalModel, fit
+from spsa_service.optimizer.model.posterior import widening
 from spsa_service.optimizer.protocol import CONFIDENCE, Interval, Matrix, Outcome, OutcomeReport, Vector
 from spsa_service.optimizer.report import support
-from spsa_service.optimizer.report.intervals import expected, optimism, spikes, widening
+from spsa_service.optimizer.report.intervals import expected, optimism, spikes
 from spsa_service.optimizer.space import Space
 
 
