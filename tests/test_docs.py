@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 import typer
 
+from benchmarks.simulators.problems import SETS
 from spsa_service import Optimizer, limits
 from spsa_service.api.app import ROUTERS
 from spsa_service.cli.main import app
@@ -45,6 +46,17 @@ def test_readme_curl_example_finds_the_optimum(server):
         missing("bash, curl and awk")
     study = json.loads(run_example("bash", "bash", server))
     assert (study["status"], study["estimate"]) == ("finished", pytest.approx({"x": 2}, abs=0.05))
+
+
+def test_readme_counts_the_problems_that_each_peer_ran_on():
+    runs = map(json.loads, read("benchmarks/simulators/recorded.jsonl").splitlines())
+    ran = {(run["problem"], run["solver"]) for run in runs}
+    rows = re.findall(r"^\| (\d+) [a-z ]+ development \| \S+ \| \d+ \| (.*) \|$", read("README.md"), re.M)
+    peers = ("CMA-ES", "BADS", "Qiskit SPSA", "Optuna GP")
+    assert rows == [
+        (str(len(names)), " | ".join(str(sum((name, peer) in ran for name in names)) for peer in peers))
+        for names in (SETS["main"], SETS["aside"])
+    ]
 
 
 def test_json_examples_are_accepted():

@@ -54,7 +54,7 @@ function Plots({ study, shape, pair, onPair }) {
     <div class="slices">${curves.map(figure)}</div>
     <p class="note">
       Each parameter alone, with the others as recommended and a 90% range. The red dot is the recommendation.
-      ${cost && ` Within the green leeway, changing it should cost less than ${cost}${only} and break no limit.`} Nothing is drawn where the data say nothing.
+      ${cost && ` Within the green leeway, changing it should ${only ? `move ${objectiveOf(study).name} by` : "cost"} less than ${cost} and break no limit.`} Nothing is drawn where the data say nothing.
     </p>
     <div class="slices pair-of-plots">
       ${names.length > 1 && html`<${Contour} contour=${shape.contour} ...${{ names, merit, pair, onPair }} />`}
