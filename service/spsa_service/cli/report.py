@@ -47,7 +47,7 @@ def show(study: Document) -> None:
     for line in _findings(study):
         out.print(plain(line), soft_wrap=True)
     for warning in words.other_warnings(study):
-        word, style = ("", "green") if warning["code"] == "settled" else ("Warning: ", "yellow")
+        word, style = ("", "green") if words.is_good_news(warning) else ("Warning: ", "yellow")
         out.print(plain(word + warning["message"]), style=style, soft_wrap=True)
 
 

@@ -8,6 +8,7 @@ import typer
 from spsa_service.cli.changes import Changes
 from spsa_service.cli.common import DEFAULT_URL, StudyArgument, TokenOption, UrlOption, connect, say
 from spsa_service.cli.settings import typed_number
+from spsa_service.web.goals import objective_of
 
 
 def revise(
@@ -61,6 +62,8 @@ def revise(
     study = client.study(name)
     before = study.status()
     changes = _read(file) if file else Changes(before).of(settings, add_choice, withdraw_choice)
+    if direction and not target and objective_of(before).target is not None:
+        raise typer.BadParameter("the study has a target, which overrides the direction; add --target none")
     if direction:
         changes["direction"] = direction
     if objective or objective_unit:

@@ -136,7 +136,8 @@ def usual_conditions(study: Document) -> str | None:
 
 
 def block_name(block: Document) -> str:
-    name = f"The batch from trial {block['first_trial']}" if block["block"] is None else block["block"]
+    first = block["first_trial"]
+    name = block["block"] or ("Runs with no block" if first is None else f"The batch from trial {first}")
     return f"{name} (earlier)" if block["earlier"] else name
 
 
@@ -175,6 +176,18 @@ def objection(study: Document) -> str | None:
     """Why the confirmation runs contradict the result. It goes before the result."""
     warnings = study.get("warnings", ())
     return next((each["message"] for each in warnings if each["code"] == "not_confirmed"), None)
+
+
+def is_good_news(warning: Document) -> bool:
+    return warning["code"] in ("settled", "target_met_elsewhere")
+
+
+def why_withheld(study: Document) -> str:
+    """Until `auto` knows the noise, it has one reason for all that it withholds."""
+    if study["method"] != "auto":
+        return "This method does not estimate it."
+    reason: str | None = study["no_intervals"] if study["noise"] is None else None
+    return reason or "No readings bear on it yet."
 
 
 def other_warnings(document: Document) -> list[Document]:

@@ -15,7 +15,7 @@ export function Blocks({ study }) {
   const row = ({ block, first_trial: first, measurements, earlier, offset }) => html`
     <tr>
       <th scope="row">
-        ${block ?? `The batch from trial ${count(first)}`}${earlier && html` <span class="pill">earlier</span>`}
+        ${block ?? (first === null ? "Runs with no block" : `The batch from trial ${count(first)}`)}${earlier && html` <span class="pill">earlier</span>`}
       </th>
       <td class="number">${count(measurements)}</td>
       <td class="number">${offset ? `${offset.value > 0 ? "+" : ""}${figureText(offset, gainUnit(study))}` : "not known"}</td>

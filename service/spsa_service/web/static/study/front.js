@@ -9,6 +9,7 @@ import { Field } from "../parts/fields.js";
 import { Recommendation } from "../parts/recommendation.js";
 import { ConfirmDialog } from "./confirmation.js";
 import { FrontPlot } from "./front-plot.js";
+import { said, whyWithheld } from "./verdicts.js";
 
 const keyOf = (params) => JSON.stringify(params);
 
@@ -63,12 +64,13 @@ function Points({ study, goals, onChanged }) {
 export function Front({ study, onChanged }) {
   const goals = goalsOf(study);
   if (goals.length < 2) return null;
+  const why = said(study, "goal_unknown", "limits_not_met", "limits_unknown") ?? whyWithheld(study);
   return html`
     <${Card} title="What can I trade for what?">
       ${
         study.front?.length
           ? html`<${Points} ...${{ study, goals, onChanged }} />`
-          : html`<p class="nothing">This appears once the readings say enough about every goal.</p>`
+          : html`<p class="nothing">The front is not known yet. ${why}</p>`
       }
     <//>
   `;

@@ -17,7 +17,7 @@ import { Curvature } from "./curvature.js";
 import { Front } from "./front.js";
 import { OpenTrials } from "./open-trials.js";
 import { Paths, Readings, loadSeries } from "./plots.js";
-import { Expected, NotConfirmed } from "./result.js";
+import { Expected, LEADING_WARNINGS, NotConfirmed } from "./result.js";
 import { Revisions } from "./revise.js";
 import { Setting, useSelection } from "./setting.js";
 import { Shape } from "./shape.js";
@@ -101,7 +101,7 @@ function Study({ study, error, refresh }) {
     </div>
     <div class="warnings">
       ${study.warnings
-        .filter(({ code }) => code !== "settled" && code !== "not_confirmed")
+        .filter(({ code }) => !LEADING_WARNINGS.includes(code))
         .map(({ message }) => html`<${Notice} tone="warn">${message}<//>`)}
     </div>
     <${Front} ...${shared} />

@@ -4,9 +4,9 @@ import { exact, figureText, roundTo, sentence, warranted, withUnit } from "../li
 import { aimText, nearness, targetOf } from "../lib/goals.js";
 import { limitsText, objectiveOf, outcomesOf, own } from "../lib/parameters.js";
 import { html } from "../lib/ui.js";
-import { Card } from "../parts/common.js";
+import { Card, Notice } from "../parts/common.js";
 import { contextText } from "../parts/context.js";
-import { objection } from "./verdicts.js";
+import { hasData, objection, said, whyWithheld } from "./verdicts.js";
 
 function headline(study) {
   const [{ expected, improvement: gain }, { name, unit }] = [study, objectiveOf(study)];
@@ -34,6 +34,9 @@ function OutcomeLine({ outcome, found }) {
   `;
 }
 
+/** The warnings that the cards above the others already give. */
+export const LEADING_WARNINGS = ["settled", "not_confirmed", "target_out_of_reach", "target_met_elsewhere"];
+
 export const NotConfirmed = ({ study }) =>
   objection(study) &&
   html`
@@ -45,14 +48,19 @@ export const NotConfirmed = ({ study }) =>
 
 export function Expected({ study }) {
   const [{ expected }, target, usual] = [study, targetOf(study), contextText(study, study.context, 3)];
-  if (!expected && !outcomesOf(study).length) return null;
+  const isWithheld = !expected && study.method === "auto" && !study.spec.comparison && hasData(study);
+  if (!expected && !isWithheld && !outcomesOf(study).length) return null;
+  const [unreached, elsewhere] = [said(study, "target_out_of_reach"), said(study, "target_met_elsewhere")];
   return html`
     <${Card} title=${objection(study) ? "What did the model expect?" : "What can I expect?"} kind="answer ${objection(study) ? "" : "lead"}">
       ${expected && html`<p class="headline">${headline(study)}</p>`}
+      ${isWithheld && html`<p class="outcome">${objectiveOf(study).name} not known yet. ${whyWithheld(study)}</p>`}
       ${expected && target !== null && html`<p class="outcome">${sentence(`that is ${nearness(expected, target, objectiveOf(study).unit)}`)}</p>`}
       ${outcomesOf(study).map((each) => html`<${OutcomeLine} outcome=${each} found=${own(study.outcomes, each.name)} />`)}
+      ${unreached && html`<${Notice} tone="warn"><strong>Out of reach so far.</strong> ${unreached}<//>`}
       <p>
-        The average at the setting below, with its 90% range. A single run scatters around it.
+        ${expected && "The average at the setting below, with its 90% range. A single run scatters around it. "}
+        ${elsewhere}
         ${usual && ` The setting and its figures are for the usual conditions: ${usual}.`}
       </p>
     <//>

@@ -8,9 +8,15 @@ import { gainUnit, objectiveOf, stepsBetween } from "../lib/parameters.js";
 const verdict = (tone, headline, ...details) => ({ tone, headline, details: details.filter(Boolean) });
 const warned = (study, code) => study.warnings.some((warning) => warning.code === code);
 
-export const objection = (study) => study.warnings.find(({ code }) => code === "not_confirmed")?.message;
+/** The message of the first warning that has one of the codes. */
+export const said = (study, ...codes) => study.warnings.find(({ code }) => codes.includes(code))?.message;
+export const objection = (study) => said(study, "not_confirmed");
 export const hasData = (study) => study.measurements + study.earlier_measurements > 0;
 export const pausedByFailures = (study) => study.reason_code === "trials_failing";
+
+/** Why `auto` states no expected reading or gain. Until it knows the noise, it has one reason for all it withholds. */
+export const whyWithheld = (study) =>
+  study.noise === null && study.no_intervals ? sentence(study.no_intervals) : "No readings bear on it yet.";
 
 const WAYS = {
   maximize: ["higher", "lower"],
@@ -30,7 +36,7 @@ function gainOfObjective(study) {
   if (!study.improvement) {
     const why =
       study.method === "auto"
-        ? "The measurements so far do not tell."
+        ? whyWithheld(study)
         : `The method ${study.method} does not estimate it.`;
     return verdict("plain", "Not known", why, "A confirmation can measure it.");
   }
@@ -156,7 +162,9 @@ export function shouldGoOn(study) {
     return verdict("plain", paused ? "Resume to begin" : "Yes, take the first trial", paused);
   const trouble = study.warnings.find(({ code }) => TROUBLES.has(code));
   if (trouble) return verdict("bad", "Check the warning first", TROUBLES.get(trouble.code), paused);
-  const bound = warned(study, "at_bound") && "A limit is in the way; a better setting may lie beyond it.";
+  const bound = warned(study, "target_out_of_reach")
+    ? "No setting found so far reaches the target, and more runs within these limits may not either."
+    : warned(study, "at_bound") && "A limit is in the way; a better setting may lie beyond it.";
   if (study.status === "finished") return afterTheEnd(study, bound);
   const left =
     study.budget === null
