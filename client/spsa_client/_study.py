@@ -16,7 +16,7 @@ from spsa_client._optimize import Pool
 from spsa_client._results import fields_of, result
 from spsa_client._steps import Awaiting, Blocking, Driver, Steps, operation
 from spsa_client._trial import AsyncTrial, BaseTrial, Trial
-from spsa_client._types import Document, Fields, Outcome, Params, Point, Reading
+from spsa_client._types import Context, ContextSource, Document, Fields, Outcome, Params, Point, Reading
 from spsa_client._work_loop import LEASE_SECONDS, WorkLoop
 
 TrialT = TypeVar("TrialT", bound=BaseTrial)
@@ -44,13 +44,16 @@ class BaseStudy(Generic[TrialT]):
 
     @operation
     def ask(
-        self, count: int = 1, *, worker: str | None = None, lease_seconds: float | None = None
+        self,
+        count: int = 1,
+        *,
+        worker: str | None = None,
+        lease_seconds: float | None = None,
+        context: Context | None = None,
     ) -> Steps[list[TrialT]]:
         """Up to `count` trials, or [] if none can be handed out now. Their leases are not renewed."""
         yield from self._delivery.deliver_in_passing(self.name)
-        ask = fields_of({"count": count, "worker": _worker(worker), "lease_seconds": lease_seconds})
-        offer = yield from self._fetch("POST", "/ask", ask)
-        return [self._trial(trial) for trial in offer["trials"]]
+        return (yield from self._borrow("/ask", count, worker, lease_seconds=lease_seconds, context=context))
 
     @operation
     def tell(
@@ -81,11 +84,13 @@ class BaseStudy(Generic[TrialT]):
         worker: str | None = None,
         lease_seconds: float = LEASE_SECONDS,
         progress: bool = True,
+        context: ContextSource | None = None,
     ) -> Steps[Document]:
         """Call `measure(params)`, `workers` at a time, until the study finishes or `limit` trials are done.
 
         In a comparison study it is `measure(params, against)`.
-        With `pass_trial` the call is `measure(params, trial)`, for the trial's `seed`, `id` and `role`.
+        With `pass_trial` the call is `measure(params, trial)`, for the trial's `seed`, `id` and `context`.
+        `context` is a dict, or a function that returns the present one and is called before each ask.
         An exception or NaN is reported as a failed trial. Returns the study's `status()`.
         """
         if workers is None:
@@ -98,7 +103,8 @@ class BaseStudy(Generic[TrialT]):
             raise InvalidError("an async measure needs an AsyncClient and no executor")
         method = (yield from self._fetch("GET"))["method"]
         job = partial(Job, measure, pass_trial=pass_trial, wants_gradient=method in _GRADIENT_METHODS)
-        yield from Pool(self._work_loop(worker, lease_seconds, progress), job, executor, workers).run(limit)
+        loop = self._work_loop(worker, lease_seconds, progress, context)
+        yield from Pool(loop, job, executor, workers).run(limit)
         return (yield from self._fetch("GET"))
 
     @operation
@@ -131,12 +137,19 @@ class BaseStudy(Generic[TrialT]):
         budget: int | None = None,
         direction: str | None = None,
         objective: Mapping[str, Any] | None = None,
+        context: Iterable[Mapping[str, Any]] | None = None,
     ) -> Steps[Document]:
         """Change a study that has begun. Parameters are merged by name; all else is replaced.
 
         A parameter's `choices` are replaced too, so give the whole list to add or withdraw a choice.
+        The objective keeps its `target` unless that is given; None removes it.
         """
-        lists = {"parameters": parameters, "constraints": constraints, "outcomes": outcomes}
+        lists = {
+            "parameters": parameters,
+            "constraints": constraints,
+            "outcomes": outcomes,
+            "context": context,
+        }
         body = fields_of({**lists, "budget": budget, "direction": direction, "objective": objective})
         return self._connection.fetch(Call("PATCH", self.path, body, timeout=TRANSFER_SECONDS))
 
@@ -159,11 +172,23 @@ class BaseStudy(Generic[TrialT]):
 
     @operation
     def confirm(
-        self, count: int = 8, *, worker: str | None = None, lease_seconds: float | None = None
+        self,
+        count: int = 8,
+        *,
+        worker: str | None = None,
+        lease_seconds: float | None = None,
+        params: Params | None = None,
+        context: Context | None = None,
     ) -> Steps[list[TrialT]]:
-        """Runs of the start and the estimate, beyond the budget. `status` reports their gain."""
-        ask = fields_of({"count": count, "worker": _worker(worker), "lease_seconds": lease_seconds})
-        return [self._trial(trial) for trial in (yield from self._fetch("POST", "/confirm", ask))["trials"]]
+        """Runs of the start and of the estimate or `params`, beyond the budget. `status` has their gain."""
+        return self._borrow(
+            "/confirm", count, worker, lease_seconds=lease_seconds, params=params, context=context
+        )
+
+    @operation
+    def recommend(self, context: Context | None = None) -> Steps[Document]:
+        """The best setting in a context as `estimate`, with the `expected` reading and `outcomes` there."""
+        return self._fetch("POST", "/recommend", fields_of({"context": context}))
 
     @operation
     def predict(self, points: Iterable[Params]) -> Steps[list[Document | None]]:
@@ -210,6 +235,10 @@ class BaseStudy(Generic[TrialT]):
     def _fetch(self, method: str, route: str = "", body: Document | None = None) -> Steps[Document]:
         return self._connection.fetch(Call(method, self.path + route, body))
 
+    def _borrow(self, route: str, count: int, worker: str | None, **fields: Any) -> Steps[list[TrialT]]:
+        ask = fields_of({"count": count, "worker": _worker(worker), **fields})
+        return [self._trial(trial) for trial in (yield from self._fetch("POST", route, ask))["trials"]]
+
     def _estimate(self) -> Steps[dict[str, Any]]:
         return dict((yield from self._fetch("GET"))["estimate"])
 
@@ -252,8 +281,12 @@ class BaseStudy(Generic[TrialT]):
         for loop in list(self._loops):
             loop.told(self.name, results)
 
-    def _work_loop(self, worker: str | None, lease_seconds: float, progress: bool) -> WorkLoop:
-        return WorkLoop(self._delivery, self._loops, self.name, _worker(worker), lease_seconds, progress)
+    def _work_loop(
+        self, worker: str | None, lease_seconds: float, progress: bool, context: ContextSource | None
+    ) -> WorkLoop:
+        return WorkLoop(
+            self._delivery, self._loops, self.name, _worker(worker), lease_seconds, progress, context
+        )
 
 
 class Study(BaseStudy[Trial], Blocking):
@@ -267,10 +300,18 @@ class Study(BaseStudy[Trial], Blocking):
         return self._driver.run(self._estimate())  # type: ignore[no-any-return]
 
     def trials(
-        self, *, worker: str | None = None, lease_seconds: float = LEASE_SECONDS, progress: bool = False
+        self,
+        *,
+        worker: str | None = None,
+        lease_seconds: float = LEASE_SECONDS,
+        progress: bool = False,
+        context: ContextSource | None = None,
     ) -> Generator[Trial, None, None]:
-        """Yield trials until the study finishes. One that is left without a result is released."""
-        loop = self._work_loop(worker, lease_seconds, progress)
+        """Yield trials until the study finishes. One that is left without a result is released.
+
+        `context` is a dict, or a function that returns the present one and is called before each ask.
+        """
+        loop = self._work_loop(worker, lease_seconds, progress, context)
         try:
             while trial := self._driver.run(loop.next_trial()):
                 yield self._trial(trial)
@@ -289,10 +330,15 @@ class AsyncStudy(BaseStudy[AsyncTrial], Awaiting):
         return self._driver.run(self._estimate())  # type: ignore[no-any-return]
 
     async def trials(
-        self, *, worker: str | None = None, lease_seconds: float = LEASE_SECONDS, progress: bool = False
+        self,
+        *,
+        worker: str | None = None,
+        lease_seconds: float = LEASE_SECONDS,
+        progress: bool = False,
+        context: ContextSource | None = None,
     ) -> AsyncGenerator[AsyncTrial, None]:
         """`Study.trials`, for `async for`."""
-        loop = self._work_loop(worker, lease_seconds, progress)
+        loop = self._work_loop(worker, lease_seconds, progress, context)
         try:
             while trial := await self._driver.run(loop.next_trial()):
                 yield self._trial(trial)

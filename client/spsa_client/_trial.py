@@ -22,7 +22,7 @@ class BaseTrial(Point):
 
     def __reduce__(self) -> tuple[type[Point], tuple[object, ...]]:
         # A connection cannot go to another process, but what to measure can.
-        return Point, (self.id, self.params, self.group, self.role, self.seed, self.against)
+        return Point, (self.id, self.params, self.group, self.role, self.seed, self.against, self.context)
 
     @operation
     def tell(self, value: Reading | None = None, **fields: Unpack[Fields]) -> Steps[Outcome]:

@@ -13,8 +13,9 @@ from spsa_client._connection import Call, Hook, log
 from spsa_client._delivery import Batch, Delivery, pass_on_notes, study_path
 from spsa_client._errors import PausedError, SpsaError, is_refusal
 from spsa_client._progress import Progress
+from spsa_client._results import plain
 from spsa_client._steps import Sleep, Spawn, Steps
-from spsa_client._types import Document, settings_of
+from spsa_client._types import ContextSource, Document, settings_of
 
 LEASE_SECONDS = 60.0
 _POLL_SECONDS, _LONGEST_POLL = 0.05, 5.0
@@ -31,10 +32,11 @@ class WorkLoop:
         worker: str,
         lease: float,
         progress: bool,
+        context: ContextSource | None,
     ) -> None:
         self._delivery, self._connection, self._active = delivery, delivery.connection, active
         self._study, self._path = study, study_path(study)
-        self._worker, self._lease = worker, lease
+        self._worker, self._lease, self._context = worker, lease, context
         self._progress = Progress(study, progress)
         self._held: set[str] = set()
         self._settings: dict[str, Document] = {}
@@ -53,7 +55,7 @@ class WorkLoop:
         self, results: list[Document], count: int, before_waiting: Hook | None = None
     ) -> Steps[list[Document]]:
         """Tell `results` and ask for `count` trials, in one request."""
-        ask = {"count": count, "worker": self._worker, "lease_seconds": self._lease} if count else None
+        ask = self._ask(count) if count else None
         if results:
             call = Call("POST", f"{self._path}/tell", {"results": results, "ask": ask})
         else:
@@ -66,6 +68,11 @@ class WorkLoop:
         self._unanswered, self._patience = None, math.inf
         yield from self._delivery.deliver_in_passing(self._study)
         return trials
+
+    def _ask(self, count: int) -> Document:
+        ask = {"count": count, "worker": self._worker, "lease_seconds": self._lease}
+        context = self._context() if callable(self._context) else self._context
+        return ask if context is None else ask | {"context": plain(context)}
 
     def _send(self, call: Call, batch: Batch, before_waiting: Hook | None) -> Steps[Document]:
         self._unanswered = call, batch

@@ -19,6 +19,7 @@ LEAST_ROLE = {
         *(f"GET {S}/{tail}" for tail in ("trials", "trials/{trial}", "trials.csv", "history")),
         *(f"GET {S}/{tail}" for tail in ("measurements", "hessian", "export", "shape", "report")),
         f"POST {S}/predict",
+        f"POST {S}/recommend",
     ],
     "worker": [f"POST {S}/{tail}" for tail in ("ask", "tell", "heartbeat", "release", "sheet", "results")]
     + [f"GET {S}/sheet"],

@@ -9,9 +9,9 @@ from spsa_service.api.file_routes import download
 from spsa_service.api.routing import IdempotencyKey, Json, StudyPath, needs, router, services, studies
 from spsa_service.studies import commands
 from spsa_service.studies.rules import views
-from spsa_service.studies.rules.prediction import Shape, caveats, predictions
+from spsa_service.studies.rules.prediction import Shape, caveats, predictions, recommend
 from spsa_service.studies.schema import replies as d
-from spsa_service.studies.schema.requests import Confirm, Predict
+from spsa_service.studies.schema.requests import Confirm, Predict, Recommend
 from spsa_service.web import plots
 from spsa_service.web.report import report
 
@@ -29,6 +29,17 @@ def predict(request: Request, name: StudyPath, body: Predict) -> Json:
     return Json(reply)
 
 
+@routes.post(
+    f"{_STUDY}/recommend",
+    name="recommend",
+    response_model=d.RecommendationDocument,
+    openapi_extra=needs("viewer"),
+)
+def get_recommendation(request: Request, name: StudyPath, body: Recommend | None = None) -> Json:
+    """The best setting in a context, and what to expect of it. Without contexts it is the estimate."""
+    return Json(recommend(studies(request).repository.load(name).study, body.context if body else None))
+
+
 @routes.get(f"{_STUDY}/shape", response_model=d.ShapeDocument, openapi_extra=needs("viewer"))
 def get_shape(
     request: Request,
@@ -42,14 +53,17 @@ def get_shape(
     """Plots of the model as SVG, and each parameter's leeway. By default, of those that matter most."""
     loaded = studies(request).repository.load(name)
     study = views.describe(loaded.study, loaded.created_at, studies(request).clock())
-    return Json(plots.shape_document(study, Shape(loaded.study), parameter or (), x, y))
+    shape = Shape(loaded.study)
+    document = plots.shape_document(study, shape, parameter or (), x, y)
+    document["contexts"] = shape.along_contexts()
+    return Json(document)
 
 
 @routes.post(f"{_STUDY}/confirm", response_model=d.AskReply, openapi_extra=needs("admin"))
 async def confirm(
     request: Request, name: StudyPath, body: Confirm | None = None, key: IdempotencyKey = None
 ) -> Json:
-    """Borrow runs of the start and of the estimate, beyond the budget. The status reports their gain."""
+    """Borrow runs of the start and the estimate, or `params`, beyond the budget. The status has the gain."""
     reply = await services(request).queues.submit(name, commands.confirm(body or Confirm(queue=False), key))
     services(request).metrics.lent.inc(len(reply["trials"]))
     return Json(reply)

@@ -51,7 +51,7 @@ def get_study(request: Request, name: StudyPath) -> Json:
 
 @routes.patch(_STUDY, name="set_budget", response_model=d.StudyDocument, openapi_extra=needs("admin"))
 def revise(request: Request, name: StudyPath, change: Revision) -> Json:
-    """Change the budget, parameters, constraints or outcomes. No measurement is lost."""
+    """Change the budget, parameters, constraints, outcomes, goals or contexts. No measurement is lost."""
     studies(request).revise(name, change)
     return get_study(request, name)
 

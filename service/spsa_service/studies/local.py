@@ -3,7 +3,7 @@
 import threading
 import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from spsa_service.optimizer.protocol import Role
@@ -11,15 +11,30 @@ from spsa_service.studies import blas
 from spsa_service.studies.rules import ask, control, tell, views
 from spsa_service.studies.rules.events import Amended, Event
 from spsa_service.studies.rules.plan import Plan
-from spsa_service.studies.rules.prediction import predictions
+from spsa_service.studies.rules.prediction import predictions, recommend
 from spsa_service.studies.rules.records import TrialRecord
 from spsa_service.studies.rules.replay import Replay, needs_replay
 from spsa_service.studies.rules.revise import revise
 from spsa_service.studies.rules.state import Study
 from spsa_service.studies.rules.transaction import RequestKey, Transaction
 from spsa_service.studies.schema.inputs import parse
-from spsa_service.studies.schema.replies import Figure, HessianDocument, Outcome, Status, StudyDocument
-from spsa_service.studies.schema.requests import Ask, Confirm, Corrections, Predict, Release, Result
+from spsa_service.studies.schema.replies import (
+    Figure,
+    HessianDocument,
+    Outcome,
+    RecommendationDocument,
+    Status,
+    StudyDocument,
+)
+from spsa_service.studies.schema.requests import (
+    Ask,
+    Confirm,
+    Corrections,
+    Predict,
+    Recommend,
+    Release,
+    Result,
+)
 from spsa_service.studies.schema.revision import Revision
 from spsa_service.studies.schema.spec import Spec
 
@@ -39,6 +54,7 @@ class Trial:
     role: Role
     seed: int
     against: dict[str, Any] | None = None  # in a comparison study
+    context: dict[str, float] = field(default_factory=dict)  # as the ask named it
 
 
 class MemoryArchive:
@@ -91,9 +107,11 @@ class Optimizer:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.Lock())
 
-    def ask(self, count: int = 1, worker: str | None = None) -> list[Trial]:
+    def ask(
+        self, count: int = 1, worker: str | None = None, *, context: Mapping[str, float] | None = None
+    ) -> list[Trial]:
         """Up to `count` trials; none when the study is paused or its budget is spent or lent."""
-        request = parse(Ask, {"count": count, "worker": worker})
+        request = parse(Ask, {"count": count, "worker": worker, "context": context})
         return self._run(lambda tx: [_trial(tx, record) for record in ask.lend_alone(tx, request)])
 
     def tell(self, trial: str, value: float | None = None, **fields: Any) -> Outcome:
@@ -112,10 +130,22 @@ class Optimizer:
 
         return self._run(add, result.params)
 
-    def confirm(self, count: int = 8, worker: str | None = None) -> list[Trial]:
-        """Runs of the start and the estimate, beyond the budget. `describe` reports their gain."""
-        request = parse(Confirm, {"count": count, "worker": worker})
+    def confirm(
+        self,
+        count: int = 8,
+        worker: str | None = None,
+        *,
+        params: Mapping[str, float | str] | None = None,
+        context: Mapping[str, float] | None = None,
+    ) -> list[Trial]:
+        """Runs of the start and of the estimate or `params`, beyond the budget. `describe` has their gain."""
+        request = parse(Confirm, {"count": count, "worker": worker, "params": params, "context": context})
         return self._run(lambda tx: [_trial(tx, record) for record in ask.confirm(tx, request)])
+
+    def recommend(self, context: Mapping[str, float] | None = None) -> RecommendationDocument:
+        """The best setting in a context as `estimate`, with the `expected` reading and `outcomes` there."""
+        request = parse(Recommend, {"context": context})
+        return self._run(lambda tx: recommend(tx.study, request.context))
 
     def predict(self, points: Iterable[Mapping[str, float | str]]) -> list[Figure | None]:
         """The mean reading at each point with its 90% interval, or None where the data say nothing."""
@@ -147,7 +177,7 @@ class Optimizer:
         self.revise(budget=budget)
 
     def revise(self, **changes: Any) -> None:
-        """Change `parameters` (by name), `constraints`, `outcomes`, `direction`, `objective` or `budget`."""
+        """Change `parameters` (by name), or any other field that `PATCH /v1/studies/{name}` takes."""
         self._run(lambda tx: revise(tx, parse(Revision, changes)))
 
     @property
@@ -209,4 +239,5 @@ def _trial(tx: Transaction, record: TrialRecord) -> Trial:
         record.role,
         record.seed,
         None if record.against is None else tx.plan.params(record.against),
+        dict(record.context),
     )

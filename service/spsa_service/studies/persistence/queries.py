@@ -15,6 +15,7 @@ from spsa_service.studies.persistence import codec
 from spsa_service.studies.persistence.repository import Repository
 from spsa_service.studies.persistence.rows import records_of
 from spsa_service.studies.rules import ids, views
+from spsa_service.studies.rules.figures import finite
 from spsa_service.studies.rules.plan import Plan
 from spsa_service.studies.rules.records import HistoryPoint
 from spsa_service.studies.schema import replies as d
@@ -160,7 +161,7 @@ class Queries:
 
 def _course(figures: list[Interval | None]) -> d.Course:
     value, low, high = (
-        [views.finite(getattr(each, key, None)) for each in figures] for key in ("value", "low", "high")
+        [finite(getattr(each, key, None)) for each in figures] for key in ("value", "low", "high")
     )
     return {"value": value, "low": low, "high": high}
 

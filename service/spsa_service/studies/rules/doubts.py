@@ -1,10 +1,13 @@
 """Readings and settings that look like slips of the hand. They are stored all the same, and pointed out."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from spsa_service.optimizer.protocol import Matrix, Notice, Vector
+from spsa_service.studies.rules import views
+from spsa_service.studies.rules.figures import between_blocks, expected_at
 from spsa_service.studies.rules.plan import Plan
 from spsa_service.studies.rules.records import TrialRecord, mean_value
 from spsa_service.studies.rules.transaction import Transaction
@@ -64,13 +67,14 @@ class Doubts:
             )
 
     def _expected(self, records: list[TrialRecord]) -> tuple[Matrix, float]:
-        plan, surface = self._tx.plan, self._before.surface() if records else None
-        if surface is None or plan.spec.comparison:
+        """With the scatter of a reading around that, which in a new block includes the block's offset."""
+        plan, before = self._tx.plan, self._before
+        if not records or plan.spec.comparison or before.surface() is None:
             return np.full((len(records), 3), np.nan), 0.0
-        points = plan.space.coordinates(
-            np.array([record.setting_in(record.measurement) for record in records])
-        )
-        return plan.sign * surface.predict(points), plan.method.report(self._before.shown).noise or 0.0
+        points = np.array([record.setting_in(record.measurement) for record in records])
+        contexts = [record.measurement.covariates if record.measurement else {} for record in records]
+        found = views.findings(plan, plan.method.report(before.shown))
+        return expected_at(before, points, contexts), math.hypot(found["noise"] or 0.0, between_blocks(found))
 
 
 def _far_outside(plan: Plan, point: Vector) -> Iterator[Notice]:

@@ -72,6 +72,7 @@ class Issued(_Event, frozen=True):
     tag: str = ""  # of its id
     point: Vector | None = None  # the group's own, rounded for a run sheet
     against: Vector | None = None  # likewise
+    batch: int | None = None  # the first trial of its ask, if that was for several
 
 
 class Extended(_Event, frozen=True):
@@ -106,6 +107,7 @@ class Measured(_Event, frozen=True):
     key: str | None = None  # what recognizes an earlier measurement sent twice
     tag: str = ""  # of an earlier measurement's id
     against: Vector | None = None  # goes with `planned`
+    batch: int | None = None  # its trial's, or the first of several earlier measurements in one request
 
 
 class Amended(_Event, frozen=True):
@@ -162,7 +164,11 @@ class Revised(_Event, frozen=True):
 
     @property
     def reverses(self) -> bool:
-        return self.before.defaults.fields.get("direction") != self.after.defaults.fields.get("direction")
+        """With a target the direction is ignored."""
+        both = self.before, self.after
+        if any((each.spec.get("objective") or {}).get("target") is not None for each in both):
+            return False
+        return len({each.defaults.fields.get("direction") for each in both}) > 1
 
 
 Event = (

@@ -72,6 +72,7 @@ class Ledger(Struct):
     published: Result | None = None  # by an earlier release, and still standing
     stopped: Notice | None = None  # by a rule, under an earlier release
     covariates: tuple[str, ...] = ()
+    contexts: dict[str, tuple[float, float]] = {}  # the range over which each has been measured
     confirming: frozenset[int] = frozenset()  # the groups of all confirmations
     confirmation_trials: frozenset[int] = frozenset()  # those measured in these groups
     confirmation: Confirmation | None = None
@@ -87,6 +88,10 @@ class Ledger(Struct):
             sum(lease.group in self.confirming for lease in self.leases.values()) if self.confirming else 0
         )
         return None if self.budget is None else self.budget - self.measurements - len(self.leases) + beyond
+
+    def waiting(self) -> dict[int, OpenGroup]:
+        """The groups of the search that have points to lend."""
+        return {n: group for n, group in self.groups.items() if group.waiting and n not in self.confirming}
 
     def queued_confirmations(self) -> list[tuple[int, int]]:
         """Their groups and slots."""

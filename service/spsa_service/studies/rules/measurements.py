@@ -28,7 +28,7 @@ def measurement(
     if plan.method.needs_gradient and gradient is None:
         raise InvalidError.at(where, f"method {plan.spec.method} needs a gradient with each result")
     covariates = before.covariates | (observed.covariates or {})
-    if covariates and len({*study.ledger.covariates, *covariates}) > limits.COVARIATES:
+    if covariates and len({*study.ledger.covariates, *plan.context, *covariates}) > limits.COVARIATES:
         raise LimitError.at(
             (*where, "covariates"), f"the limit is {limits.COVARIATES} different names in a study"
         )

@@ -15,7 +15,7 @@ from spsa_service.studies.schema.spec import Spec
 
 
 def loss_sign(spec: Spec) -> int:
-    return -1 if spec.direction == "maximize" else 1
+    return -1 if spec.direction == "maximize" and spec.target is None else 1
 
 
 def by_parameter(value: float | Mapping[str, float] | None, space: Space, path: str) -> Vector | None:

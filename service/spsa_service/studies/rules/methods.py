@@ -102,14 +102,22 @@ def _filled(model: Model, **defaults: object) -> Model:
     return model.model_copy(update={k: value for k, value in defaults.items() if getattr(model, k) is None})
 
 
-def build_method(spec: Spec, space: Space) -> Method[Any]:
-    """From a spec with complete options."""
+def build_method(spec: Spec, space: Space, written: Options) -> Method[Any]:
+    """From a spec with complete options, of which the user gave those `written`."""
     _refuse_foreign_fields(spec)
     _refuse_foreign_parameters(spec, space)
     outcomes = [each.outcome() for each in spec.outcomes]
     # Studies of release 1.1 store no `search`. Matches show too little for a model of the whole range.
     search = "local" if spec.comparison else spec.options.search or "local"
-    method = auto(space, outcomes, search) if spec.method == "auto" else _recursion(spec, space)
+    if need := _need_to_search_widely(spec):
+        _refuse_what_is_only_local(spec, space, written, *need)
+        search = "auto" if search == "local" else search
+    # The order in which contexts are listed is no reason for other numbers.
+    context = sorted(each.name for each in spec.context)
+    if spec.method == "auto":
+        method = auto(space, outcomes, search, spec.target, context)
+    else:
+        method = _recursion(spec, space)
     method = Compared(method) if spec.comparison else method
     stop = spec.options.stop
     if stop is None or stop == StopOptions():
@@ -123,6 +131,46 @@ def build_method(spec: Spec, space: Space) -> Method[Any]:
         # Groups that are only pooled move nothing, so the wait spans at least one update.
         patience=max(stop.settled.iterations, spec.options.gradient_averaging or 1) if stop.settled else 1,
     )
+
+
+def _need_to_search_widely(spec: Spec) -> tuple[str, str] | None:
+    """The first field that only the wide search of `auto` can serve, and what that field asks for."""
+    if spec.context:
+        return "context", "a context"
+    if spec.target is not None:
+        return "objective.target", "a target"
+    for index in (index for index, parameter in enumerate(spec.parameters) if parameter.per_block):
+        return f"parameters[{index}].per_block", "a per_block parameter"
+    return ("outcomes", "several goals") if spec.goals > 1 else None
+
+
+def _refuse_what_is_only_local(spec: Spec, space: Space, written: Options, field: str, need: str) -> None:
+    if spec.method != "auto" or spec.comparison:
+        what = "a comparison study" if spec.comparison else f"method {spec.method}"
+        raise InvalidError(
+            f"{field}: {what} cannot take {need}; use method auto" + ", without comparison" * spec.comparison
+        )
+    if written.search == "local":
+        raise InvalidError(
+            f"{field}: a study with {need} searches widely, and options.search is local; "
+            "use a study without that option"
+        )
+    if space.size > limits.WIDE_PARAMETERS:
+        raise LimitError(
+            f"parameters: a study with {need} can have {limits.WIDE_PARAMETERS} that are free, "
+            f"and this one has {space.size}"
+        )
+    stop = spec.options.stop or StopOptions()
+    # The first rule measures the estimate beside other trials. The second waits for the local search.
+    for rule, is_useless in (
+        ("target", stop.target is not None and field != "outcomes"),
+        ("settled", stop.settled is not None and not space.chosen.all()),
+    ):
+        if is_useless:
+            raise InvalidError(
+                f"options.stop.{rule}: does not apply to a study with {need}; "
+                "end such a study by its budget or by stop.iterations"
+            )
 
 
 def _refuse_foreign_fields(spec: Spec) -> None:

@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from spsa_service.optimizer.protocol import Notice, Reading, Vector
 from spsa_service.studies.rules.defaults import Defaults
 from spsa_service.studies.rules.events import Definition, Measured, Measurement
+from spsa_service.studies.rules.method_inputs import loss_sign
 from spsa_service.studies.rules.methods import build_method
 from spsa_service.studies.schema import choices
 from spsa_service.studies.schema.inputs import parse
@@ -31,8 +32,10 @@ class Plan:
         self.written, self.space = spec, spec.space() if defaults is None else defaults.space(spec)
         self.defaults = defaults or Defaults.of(spec, self.space)
         self.spec = spec = self.defaults.complete(spec)
-        self.method = build_method(spec, self.space)
-        self.sign = -1.0 if spec.direction == "maximize" else 1.0
+        self.method = build_method(spec, self.space, self.written.options)
+        self.sign = float(loss_sign(spec))
+        self.context = [each.name for each in spec.context]
+        self.per_block = [index for index, parameter in enumerate(spec.parameters) if parameter.per_block]
         self.names = [parameter.name for parameter in spec.parameters]
         self.index = {name: i for i, name in enumerate(self.names)}
         self.salt = salt or secrets.token_hex(8)
@@ -177,4 +180,6 @@ class Plan:
             against=None if against is None else self.space.coordinates(against),
             error=measurement.standard_error,
             outcomes=tuple(measurement.outcomes.get(each.name, np.nan) for each in self.spec.outcomes),
+            block=measurement.block,
+            batch=event.batch,
         )

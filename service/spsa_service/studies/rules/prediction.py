@@ -7,16 +7,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spsa_service.optimizer.protocol import Matrix, Notice, Vector
+from spsa_service.errors import InvalidError, Location
+from spsa_service.optimizer.protocol import Interval, Matrix, Notice, Vector
 from spsa_service.optimizer.space import Axis
 from spsa_service.studies.rules import views
+from spsa_service.studies.rules.conditions import context_of
+from spsa_service.studies.rules.figures import (
+    expected_at,
+    figure,
+    keep_constraints,
+    recommendation,
+    recommended,
+)
 from spsa_service.studies.rules.measurements import setting
-from spsa_service.studies.rules.plan import Plan
 from spsa_service.studies.rules.state import Study
-from spsa_service.studies.rules.views import finite
+from spsa_service.studies.rules.verdict import Verdict
 from spsa_service.studies.schema import replies as d
 
-_SLICE_POINTS, _GRID_POINTS = 41, 31
+_SLICE_POINTS, _GRID_POINTS, _CONTEXT_POINTS = 41, 31, 9
 _NOTICEABLE_GAIN = 0.02  # of the improvement, for readings with less noise than that
 _ALIKE = 0.02  # of a kept figure's interval: a figure that differs by less reads the same
 _MODEL_CHANGED = Notice(
@@ -27,18 +35,44 @@ _MODEL_CHANGED = Notice(
 
 
 def predictions(study: Study, points: Sequence[Mapping[str, float | str]]) -> list[d.Figure | None]:
-    """A parameter that a point leaves out stands at the estimate."""
-    estimate = study.estimate()
-    table = [setting(study.plan, point, estimate, ("points", at)) for at, point in enumerate(points)]
-    return [
-        None if np.isnan(value) else {"value": finite(value), "low": finite(low), "high": finite(high)}
-        for value, low, high in _expected(study, np.array(table)).tolist()
-    ]
+    """A parameter that a point leaves out stands at the estimate, and a context at its usual value."""
+    plan, estimate = study.plan, study.estimate()
+    table, contexts = [], []
+    for at, point in enumerate(points):
+        params = {name: x for name, x in point.items() if name not in plan.context}
+        table.append(setting(plan, params, estimate, ("points", at)))
+        contexts.append(
+            {name: _number(x, ("points", at, name)) for name, x in point.items() if name not in params}
+        )
+    return [figure(Interval(*row)) for row in expected_at(study, np.array(table), contexts).tolist()]
+
+
+def _number(given: float | str, where: Location) -> float:
+    if isinstance(given, str):
+        raise InvalidError.at(where, f"must be a number, and {given!r} is text")
+    return given
+
+
+def recommend(study: Study, context: Mapping[str, float] | None) -> d.RecommendationDocument:
+    """In the usual context it is what the status shows, which an upgrade may have kept."""
+    context, shown = context_of(study.plan, context, ("context",)), views.result(study).findings
+    if context != shown["context"]:
+        return recommendation(study.plan, recommended(study, context))
+    outcomes: dict[str, d.Figure | None] = {
+        name: each and {"value": each["value"], "low": each["low"], "high": each["high"]}
+        for name, each in shown["outcomes"].items()
+    }
+    return {
+        "estimate": study.plan.params(study.estimate()),
+        "expected": shown["expected"],
+        "outcomes": outcomes,
+    }
 
 
 def caveats(study: Study) -> list[Notice]:
     """What to know before trusting the model: that runs contradict it, or that the result is another's."""
-    found = views.objections(study, views.result(study).findings) if study.ledger.confirmation else []
+    runs = study.ledger.confirmation
+    found = Verdict(study, runs, views.result(study).findings).objections() if runs else []
     return found + [_MODEL_CHANGED] * _differs_from_kept(study)
 
 
@@ -47,43 +81,21 @@ def _differs_from_kept(study: Study) -> bool:
         return False
     kept, now = published.findings, views.findings(study.plan, study.plan.method.report(study.shown))
     pairs: list[tuple[Mapping[str, Any] | None, Mapping[str, Any] | None]] = [
-        (figure, now["outcomes"].get(name)) for name, figure in kept.get("outcomes", {}).items()
+        (each, now["outcomes"].get(name)) for name, each in kept.get("outcomes", {}).items()
     ]
     if kept.get("expected"):
         pairs.append((kept["expected"], predictions(study, [{}])[0]))
     pairs.append((kept.get("improvement"), now["improvement"]))
-    return any(then and not _is_alike(then, figure) for then, figure in pairs)
+    return any(then and not _is_alike(then, fresh) for then, fresh in pairs)
 
 
-def _is_alike(kept: Mapping[str, Any], figure: Mapping[str, Any] | None) -> bool:
+def _is_alike(kept: Mapping[str, Any], fresh: Mapping[str, Any] | None) -> bool:
     then, now = (
         np.array([(each or {}).get(key) for key in ("value", "low", "high")], dtype=float)
-        for each in (kept, figure)
+        for each in (kept, fresh)
     )
     slack = _ALIKE * float(np.nan_to_num(then[2] - then[1]))
     return np.allclose(now, then, rtol=1e-9, atol=slack, equal_nan=True)
-
-
-def _expected(study: Study, points: Matrix) -> Matrix:
-    """(n, 3): the mean reading with its interval, or NaN."""
-    plan, found = study.plan, np.full((len(points), 3), np.nan)
-    if not len(points) or (surface := study.surface()) is None:
-        return found
-    space, estimate = plan.space, study.estimate()
-    fixed = np.setdiff1d(np.arange(len(plan.names)), space.free)
-    # No trial breaks a constraint, so the data say nothing of such a setting.
-    known = (points[:, fixed] == estimate[fixed]).all(axis=1) & _keep_constraints(plan, points)
-    found[known] = surface.predict(space.coordinates(points[known]))
-    return found if plan.sign > 0 else -found[:, [0, 2, 1]]
-
-
-def _keep_constraints(plan: Plan, points: Matrix) -> NDArray[np.bool_]:
-    kept = np.ones(len(points), dtype=bool)
-    for constraint in plan.space.constraints:
-        terms = points[:, [plan.index[name] for name in constraint.terms]] * list(constraint.terms.values())
-        total, slack = terms.sum(axis=1), 1e-6 * np.abs(terms).sum(axis=1)
-        kept &= (total >= constraint.low - slack) & (total <= constraint.high + slack)
-    return kept
 
 
 @dataclass(frozen=True)
@@ -126,6 +138,7 @@ class Shape:
         axes = {name: self._axis(name) for name in names}
         self.by_importance = [n for n, axis in axes.items() if len(axis.choices) > 1 or _has_range(axis)]
         self.ranges = [name for name in self.by_importance if _has_range(axes[name])]
+        self._usual = {name: report.context[name] for name in self._plan.context if name in report.context}
         self.warnings = views.warnings(caveats(study))
 
     def _axis(self, name: str) -> Axis:
@@ -157,7 +170,7 @@ class Shape:
             return self._choice_slice(name)
         here = self.estimate[self._plan.index[name]]
         x = np.union1d(self._span(name, _SLICE_POINTS), [here])
-        expected = _expected(self._study, self._points({name: x}))
+        expected = expected_at(self._study, self._points({name: x}))
         if len(known := x[np.isfinite(expected[:, 0])]) < 3:
             return None
         if axis.periodic:
@@ -173,7 +186,7 @@ class Shape:
 
     def _choice_slice(self, name: str) -> ChoiceSlice | None:
         points = self._points({name: np.array(self._axis(name).choices, dtype=float)})
-        expected = _expected(self._study, points)
+        expected = expected_at(self._study, points)
         if (known := np.isfinite(expected[:, 0])).sum() < 2:
             return None
         return ChoiceSlice(name, expected, known & ~self._too_costly(points, expected))
@@ -181,16 +194,21 @@ class Shape:
     def _too_costly(self, points: Matrix, expected: Matrix) -> NDArray[np.bool_]:
         """Where a setting reads noticeably worse than the estimate, or breaks a limit or a constraint."""
         assert self._surface is not None
-        costs = self._plan.sign * (expected[:, 0] - _expected(self._study, self.estimate[None])[0, 0])
+        spec, here = self._plan.spec, expected_at(self._study, self.estimate[None])[0, 0]
+        costs = self._plan.sign * (expected[:, 0] - here)
+        if spec.goals > 1:  # a better reading than that of the compromise is paid for in another goal
+            costs = np.abs(costs)
+        elif spec.target is not None:
+            costs = np.abs(expected[:, 0] - spec.target) - abs(here - spec.target)
         excess = self._surface.excess(self._plan.space.coordinates(np.vstack([self.estimate, points])))
         costly = (costs >= (self.noticeable or np.inf)) | (excess[1:] > excess[0] + 1e-9)
-        return np.asarray(costly | ~_keep_constraints(self._plan, points))
+        return np.asarray(costly | ~keep_constraints(self._plan, points))
 
     def _tolerance(self, name: str, x: Vector) -> float | None:
         """Going out from the estimate, which is first. The crossing is then sought on a finer grid."""
         for _ in range(2):
             points = self._points({name: x})
-            expected = _expected(self._study, points)
+            expected = expected_at(self._study, points)
             ends = self._too_costly(points, expected)
             past = int(np.argmax(ends | np.isnan(expected[:, 0])))
             if not (past and ends[past]):
@@ -200,7 +218,7 @@ class Shape:
 
     def _known_reach(self, name: str, x: Vector) -> float:
         """Going out from the estimate, which is first: the last setting before the model says nothing."""
-        unknown = np.isnan(_expected(self._study, self._points({name: x}))[:, 0])
+        unknown = np.isnan(expected_at(self._study, self._points({name: x}))[:, 0])
         return float(x[max(int(np.argmax(unknown)) - 1, 0) if unknown.any() else -1])
 
     def grid(self, across: str, up: str) -> tuple[Vector, Vector, Matrix] | None:
@@ -209,7 +227,7 @@ class Shape:
             return None
         x, y = self._span(across, _GRID_POINTS), self._span(up, _GRID_POINTS)
         columns, rows = np.meshgrid(x, y)
-        readings = _expected(self._study, self._points({across: columns.ravel(), up: rows.ravel()}))[
+        readings = expected_at(self._study, self._points({across: columns.ravel(), up: rows.ravel()}))[
             :, 0
         ].reshape(rows.shape)
         return (
@@ -217,6 +235,18 @@ class Shape:
             if np.isfinite(readings).sum() > _GRID_POINTS and np.ptp(x) and np.ptp(y)
             else None
         )
+
+    def along_contexts(self) -> list[d.ContextDocument]:
+        """The best setting over the measured range of each context that has varied."""
+        documents: list[d.ContextDocument] = []
+        for name in self._usual if self._surface else ():
+            low, high = self._study.ledger.contexts.get(name, (0.0, 0.0))
+            if 0 < high - low < np.inf:
+                values = np.linspace(low, high, _CONTEXT_POINTS).tolist()
+                found = [recommended(self._study, self._usual | {name: x}) for x in values]
+                best = [recommendation(self._plan, each) for each in found]
+                documents.append({"context": name, "values": values, "recommendations": best})
+        return documents
 
     def left_out(self) -> Matrix:
         """(n, 2): each reading kept, and what the others predict for it."""

@@ -34,6 +34,8 @@ class TrialRecord(Struct, frozen=True, omit_defaults=True):
     tag: str = ""  # of its id
     against: Vector | None = None  # as planned
     on_sheet: bool = False
+    batch: int | None = None  # the first trial of its ask, if that was for several
+    context: dict[str, float] = {}  # as its ask named it
 
     def under(self, plan: Plan) -> "TrialRecord":
         """With the parameters added, and the outcomes renamed, since it was stored."""
@@ -155,6 +157,8 @@ def started(event: e.Event, study: Study) -> TrialRecord | None:
             expires_at=event.at + event.lease_seconds,
             tag=event.tag,
             on_sheet=event.point is not None,
+            batch=event.batch,
+            context=group.design.context,
         )
     if isinstance(event, e.Measured) and event.group is None and event.planned is not None:
         record = TrialRecord(

@@ -1,4 +1,4 @@
-"""Changing the parameters, constraints, outcomes or goal of a study that has begun."""
+"""Changing the parameters, constraints, outcomes, goals or contexts of a study that has begun."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from spsa_service.errors import InvalidError
+from spsa_service import limits
+from spsa_service.errors import InvalidError, LimitError
 from spsa_service.optimizer.protocol import Vector
 from spsa_service.optimizer.space import Axis, Space
 from spsa_service.studies.rules import control
@@ -17,7 +18,7 @@ from spsa_service.studies.rules.plan import Plan
 from spsa_service.studies.rules.transaction import Transaction
 from spsa_service.studies.schema.inputs import parse
 from spsa_service.studies.schema.parameter import OF_A_RANGE
-from spsa_service.studies.schema.revision import Revision
+from spsa_service.studies.schema.revision import ObjectiveChange, Revision
 from spsa_service.studies.schema.spec import Spec
 
 # Their groups and gradients have an entry for each parameter, which the earlier ones would lack.
@@ -35,6 +36,8 @@ def revise(tx: Transaction, request: Revision) -> None:
     old, new = tx.plan, _revised(tx.plan, request)
     if not (changes := tuple(_changes(old, new))):
         return
+    if len({*tx.ledger.covariates, *new.context}) > limits.COVARIATES:
+        raise LimitError(f"context: a study can have {limits.COVARIATES} covariates and contexts in all")
     if (effect := _effect(old, new)) != "none":
         _withdraw(tx, new)
     estimate = new.nearest(tx.study.estimate())
@@ -63,16 +66,18 @@ def _withdraw(tx: Transaction, new: Plan) -> None:
 def _effect(old: Plan, new: Plan) -> e.Effect:
     if old.sign != new.sign or old.names != new.names or old.space.names != new.space.names:
         return "restart"
-    before = new.renamed({each.name: (each.min, each.max) for each in old.spec.outcomes})
-    after = {each.name: (each.min, each.max) for each in new.spec.outcomes}
+    if set(old.context) != set(new.context) or not _is_near(old.spec.target, new.spec.target):
+        return "restart"
+    before, after = new.renamed(_wanted(old)), _wanted(new)
     in_order = [[axis.choices for axis in plan.space.axes] for plan in (old, new)]
-    if (old.definition_key, in_order[0], [*before.items()]) == (
+    if (old.definition_key, in_order[0], [*before.items()], old.spec.target) == (
         new.definition_key,
         in_order[1],
         [*after.items()],
+        new.spec.target,
     ):
         return "none"
-    limits = [{name: ends for name, ends in each.items() if ends != (None, None)} for each in (before, after)]
+    wishes = [{name: wish for name, wish in each.items() if wish != (None,) * 3} for each in (before, after)]
     constraints = [[(c.terms, c.low, c.high) for c in plan.space.constraints] for plan in (old, new)]
     axes = [
         [
@@ -83,12 +88,20 @@ def _effect(old: Plan, new: Plan) -> e.Effect:
     ]
     steps = [old.step_at(index, axis.start) for index, axis in enumerate(old.space.axes)]
     is_slight = (
-        _is_near(limits[0], limits[1])
+        _is_near(wishes[0], wishes[1])
         and _is_near(constraints[0], constraints[1])
         and all(map(_is_near, *axes, steps))
         and not new.is_elsewhere(old.space.start)
     )
     return "replay" if is_slight else "restart"
+
+
+def _wanted(plan: Plan) -> dict[str, tuple[Any, ...]]:
+    """The limits and the aim of each outcome."""
+    return {
+        each.name: (each.min, each.max, (aim := each.outcome().aim) and astuple(aim))
+        for each in plan.spec.outcomes
+    }
 
 
 def _is_near(one: Any, other: Any, scale: float | None = None) -> bool:
@@ -103,8 +116,7 @@ def _is_near(one: Any, other: Any, scale: float | None = None) -> bool:
 
 
 def _revised(old: Plan, request: Revision) -> Plan:
-    written = old.written_spec()
-    written |= request.model_dump(exclude={"budget", "parameters"}, exclude_unset=True, exclude_none=True)
+    written = _with_new_goals(old.written_spec(), request)
     wanted = dict(zip(old.names, old.space.start.tolist(), strict=True)) | old.defaults.starts
     returning = _returning_starts(old, request)
     starts = old.params(np.array([returning.get(axis.name, axis.start) for axis in old.space.axes]))
@@ -151,6 +163,23 @@ def _revised(old: Plan, request: Revision) -> Plan:
     return new
 
 
+def _with_new_goals(written: dict[str, Any], request: Revision) -> dict[str, Any]:
+    """A spec with all that a revision changes but its parameters."""
+    written |= request.model_dump(
+        exclude={"budget", "parameters", "objective"}, exclude_unset=True, exclude_none=True
+    )
+    if request.objective is not None:
+        written["objective"] = _objective(written.get("objective") or {}, request.objective)
+    return written
+
+
+def _objective(before: dict[str, Any], change: ObjectiveChange) -> dict[str, Any]:
+    """A new name comes with its own unit, but must not silently change what the study looks for."""
+    kept = {"target": before.get("target")} if change.name else before
+    merged = {key: x for key, x in (kept | change.model_dump(exclude_unset=True)).items() if x is not None}
+    return {"name": before.get("name", "value")} | merged
+
+
 def _returning_starts(old: Plan, request: Revision) -> dict[str, float]:
     """Those that an earlier revision excluded, if this one changes what is allowed."""
     changes = request.parameters or ()
@@ -167,12 +196,13 @@ def _returning_starts(old: Plan, request: Revision) -> dict[str, float]:
 
 
 def _former_outcomes(old: Plan, spec: Spec) -> dict[str, str | None]:
-    """An outcome is renamed if a new one takes its place in the list, with the same unit and limits."""
+    """An outcome is renamed if a new one takes its place in the list, with the same unit, limits and aim."""
     before, after = ({each.name for each in outcomes} for outcomes in (old.spec.outcomes, spec.outcomes))
     gone: dict[str, str | None] = {each.name: None for each in old.spec.outcomes if each.name not in after}
     for was, now in zip(old.spec.outcomes, spec.outcomes, strict=False):
         is_new = now.name not in before and old.defaults.former_outcomes.get(now.name, was.name) == was.name
-        if was.name in gone and is_new and (was.unit, was.min, was.max) == (now.unit, now.min, now.max):
+        alike = [each.model_dump(exclude={"name", "weight"}) for each in (was, now)]
+        if was.name in gone and is_new and alike[0] == alike[1]:
             gone[was.name] = now.name
     former = {name: now and (gone.get(now) or now) for name, now in old.defaults.former_outcomes.items()}
     return {name: now for name, now in (former | gone).items() if name not in after}
@@ -250,6 +280,10 @@ def _changes(old: Plan, new: Plan) -> Iterator[str]:
         yield "measurements at other values of the fixed parameters are set aside"
     if new.spec.constraints != old.spec.constraints:
         yield f"constraints: {'; '.join(each.linear().label for each in new.spec.constraints) or 'none'}"
+    yield from _changed_goals(old, new)
+
+
+def _changed_goals(old: Plan, new: Plan) -> Iterator[str]:
     if new.spec.outcomes != old.spec.outcomes:
         yield f"outcomes: {'; '.join(each.label() for each in new.spec.outcomes) or 'none'}"
     for each in old.spec.outcomes:
@@ -257,8 +291,13 @@ def _changes(old: Plan, new: Plan) -> Iterator[str]:
             yield f"{each.name}: renamed to {now}, with its readings"
     if new.spec.direction != old.spec.direction:
         yield f"direction: {old.spec.direction} → {new.spec.direction}"
-    if (objective := new.spec.objective) and objective != old.spec.objective:
-        yield f"objective: {objective.name}" + (f" ({objective.unit})" if objective.unit else "")
+    titles = [plan.spec.objective.title() if plan.spec.objective else "value" for plan in (old, new)]
+    if titles[0] != titles[1]:
+        yield f"objective: {titles[1]}"
+    if new.spec.target != old.spec.target:
+        yield f"target: {_shown(old.spec.target)} → {_shown(new.spec.target)}"
+    if new.spec.context != old.spec.context:
+        yield f"context: {'; '.join(each.title() for each in new.spec.context) or 'none'}"
 
 
 def _changed_choices(before: Any, after: Any) -> str:

@@ -18,6 +18,9 @@ def rounded(space: Space, point: Vector, estimate: Vector) -> Vector:
     z, sizes = space.coordinates(point), np.ones(len(point))
     probe = float(np.abs(z - space.unwrapped(space.coordinates(estimate), z)).max())
     sizes[space.free] = space.scale(z) * (min(_OF_A_STEP, _OF_THE_PROBE * probe) or _OF_A_STEP)
+    # All trials of a sheet must round a `per_block` value alike. Constraints could defeat that for some.
+    shared = np.array([axis.per_block for axis in space.axes])[space.free]
+    sizes[space.free[shared]] = space.scale(z)[shared] * _OF_A_STEP
     for extra in range(_MOST_EXTRA_DIGITS + 1):
         axes = []
         for axis, x, center, size in zip(
@@ -34,7 +37,11 @@ def rounded(space: Space, point: Vector, estimate: Vector) -> Vector:
             is_round = (
                 axis.integer or axis.choices or axis.resolution or x in (axis.low, axis.high, axis.start)
             )
-            if is_round or not 1e-12 * abs(x) < unit < (high - low) / 2:
+            if (
+                is_round
+                or (axis.per_block and space.constraints)
+                or not 1e-12 * abs(x) < unit < (high - low) / 2
+            ):
                 low, high, unit = x, x, 0.0
             elif axis.periodic:
                 high = min(high, max(axis.high - unit, x))  # `max` is written as `min`

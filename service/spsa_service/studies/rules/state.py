@@ -8,12 +8,13 @@ import dataclasses
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, Self, assert_never
+from typing import Any, Self, assert_never, cast
 
 import numpy as np
 from msgspec.structs import replace
 
-from spsa_service.optimizer.protocol import Design, Notice, Reading, Surface, Vector
+from spsa_service.optimizer.protocol import Conditional, Design, Notice, Reading, Surface, Vector
+from spsa_service.optimizer.stopping import Stopping
 from spsa_service.studies.rules import confirmation
 from spsa_service.studies.rules import events as e
 from spsa_service.studies.rules.ledger import Lease, Ledger, OpenGroup, PastRevision
@@ -87,6 +88,12 @@ class Study:
         if self._surface[0] is not (state := self.shown):
             self._surface = state, self.plan.method.surface(state)
         return self._surface[1]
+
+    def conditional(self, state: Any) -> tuple[Conditional[Any], Any]:
+        """The method of a study with a context or `per_block`, and its part of `state`."""
+        if isinstance(method := self.plan.method, Stopping):
+            method, state = method.method, state.inner
+        return cast(Conditional[Any], method), state
 
     def estimate(self) -> Vector:
         if (published := self.ledger.published) and published.estimate is not None:
@@ -178,6 +185,7 @@ class Study:
         if (published := self.ledger.published) and names[0] != names[1]:
             findings = published.findings.copy()
             findings.pop("outcomes", None)
+            findings.pop("front", None)
             self.ledger.published = replace(published, findings=findings)
 
     def _placed_at(self, estimate: Vector) -> Any:
@@ -287,8 +295,12 @@ class Study:
         else:
             ledger.measurements += 1
             ledger.failures_in_a_row = 0
-        if reading is not None:
-            self.state = self.plan.method.observe(self.state, reading)
+        if reading is None:
+            return
+        self.state = self.plan.method.observe(self.state, reading)
+        for name in reading.covariates.keys() & self.plan.context:
+            ends = (*ledger.contexts.get(name, ()), reading.covariates[name])
+            ledger.contexts = ledger.contexts | {name: (min(ends), max(ends))}
 
     def _confirm(self, event: e.Measured, reading: Reading | None) -> None:
         if reading is not None and (so_far := self.ledger.confirmation):

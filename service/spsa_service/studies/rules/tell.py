@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec.structs import replace
 
-from spsa_service.errors import ConflictError, Location, path_of
+from spsa_service.errors import ConflictError, InvalidError, Location, path_of
 from spsa_service.studies.rules import events as e
 from spsa_service.studies.rules import ids
 from spsa_service.studies.rules.measurements import measurement, same, setting
@@ -29,8 +29,8 @@ def accept(tx: Transaction, results: Sequence[Result]) -> list[tuple[int, Outcom
         r if number or r.trial is None else _as_earlier(tx, r)
         for r, number in zip(results, numbers, strict=True)
     ]
-    keys = _keys(results)
-    known = {record.key: record.number for record in tx.archive.by_key(set(keys.values()))} if keys else {}
+    keys, known = _known(tx, results)
+    batch = tx.ledger.trials + 1 if len(set(keys.values()) - known.keys()) > 1 else None
     outcomes: list[tuple[int, Outcome]] = []
     for index, (result, number) in enumerate(zip(results, numbers, strict=True)):
         where = ("results", index)
@@ -39,7 +39,7 @@ def accept(tx: Transaction, results: Sequence[Result]) -> list[tuple[int, Outcom
         elif (key := keys[index]) in known:
             outcomes.append((known[key], _tell_trial(tx, tx.record(known[key]), result, where)))
         else:
-            known[key] = _add_earlier(tx, result, key, where)
+            known[key] = _add_earlier(tx, result, key, batch, where)
             outcomes.append((known[key], "accepted"))
     return outcomes
 
@@ -52,8 +52,22 @@ def _as_earlier(tx: Transaction, result: Result) -> Result:
     return result.model_copy(update={"trial": None, "key": trial.strip().lower()})
 
 
-def _keys(results: Sequence[Result]) -> dict[int, str]:
-    """A key for each earlier measurement. Equal rows in one batch are repeats, and so are numbered."""
+def _known(tx: Transaction, results: Sequence[Result]) -> tuple[dict[int, str], dict[str, int]]:
+    """A key for each earlier measurement, and the trial number of those that the study has.
+
+    Equal readings in two blocks or contexts are two measurements. But a measurement that was first sent
+    with neither is the same one, or labelling a file and importing it again would count all of it twice.
+    """
+    plain, keys = _keys(results, None), _keys(results, tx.plan.context)
+    records = tx.archive.by_key({*plain.values(), *keys.values()}) if keys else ()
+    known = {record.key or "": record.number for record in records}
+    return {
+        at: plain[at] if key not in known and plain[at] in known else key for at, key in keys.items()
+    }, known
+
+
+def _keys(results: Sequence[Result], context: Sequence[str] | None) -> dict[int, str]:
+    """Equal rows in a request are repeats, and so are numbered. With no `context`, blocks do not count."""
     keys: dict[int, str] = {}
     seen: Counter[str] = Counter()
     for index, result in enumerate(results):
@@ -62,7 +76,9 @@ def _keys(results: Sequence[Result]) -> dict[int, str]:
         moment = result.measured_at.timestamp() if result.measured_at else None
         values = result.values if result.value is None else [result.value]
         parts = [result.params, values, result.gradient, moment, result.worker]
-        content = json.dumps([*parts, result.against] if result.against else parts, sort_keys=True)
+        under = {name: x for name, x in (result.covariates or {}).items() if name in (context or ())}
+        extras = [result.against] if context is None else [result.against, result.block, under]
+        content = json.dumps([*parts, *filter(None, extras)], sort_keys=True)
         seen[content] += 1
         identity = f"key {result.key}" if result.key else f"{seen[content]} {content}"
         keys[index] = hashlib.sha256(identity.encode()).hexdigest()[:32]
@@ -73,17 +89,17 @@ def _remarks(result: Result) -> e.Remarks:
     return e.Remarks(result.note, None if result.metadata is None else metadata_text(result.metadata))
 
 
-def _add_earlier(tx: Transaction, result: Result, key: str, where: Location) -> int:
+def _add_earlier(tx: Transaction, result: Result, key: str, batch: int | None, where: Location) -> int:
+    for name in (name for name in tx.plan.context if name not in (result.covariates or {})):
+        problem = f"{name} is missing; an earlier measurement must give each of the study's contexts"
+        raise InvalidError.at((*where, "covariates"), problem)
     number, point = tx.ledger.trials + 1, setting(tx.plan, result.params or {}, None, (*where, "params"))
     against = (
         setting(tx.plan, result.against or {}, None, (*where, "against")) if tx.plan.spec.comparison else None
     )
     told, tag = measurement(tx.study, result, (point, against), where), ids.tag_of(number, point)
-    tx.write(
-        e.Measured(
-            tx.now, number, told, _remarks(result), None, 0, None, result.worker, point, key, tag, against
-        )
-    )
+    event = e.Measured(tx.now, number, told, _remarks(result), worker=result.worker, batch=batch)
+    tx.write(replace(event, planned=point, key=key, tag=tag, against=against))
     return number
 
 
@@ -96,14 +112,14 @@ def _tell_trial(tx: Transaction, record: TrialRecord, result: Result, where: Loc
             return "duplicate"
         _fail(tx, record, result.failed, _remarks(result))
         return "accepted"
-    told = measurement(tx.study, result, record.sides, where)
+    told = measurement(tx.study, result, record.sides, where, e.Measurement(covariates=record.context))
     event = e.Measured(
         tx.now, record.number, told, _remarks(result), record.group, record.slot, record.role, record.worker
     )
     group = tx.ledger.groups.get(record.group or 0)
     if group is None or not all(map(np.array_equal, group.design.sides(record.slot), record.sides)):  # type: ignore[arg-type]
         event = replace(event, planned=record.planned, against=record.against)
-    tx.write(event)
+    tx.write(replace(event, batch=record.batch))
     return "accepted"
 
 

@@ -11,12 +11,13 @@ import numpy as np
 from msgspec.structs import replace
 
 from spsa_service.optimizer.protocol import CONFIDENCE, ChoiceReport, Interval, Notice, OutcomeReport, Report
-from spsa_service.studies.rules import confirmation
 from spsa_service.studies.rules import events as e
+from spsa_service.studies.rules.figures import figure, finite, recommendation
 from spsa_service.studies.rules.ids import trial_id
 from spsa_service.studies.rules.plan import Plan
 from spsa_service.studies.rules.records import HistoryPoint, TrialRecord, history_point, mean_value
 from spsa_service.studies.rules.state import Study
+from spsa_service.studies.rules.verdict import Verdict
 from spsa_service.studies.schema import replies as d
 from spsa_service.studies.schema.parameter import Parameter
 
@@ -32,10 +33,6 @@ def moment(seconds: float | None) -> str | None:
     return (_EPOCH + timedelta(seconds=seconds)).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
-def finite(value: float | None) -> float | None:
-    return float(value) if value is not None and math.isfinite(value) else None
-
-
 def lent_trial(study: Study, record: TrialRecord) -> d.LentTrial:
     plan = study.plan
     lent: d.LentTrial = {
@@ -48,6 +45,8 @@ def lent_trial(study: Study, record: TrialRecord) -> d.LentTrial:
     }
     if record.against is not None:
         lent["against"] = plan.params(record.against)
+    if record.context:
+        lent["context"] = dict(record.context)
     if record.group in study.ledger.confirming:
         lent["confirmation"] = True
     return lent
@@ -159,6 +158,7 @@ def summary(study: Study, created_at: float | None, *, with_estimate: bool = Tru
 
 def describe(study: Study, created_at: float | None, now: float) -> d.StudyDocument:
     plan, ledger, shown = study.plan, study.ledger, result(study)
+    verdict = Verdict(study, ledger.confirmation, shown.findings) if ledger.confirmation else None
     intervals: dict[str, d.Range] | None = None
     if shown.low is not None and shown.high is not None:
         ranges = zip(plan.names, shown.low.tolist(), shown.high.tolist(), strict=True)
@@ -168,47 +168,22 @@ def describe(study: Study, created_at: float | None, now: float) -> d.StudyDocum
         "earlier_measurements": ledger.earlier_measurements,
         "failures": ledger.failures,
         "open_trials": sum(lease.expires_at > now for lease in ledger.leases.values()),
-        "confirmation": _confirmation(study),
+        "confirmation": verdict.document() if verdict else None,
         "queued_confirmations": len(ledger.queued_confirmations()),
         "intervals": intervals,
         **shown.findings,
-        "warnings": _after_confirmation(study, shown.findings),
+        "warnings": _after_confirmation(verdict, shown.findings),
         "parameters": _parameters(plan),
         "revisions": revisions(study),
         "spec": plan.written_spec(),
     }
 
 
-def objections(study: Study, found: d.Findings) -> list[Notice]:
-    """What the confirmation runs hold against the findings: `not_confirmed`, or nothing."""
-    plan, runs = study.plan, study.ledger.confirmation
-    if runs is None or not runs.stands_for(study.estimate(), plan.space):
-        return []
-    notice = confirmation.objection(runs, plan, found, is_adjusted=bool(study.ledger.covariates))
-    return [notice] if notice else []
-
-
-def _after_confirmation(study: Study, found: d.Findings) -> list[d.StudyWarning]:
+def _after_confirmation(verdict: Verdict | None, found: d.Findings) -> list[d.StudyWarning]:
     """This is no part of the stored result, since a confirmation may follow an upgrade."""
-    if not (against := objections(study, found)):
+    if not (against := verdict and verdict.objections()):
         return found["warnings"]
     return warnings(against) + [each for each in found["warnings"] if each["code"] != "settled"]
-
-
-def _confirmation(study: Study) -> d.ConfirmationDocument | None:
-    if (runs := study.ledger.confirmation) is None:
-        return None
-    gains = runs.gains(of_matches=study.plan.spec.comparison)
-    current = runs.is_current(study.estimate(), study.plan.space)
-    if (figure := _figure(confirmation.interval(gains))) is None:
-        return None
-    return {
-        "value": figure["value"],
-        "low": figure["low"],
-        "high": figure["high"],
-        "pairs": len(gains),
-        "current": current,
-    }
 
 
 def revisions(study: Study) -> list[d.PastRevision]:
@@ -247,14 +222,14 @@ def present(study: Study) -> HistoryPoint:
     if study.ledger.published is None:
         return point
     shown = result(study).findings
-    outcomes = {name: found for name, figure in shown["outcomes"].items() if (found := _interval(figure))}
+    outcomes = {name: found for name, each in shown["outcomes"].items() if (found := _interval(each))}
     return replace(point, expected=_interval(shown["expected"]), outcomes=outcomes)
 
 
-def _interval(figure: d.Figure | None) -> Interval | None:
-    if figure is None or figure["value"] is None:
+def _interval(shown: d.Figure | None) -> Interval | None:
+    if shown is None or shown["value"] is None:
         return None
-    return Interval(figure["value"], figure["low"], figure["high"])
+    return Interval(shown["value"], shown["low"], shown["high"])
 
 
 def findings(plan: Plan, report: Report) -> d.Findings:
@@ -266,8 +241,8 @@ def findings(plan: Plan, report: Report) -> d.Findings:
     return {
         "noise": finite(report.noise),
         "no_intervals": report.no_intervals,
-        "improvement": _figure(report.improvement),
-        "expected": _figure(report.expected and report.expected.times(plan.sign)),
+        "improvement": figure(report.improvement),
+        "expected": figure(report.expected, plan.sign),
         "outcomes": {
             outcome.name: _outcome(found)
             for outcome, found in zip(
@@ -288,11 +263,30 @@ def findings(plan: Plan, report: Report) -> d.Findings:
                 (p for p in plan.spec.parameters if p.choices), report.choices, strict=False
             )
         },
+        "front": _front(plan, report) if plan.spec.goals > 1 else None,
+        "blocks": [
+            {
+                "block": each.label,
+                "first_trial": each.batch,
+                "measurements": each.measurements,
+                "earlier": each.is_earlier,
+                "offset": figure(each.offset, plan.sign),
+            }
+            for each in report.blocks
+        ],
+        "context": {name: float(report.context[name]) for name in plan.context if name in report.context},
     }
 
 
+def _front(plan: Plan, report: Report) -> list[d.FrontPoint]:
+    points = (recommendation(plan, each) for each in report.front)
+    return [
+        {"params": at["estimate"], "expected": at["expected"], "outcomes": at["outcomes"]} for at in points
+    ]
+
+
 def _outcome(found: OutcomeReport) -> d.OutcomeDocument | None:
-    return None if (figure := _figure(found.expected)) is None else {**figure, "binds": found.binds}
+    return None if (mean := figure(found.expected)) is None else {**mean, "binds": found.binds}
 
 
 def _listed(parameter: Parameter) -> list[float | str]:
@@ -317,12 +311,6 @@ def warnings(notices: Sequence[Notice]) -> list[d.StudyWarning]:
     return [{"code": notice.code, "message": notice.message} for notice in notices]
 
 
-def _figure(gain: Interval | None) -> d.Figure | None:
-    if gain is None or finite(gain.value) is None:
-        return None
-    return {"value": finite(gain.value), "low": finite(gain.low), "high": finite(gain.high)}
-
-
 def _parameters(plan: Plan) -> list[d.ParameterDocument]:
     starts = plan.params(plan.space.start)
     documents: list[d.ParameterDocument] = [
@@ -343,6 +331,8 @@ def _parameters(plan: Plan) -> list[d.ParameterDocument]:
             document["resolution"] = given.resolution
         if given.periodic:
             document["periodic"] = True
+        if given.per_block:
+            document["per_block"] = True
         if given.choices:
             document["choices"] = _listed(given)
         if given.texts:
