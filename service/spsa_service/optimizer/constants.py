@@ -173,6 +173,9 @@ NARROWEST_RETREAT = 0.05  # steps: failures even this close are more likely an o
 
 # Limits on outcomes
 
+EDGES = (1.0, 0.2, 0.01)  # of a pass/fail outcome: how gradually it may change, in its prior's deviations
+DOUBT_OF_UNTRIED = 2.5  # times the margin inside such a limit that a setting needs if it has passed already
+MOST_PASSES = 300  # of the latest readings, to which its model is fitted
 VIOLATION = 100.0  # units of loss for one of excess: meeting the limits comes first
 OVERSHOOT = 1.1  # of a Newton step onto a limit, so that it ends inside
 TRESPASS = 0.5  # deviations of an outcome's noise by which a probe may be expected to pass its limit

@@ -10,7 +10,8 @@ from scipy.special import log_ndtr
 from spsa_service.optimizer import constants as c
 from spsa_service.optimizer.goals.aims import Lowest, Objective, Target
 from spsa_service.optimizer.model.data import Rows
-from spsa_service.optimizer.model.wide import WideModel, fit
+from spsa_service.optimizer.model.passes import Probit, doubt_factors
+from spsa_service.optimizer.model.wide import WideModel, fit, fit_outcome
 from spsa_service.optimizer.protocol import CONFIDENCE, Matrix, Outcome, Vector
 from spsa_service.optimizer.space.kinds import Kind
 
@@ -41,9 +42,11 @@ class Limit:
     def under(self, context: Vector) -> "Limit":
         return replace(self, model=self.model.under(context))
 
-    def log_chance(self, points: Matrix) -> Vector:
+    def log_chance(self, points: Matrix, *, as_estimate: bool = False) -> Vector:
         """That each setting keeps it."""
         mean, deviation = self.model.predict(points)
+        if as_estimate and isinstance(self.model.warp, Probit):
+            deviation = deviation * doubt_factors(self.model.rows, points, self.side)
         return np.asarray(log_ndtr(self.side * (self.level - mean) / deviation))
 
 
@@ -66,7 +69,7 @@ class Goal:
         for index, outcome in enumerate(wanted.outcomes):
             own = usable.of_outcome(index, outcome.sign)
             varies = len(own) >= c.FEWEST_READINGS and own.value.min() < own.value.max()
-            models.append(model := fit(own, kinds) if varies else None)
+            models.append(model := fit_outcome(own, kinds) if varies else None)
             limits.append(
                 tuple(Limit(model, model.level_of(at), side) for at, side in outcome.limits if model)
             )
@@ -109,13 +112,14 @@ class Goal:
     def all_limits(self) -> list[Limit]:
         return [limit for limits in self.limits for limit in limits] + ([self.works] if self.works else [])
 
-    def log_chance(self, points: Matrix) -> Vector:
+    def log_chance(self, points: Matrix, *, as_estimate: bool = False) -> Vector:
         """That each setting works and keeps every limit."""
-        return np.asarray(sum((limit.log_chance(points) for limit in self.all_limits), np.zeros(len(points))))
+        chances = (limit.log_chance(points, as_estimate=as_estimate) for limit in self.all_limits)
+        return np.asarray(sum(chances, np.zeros(len(points))))
 
     def excess(self, points: Matrix) -> Vector:
         """0 where that is as sure as it must be for an estimate, and else more."""
-        return np.asarray(np.maximum(np.log(CONFIDENCE) - self.log_chance(points), 0))
+        return np.asarray(np.maximum(np.log(CONFIDENCE) - self.log_chance(points, as_estimate=True), 0))
 
     def losses(self, points: Matrix, caution: float = c.WIDE_CAUTION) -> Matrix:
         """(points, objectives), each with its mean so many deviations to the worse side."""

@@ -8,6 +8,8 @@ from spsa_service.optimizer.model.data import Mask, Rows
 from spsa_service.optimizer.model.posterior import Posterior, widening
 from spsa_service.optimizer.protocol import CONFIDENCE, Interval, Matrix, Vector
 
+_NEAR_ALL = 0.8
+
 
 def sides(model: Posterior) -> Vector:
     """Deviations from the mean to a statement's value and to the two ends of its interval."""
@@ -27,13 +29,26 @@ def is_within(rows: Rows, points: Matrix, *, reach: Vector | float = 0.0) -> Mas
 
 
 def possible(rows: Rows, ends: Matrix) -> Matrix:
-    """Means and their intervals, held to what such readings can be. A rate of passes lies from 0 to 1."""
-    if not rows.are_counts:
+    """Means and their intervals, held to what such readings can be.
+
+    Counts keep their sign, as do readings that pile up at 0. Those that never pass 1 either are rates.
+    """
+    sign = -1.0 if rows.value.max() <= 0 else 1.0
+    sizes = sign * rows.value
+    piled = [len(np.unique(rows.z[sizes == end], axis=0)) > 1 for end in (0, 1)]
+    if rows.are_matches or sizes.min() < 0 or not (rows.are_counts or any(piled)):
         return ends
-    low, high = float(rows.value.min()), float(rows.value.max())
-    if {low, high} in ({0, 1}, {0, -1}) and len(np.unique(rows.value)) == 2:
-        return np.clip(ends, low, high)
-    return ends
+    # Rounded readings have even grades too, so counts have an upper end only where they reach it.
+    is_rate = sizes.max() <= 1 and (piled[1] or (rows.are_counts and sizes.max() > _NEAR_ALL))
+    return np.asarray(sign * np.clip(sign * ends, 0, 1 if is_rate else np.inf)) + 0.0
+
+
+def unvaried(rows: Rows, z: Vector) -> Interval | None:
+    """What readings that are all equal say of `z`. A run of 0s or 1s leaves room for a few of the other."""
+    if not is_within(rows, z[None])[0]:
+        return None
+    value, rate = float(rows.value[0]), 1 - (1 - CONFIDENCE) ** (1 / len(rows))
+    return Interval(value, value - rate * (value == 1), value + rate * (value == 0))
 
 
 def interval(ends: Vector) -> Interval | None:

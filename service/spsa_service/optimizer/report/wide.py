@@ -145,11 +145,11 @@ def _pressed(domain: Domain, model: WideModel, z: Vector) -> tuple[int, ...]:
 
 
 def _outcome(domain: Domain, goal: Goal, z: Vector, index: int) -> Interval | None:
-    told, model = goal.loss.rows.of_outcome(index, 1.0).value, goal.outcomes[index]
+    told, model = goal.loss.rows.of_outcome(index, 1.0), goal.outcomes[index]
     if len(told) < c.FEWEST_TO_REPORT:
         return None
     if model is None:
-        return Interval(*[float(told[0])] * 3)
+        return support.unvaried(told, z)
     interval = expected(domain, model, z)
     return interval and interval.times(goal.wanted.outcomes[index].sign)
 

@@ -9,11 +9,12 @@ from scipy.linalg import cho_solve, solve_triangular
 from spsa_service.optimizer import constants as c
 from spsa_service.optimizer.model.blocks import is_earlier
 from spsa_service.optimizer.model.data import Rows
+from spsa_service.optimizer.model.passes import are_passes, classified
 from spsa_service.optimizer.model.posterior import widening
 from spsa_service.optimizer.model.warp import NORMAL_QUANTILES, StandardWarp
 from spsa_service.optimizer.model.wide.context import Context
 from spsa_service.optimizer.model.wide.evidence import JITTER, Evidence, Nuisance, factor_of
-from spsa_service.optimizer.model.wide.kernel import Kernel
+from spsa_service.optimizer.model.wide.kernel import TERMS, Kernel
 from spsa_service.optimizer.protocol import Matrix, Vector
 from spsa_service.optimizer.space.kinds import Kind
 
@@ -98,12 +99,26 @@ class WideModel(Belief):
         return float(np.diff(self.reading(self.predict(z[None])[0] + self.noise * np.array([-0.5, 0.5])))[0])
 
 
+def _with_context(rows: Rows, kinds: Sequence[Kind]) -> tuple[Context, Sequence[Kind], Matrix]:
+    context = Context.usual(rows.context)
+    kinds = (*kinds, *context.kinds)
+    return context, kinds, context.whole(np.hstack([rows.z, rows.context]), len(kinds))
+
+
+def fit_outcome(rows: Rows, kinds: Sequence[Kind]) -> WideModel:
+    """Passes say too little to set a length, so their model keeps the prior of a trend with some shape."""
+    if not are_passes(rows.value[-c.MOST_PASSES :]):
+        return fit(rows, kinds)
+    context, kinds, z = _with_context(rows := rows[-c.MOST_PASSES :], kinds)
+    kernel = Kernel(kinds, np.ones(len(kinds)), dict.fromkeys(TERMS, 1.0), context)
+    link, factor, weights = classified(kernel(z, z), rows.value)
+    return WideModel(kernel, z, factor, weights, rows, link, 0.0)
+
+
 def fit(rows: Rows, kinds: Sequence[Kind]) -> WideModel:
     # A told error is in the readings' own unit, and holds only there.
     warps = not rows.are_counts and bool(np.isnan(rows.error).mean() > 0.5)
-    context = Context.usual(rows.context)
-    kinds = (*kinds, *context.kinds)
-    z = context.whole(np.hstack([rows.z, rows.context]), len(kinds))
+    context, kinds, z = _with_context(rows, kinds)
     evidence = Evidence(rows, z, kinds, StandardWarp.of(rows.value), warps=warps)
     logs = evidence.best()
     warp, (lengths, sizes) = evidence.warp(logs), np.split(np.exp(logs[:-1]), [len(kinds)])

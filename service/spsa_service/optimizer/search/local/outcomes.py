@@ -8,11 +8,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from spsa_service.optimizer import constants as c
-from spsa_service.optimizer.model.data import Rows
+from spsa_service.optimizer.model.data import Mask, Rows
 from spsa_service.optimizer.model.frame import Frame
-from spsa_service.optimizer.model.local import Hyperparameters, LocalModel, fit
+from spsa_service.optimizer.model.local import Hyperparameters, LocalModel, PassModel, fit_outcome
+from spsa_service.optimizer.model.passes import doubt_factors
 from spsa_service.optimizer.model.posterior import widening
-from spsa_service.optimizer.protocol import CONFIDENCE, Interval, Matrix, Outcome, OutcomeReport, Vector
+from spsa_service.optimizer.protocol import CONFIDENCE, Matrix, Outcome, OutcomeReport, Vector
 from spsa_service.optimizer.report import support
 from spsa_service.optimizer.report.intervals import expected, optimism, spikes
 from spsa_service.optimizer.space import Space
@@ -69,6 +70,8 @@ class Limit:
 
     def excess(self, points: Matrix) -> Vector:
         mean, deviation = self.model.predict(points)
+        if isinstance(self.model, PassModel):
+            deviation = deviation * doubt_factors(self.model.rows, points, self.side)
         return np.asarray(self.side * (mean - self.level) + self.deviations * deviation)
 
     def holds_back(self, z: Vector) -> bool:
@@ -108,7 +111,7 @@ class Outcomes:
             model, own = None, rows.of_outcome(index, outcome.sign)
             if len(own) >= c.FEWEST_READINGS and own.value.min() < own.value.max():
                 with suppress(np.linalg.LinAlgError):
-                    model = fit(own, z, frame, earlier[index] if earlier else None)
+                    model = fit_outcome(own, z, frame, earlier[index] if earlier else None)
             models.append(model)
             limits.append(tuple(Limit.at(model, *limit, sure) for limit in outcome.limits if model))
         return cls(outcomes, rows, tuple(models), tuple(limits))
@@ -116,6 +119,11 @@ class Outcomes:
     @property
     def all_limits(self) -> list[Limit]:
         return [limit for limits in self.limits for limit in limits]
+
+    def kept_by(self, rows: Rows) -> Mask:
+        """Whether each row's own readings kept every limit."""
+        low, high = np.array([(outcome.low, outcome.high) for outcome in self.outcomes]).T
+        return np.asarray(~((rows.outcomes < low) | (rows.outcomes > high)).any(axis=1))
 
     def violation(self, points: Matrix) -> Vector:
         return np.asarray(
@@ -145,7 +153,7 @@ class Outcomes:
                 interval = interval and support.interval(np.array(astuple(interval)) + spikes(model, z))
                 interval = interval and interval.times(outcome.sign)
             elif len(told) >= c.FEWEST_TO_REPORT and told.min() == told.max():
-                interval = Interval(*[float(told[0])] * 3)
+                interval = support.unvaried(self.rows.of_outcome(index, 1.0), z)
             binds = interval is not None and any(limit.holds_back(z) for limit in limits)
             reports.append(OutcomeReport(interval, binds))
         return tuple(reports)

@@ -121,7 +121,11 @@ def incumbent(
     if fence is not None:
         candidates = fence.inside(candidates)
     if outcomes:
-        candidates = np.vstack([candidates, outcomes.inside(z[None], space)])
+        kept = borne_out & outcomes.kept_by(rows)
+        safe = np.clip(
+            rows.z[kept][np.argsort(model.fitted[kept])[: 2 * c.CANDIDATES]], space.low, space.high
+        )
+        candidates = np.vstack([candidates, safe, outcomes.inside(z[None], space)])
     best = candidates[np.argmin(_scores(model, candidates, outcomes))]
     # An earlier measurement may break the constraints, and the nearest point that keeps them may be poor.
     feasible = np.array([space.project(best), space.project(candidates[0])])
