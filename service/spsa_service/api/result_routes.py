@@ -53,10 +53,7 @@ def get_shape(
     """Plots of the model as SVG, and each parameter's leeway. By default, of those that matter most."""
     loaded = studies(request).repository.load(name)
     study = views.describe(loaded.study, loaded.created_at, studies(request).clock())
-    shape = Shape(loaded.study)
-    document = plots.shape_document(study, shape, parameter or (), x, y)
-    document["contexts"] = shape.along_contexts()
-    return Json(document)
+    return Json(plots.shape_document(study, Shape(loaded.study), parameter or (), x, y))
 
 
 @routes.post(f"{_STUDY}/confirm", response_model=d.AskReply, openapi_extra=needs("admin"))

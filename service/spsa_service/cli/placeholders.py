@@ -4,7 +4,7 @@ import difflib
 import json
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from spsa_client import Point
@@ -30,7 +30,9 @@ def against(name: str) -> str:
 
 
 def _settings(trial: Point) -> dict[str, float | str]:
-    return {against(name): value for name, value in (trial.against or {}).items()} | trial.params
+    return (
+        {against(name): value for name, value in (trial.against or {}).items()} | trial.context | trial.params
+    )
 
 
 class Template:
@@ -118,12 +120,14 @@ def environment(study: str, trial: Point) -> dict[str, str]:
         "SPSA_SEED": str(trial.seed),
     }
     variables |= _variables(trial.params, "SPSA_PARAMS", "SPSA_PARAM")
+    if trial.context:
+        variables |= _variables(trial.context, "SPSA_CONTEXT", "SPSA_CONTEXT")
     return (
         variables | _variables(trial.against, "SPSA_AGAINST", "SPSA_AGAINST") if trial.against else variables
     )
 
 
-def _variables(params: dict[str, float | str], whole: str, prefix: str) -> dict[str, str]:
+def _variables(params: Mapping[str, float | str], whole: str, prefix: str) -> dict[str, str]:
     variables = {whole: text} if len(text := json.dumps(params)) <= _LONGEST_VARIABLE else {}
     if len(params) <= _MOST_VARIABLES:
         keys = {name: "_".join(re.findall("[A-Z0-9]+", name.upper())) for name in params}

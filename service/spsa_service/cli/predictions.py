@@ -17,7 +17,7 @@ from spsa_service.cli.common import (
     print_json,
     say,
 )
-from spsa_service.cli.settings import typed_numbers, typed_params, written
+from spsa_service.cli.settings import typed_context, typed_params, written
 from spsa_service.web import words
 from spsa_service.web.words import Document
 
@@ -74,13 +74,13 @@ def recommend(
     \b
     spsa recommend coating --context humidity=40
     """
-    client, conditions = connect(url, token), typed_numbers(context)
+    client = connect(url, token)
     study = client.study(name)
+    conditions = typed_context(status := study.status(), context)
     reply = client.request("POST", f"{study.path}/recommend", json={"context": conditions}).json()
     if as_json:
         print_json(reply)
         return
-    status = study.status()
     lead = f"For {words.context_text(status, conditions)}, use" if conditions else "Use"
     say(f"{lead} {words.setting_line(status, reply['estimate'])}.")
     if conditions and reply["expected"] is None:

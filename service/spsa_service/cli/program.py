@@ -14,6 +14,7 @@ from spsa_service.cli import placeholders, printed, shell
 from spsa_service.cli.folders import Folders
 from spsa_service.cli.processes import Ending, Processes
 from spsa_service.cli.reader import Reader
+from spsa_service.cli.settings import contexts_of
 from spsa_service.errors import InvalidError
 
 _TAIL_LINES, _TAIL_LENGTH = 20, 2000
@@ -26,7 +27,8 @@ class CannotStart(BaseException):
 def settings_of(study: Mapping[str, Any]) -> list[str]:
     """The names that placeholders can have."""
     names = list(study["estimate"])
-    return [*names, *(map(placeholders.against, names) if study.get("spec", {}).get("comparison") else ())]
+    others = map(placeholders.against, names) if study.get("spec", {}).get("comparison") else ()
+    return [*names, *others, *contexts_of(study)]
 
 
 class Program:

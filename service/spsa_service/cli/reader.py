@@ -18,7 +18,13 @@ _log = logging.getLogger("spsa_client")
 
 
 class Reader:
-    def __init__(self, study: Mapping[str, Any], mark: printed.DecimalMark, pattern: str | None) -> None:
+    def __init__(
+        self,
+        study: Mapping[str, Any],
+        mark: printed.DecimalMark,
+        pattern: str | None,
+        block: str | None = None,
+    ) -> None:
         try:
             self._pattern = None if pattern is None else re.compile(pattern, re.MULTILINE)
         except re.error as error:
@@ -26,6 +32,7 @@ class Reader:
                 f"--pattern: {error}; write a regular expression such as 'loss = (\\S+)'"
             ) from None
         self._mark, self._method = mark, study["method"]
+        self._labels = {} if block is None else {"block": block}
         self._wants_gradient = self._method in ("sg", "2sg")
         self._count = len(study["estimate"]) if self._wants_gradient else 1
         self._lock = threading.Lock()
@@ -42,7 +49,7 @@ class Reader:
             reading := next((fields[key] for key in ("value", "values", "gradient") if key in fields), None)
         ) is not None:
             self._watch(trial, reading, fields.get("standard_error"), line.strip())
-        return fields
+        return fields if "failed" in fields else self._labels | fields
 
     def _numbers(self, text: str) -> tuple[dict[str, Any], str]:
         if self._pattern is None:

@@ -20,7 +20,7 @@ from spsa_service.cli.common import (
     say,
 )
 from spsa_service.cli.files import writing
-from spsa_service.cli.settings import typed_numbers
+from spsa_service.cli.settings import typed_context
 from spsa_service.cli.trials import show_trials
 from spsa_service.errors import InvalidError
 from spsa_service.files.upload import file_stem
@@ -55,9 +55,9 @@ def confirm(
     """
     client = connect(url, token)
     request: dict[str, object] = {"count": count, "worker": worker, "lease_seconds": lease, "queue": queue}
-    request["context"], chosen = typed_numbers(context), None
+    study, chosen = client.study(name).status(), None
+    request["context"] = typed_context(study, context)
     if point is not None:
-        study = client.study(name).status()
         request["params"] = params = _of_the_front(study, point)
         chosen = f"Point {point}: {words.setting_line(study, params)}"
     path, key = f"{client.study(name).path}/confirm", {"Idempotency-Key": uuid.uuid4().hex}
@@ -68,7 +68,8 @@ def confirm(
     if chosen:  # the numbers can shift when a reading comes in
         say(chosen)
     if queue:
-        say("Queued. The next workers or run sheets get these runs.")
+        which = " that name the same context" if context else ""
+        say(f"Queued. The next workers or run sheets{which} get these runs.")
     else:
         show_trials(reply)
 

@@ -14,6 +14,8 @@ from spsa_client import Client, PausedError
 from spsa_service.cli import report
 from spsa_service.cli.common import (
     DEFAULT_URL,
+    BlockOption,
+    ContextOption,
     StudyArgument,
     TokenOption,
     UrlOption,
@@ -25,6 +27,9 @@ from spsa_service.cli.folders import Folders
 from spsa_service.cli.printed import DecimalMark
 from spsa_service.cli.program import CannotStart, Program, settings_of
 from spsa_service.cli.reader import Reader
+from spsa_service.cli.settings import typed_context
+from spsa_service.errors import InvalidError
+from spsa_service.limits import NAME_LENGTH
 
 
 def run(
@@ -41,6 +46,8 @@ def run(
     ] = None,
     limit: Annotated[int | None, typer.Option(min=1, help="Stop after this many trials.")] = None,
     worker: Annotated[str | None, typer.Option(help="The name in the log. Default: the host name.")] = None,
+    context: ContextOption = None,
+    block: BlockOption = None,
     decimal: Annotated[DecimalMark, typer.Option(help="The program's decimal mark.")] = DecimalMark.auto,
     pattern: Annotated[
         str | None, typer.Option(metavar="REGEX", help="Where the result stands, such as 'loss = (\\S+)'.")
@@ -68,13 +75,22 @@ def run(
     """
     with connect(url, token) as impatient:
         study = impatient.study(name).status()
+    conditions = typed_context(study, context)
+    if block is not None and not 0 < len(block) <= NAME_LENGTH:
+        raise InvalidError(f"--block: give a label of 1 to {NAME_LENGTH} characters")
     needs_folders = template or result_file or keep_failed
     folders = Folders(template or (), result_file, keep_failed, settings_of(study)) if needs_folders else None
-    program = Program(command, study, timeout, Reader(study, decimal, pattern), folders)
+    program = Program(command, study, timeout, Reader(study, decimal, pattern, block), folders)
     try:
         with _signals_unwind(), _plain_messages(), Client(url, token) as client, closing(program):
             status = client.study(name).optimize(
-                program, workers, limit=limit, pass_trial=True, worker=worker, progress=not quiet
+                program,
+                workers,
+                limit=limit,
+                pass_trial=True,
+                worker=worker,
+                progress=not quiet,
+                context=conditions,
             )
     except (CannotStart, PausedError) as error:
         sys.exit(f"error: {_plain_lines(str(error))}")

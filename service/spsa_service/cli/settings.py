@@ -8,6 +8,7 @@ import typer
 
 from spsa_client import Study
 from spsa_service.cli.common import quoted
+from spsa_service.errors import InvalidError
 from spsa_service.files.numbers import typed
 from spsa_service.web.words import Document
 
@@ -16,6 +17,10 @@ _NEEDS_NO_QUOTES = re.compile(r"[\w.+/:%=-]+")
 
 def parameters_of(study: Document) -> dict[str, Document]:
     return {parameter["name"]: parameter for parameter in study["parameters"]}
+
+
+def contexts_of(study: Document) -> list[str]:
+    return [each["name"] for each in study.get("spec", {}).get("context", ())]
 
 
 def split(pair: str, names: Collection[str]) -> tuple[str, str]:
@@ -44,6 +49,15 @@ def typed_numbers(pairs: list[str] | None) -> dict[str, float] | None:
     } or None
 
 
+def typed_context(study: Document, pairs: list[str] | None) -> dict[str, float] | None:
+    """The server refuses a name that the study lacks, which is the likelier mistake than one left out."""
+    given, names = typed_numbers(pairs) or {}, contexts_of(study)
+    if given.keys() < set(names):
+        options = " ".join(f"--context {_written(f'{name}=NUMBER')}" for name in names if name not in given)
+        raise InvalidError(f"the best setting of {study['name']} depends on the conditions; add {options}")
+    return given or None
+
+
 def typed_params(study: Study, pairs: list[str] | None) -> dict[str, float | str] | None:
     """Only the study knows whether `007` is a number or the name of a choice."""
     if not pairs:
@@ -51,8 +65,7 @@ def typed_params(study: Study, pairs: list[str] | None) -> dict[str, float | str
     if malformed := [pair for pair in pairs if "=" not in pair]:
         raise typer.BadParameter(f"{malformed[0]!r}: write NAME=VALUE")
     status = study.status()
-    contexts = [each["name"] for each in status["spec"].get("context", ())]
-    parameters = parameters_of(status)
+    parameters, contexts = parameters_of(status), contexts_of(status)
     # The server refuses an unknown name, which helps more than to hear that its value is no number.
     numeric = {name for name, parameter in parameters.items() if parameter["type"] != "choice"}
     texts = (split(pair, parameters) for pair in pairs)

@@ -20,7 +20,7 @@ from spsa_service.cli.common import (
     print_json,
     say,
 )
-from spsa_service.cli.settings import typed_number, typed_numbers, typed_params, written
+from spsa_service.cli.settings import typed_context, typed_number, typed_numbers, typed_params, written
 from spsa_service.files.numbers import split_error_bar
 
 # Lets a negative reading through as an argument.
@@ -72,8 +72,10 @@ def ask(
 ) -> None:
     """Take trials to measure."""
     client = connect(url, token)
-    request = {"count": count, "worker": worker, "lease_seconds": lease, "context": typed_numbers(context)}
-    reply = client.request("POST", f"{client.study(name).path}/ask", json=request).json()
+    study = client.study(name)
+    conditions = typed_context(study.status(), context)
+    request = {"count": count, "worker": worker, "lease_seconds": lease, "context": conditions}
+    reply = client.request("POST", f"{study.path}/ask", json=request).json()
     print_json(reply) if as_json else show_trials(reply)
 
 

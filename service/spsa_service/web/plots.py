@@ -12,6 +12,7 @@ from spsa_service.studies.rules.prediction import ChoiceSlice, Shape, Slice
 from spsa_service.studies.schema import replies as d
 from spsa_service.web import words
 from spsa_service.web.goals import objective_of
+from spsa_service.web.recommendation_plots import along_context
 from spsa_service.web.svg import Axis, Plot, Row, dot_plot, round_numbers
 from spsa_service.web.words import Document, label_of
 
@@ -43,6 +44,13 @@ def shape_document(
     y = Axis.around(_reading(study), objective_of(study).targets, *(cut.expected for cut in slices))
     rest = [name for name in shape.ranges if name not in (across, up)]
     across, up = across or next(iter(rest[:1]), None), up or next(iter(rest[not across :]), None)
+    contexts = shape.along_contexts()
+    for along in contexts:
+        along["plots"] = {
+            name: along_context(study, along, parameter)
+            for name, parameter in parameters.items()
+            if name in wanted and name in shape.by_importance
+        }
     return {
         "noticeable": shape.noticeable,
         "slices": [
@@ -53,6 +61,7 @@ def shape_document(
         ],
         "contour": _contour(study, shape, parameters[across], parameters[up]) if across and up else None,
         "left_out": _left_out(study, shape),
+        "contexts": contexts,
         "warnings": shape.warnings,
     }
 

@@ -163,13 +163,14 @@ def describe(study: Study, created_at: float | None, now: float) -> d.StudyDocum
     if shown.low is not None and shown.high is not None:
         ranges = zip(plan.names, shown.low.tolist(), shown.high.tolist(), strict=True)
         intervals = {name: {"low": finite(low), "high": finite(high)} for name, low, high in ranges}
-    return {
+    queued = ledger.queued_confirmations()
+    document: d.StudyDocument = {
         **summary(study, created_at),
         "earlier_measurements": ledger.earlier_measurements,
         "failures": ledger.failures,
         "open_trials": sum(lease.expires_at > now for lease in ledger.leases.values()),
         "confirmation": verdict.document() if verdict else None,
-        "queued_confirmations": len(ledger.queued_confirmations()),
+        "queued_confirmations": len(queued),
         "intervals": intervals,
         **shown.findings,
         "warnings": _after_confirmation(verdict, shown.findings),
@@ -177,6 +178,9 @@ def describe(study: Study, created_at: float | None, now: float) -> d.StudyDocum
         "revisions": revisions(study),
         "spec": plan.written_spec(),
     }
+    if queued and (context := ledger.groups[queued[0][0]].design.context):
+        document["queued_context"] = dict(context)
+    return document
 
 
 def _after_confirmation(verdict: Verdict | None, found: d.Findings) -> list[d.StudyWarning]:

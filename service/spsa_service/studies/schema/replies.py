@@ -181,6 +181,7 @@ class ContextDocument(TypedDict):
     context: str
     values: list[float]
     recommendations: list[RecommendationDocument]  # one for each value
+    plots: NotRequired[dict[str, str]]  # SVG, by parameter
 
 
 class ShapeDocument(TypedDict):
@@ -250,6 +251,7 @@ class StudyDocument(StudySummary, Findings):
     open_trials: int
     confirmation: ConfirmationDocument | None
     queued_confirmations: int
+    queued_context: NotRequired[dict[str, float]]  # which an ask must name to get those runs
     intervals: dict[str, Range] | None
     parameters: list[ParameterDocument]
     revisions: list[PastRevision]

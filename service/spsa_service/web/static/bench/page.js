@@ -9,7 +9,7 @@ import { studyLink } from "../lib/routes.js";
 import { remember } from "../lib/storage.js";
 import { html, useLayoutEffect, useRef, useState } from "../lib/ui.js";
 import { Button, Empty, Notice, Problem, Progress, Waiting } from "../parts/common.js";
-import { ContextFields, contextDraft, contextsOf, readContext } from "../parts/context.js";
+import { ContextFields, contextDraft, contextText, contextsOf, readContext } from "../parts/context.js";
 import { Field, Form } from "../parts/fields.js";
 import { TrialDialog } from "../study/trial-dialog.js";
 import { Batch } from "./batch.js";
@@ -94,6 +94,15 @@ function Take({ study, shift }) {
     <div class="card stack">
       ${hasContext && html`<p>The best setting depends on the conditions. What are they now?</p>`}
       <${ContextFields} onTexts=${setTexts} ...${{ study, texts, checked }} />
+      ${
+        study.queued_context &&
+        html`
+          <p class="note">
+            Confirmation runs are waiting for ${contextText(study, study.queued_context)}. To take them, type exactly that. You
+            can give the real conditions with each reading.
+          </p>
+        `
+      }
       ${
         shared.length > 0 &&
         html`

@@ -78,7 +78,7 @@ export function Confirmation({ study, onChanged }) {
         <p class="headline">${answer}</p>
         ${may.steer && moved && !queued && html`<${Button} onClick=${() => setOpen(true)}>Confirm<//>`}
       </div>
-      <p>${study.confirmation && measured(study)} ${queued > 0 && `Waiting for ${counted(queued, "run")}: choose Measure or Run sheets.`}</p>
+      <p>${study.confirmation && measured(study)} ${queued > 0 && `Waiting for ${counted(queued, "run")}${study.queued_context ? ` at ${contextText(study, study.queued_context)}` : ""}: choose Measure or Run sheets.`}</p>
       ${open && html`<${ConfirmDialog} onClose=${() => setOpen(false)} ...${{ study, onChanged }} />`}
     <//>
   `;

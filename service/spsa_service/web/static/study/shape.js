@@ -73,13 +73,13 @@ function Plots({ study, shape, pair, onPair }) {
 }
 
 function AlongContexts({ contexts = [] }) {
-  const figure = (name) => ({ parameter, svg }) => html`
+  const figure = (name) => ([parameter, svg]) => html`
     <figure>
       <figcaption><strong>${parameter}</strong> <span class="muted">by ${name}</span></figcaption>
       <${Picture} svg=${svg} alt="The best ${parameter} against ${name}" />
     </figure>
   `;
-  const figures = contexts.flatMap(({ context, plots }) => plots.map(figure(context)));
+  const figures = contexts.flatMap(({ context, plots }) => Object.entries(plots).map(figure(context)));
   if (!figures.length) return null;
   return html`
     <${Card} title="How does the best setting follow the conditions?">
