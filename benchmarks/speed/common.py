@@ -15,8 +15,8 @@ def loss(params: dict[str, float]) -> float:
     return sum((value - 1) ** 2 for value in params.values()) + random.gauss(0, 0.1)
 
 
-def spec(name: str, method: str, budget: int | None = None) -> dict[str, object]:
-    parameters = [{"name": each, "min": -5, "max": 5, "step": 1} for each in NAMES]
+def spec(name: str, method: str, budget: int | None = None, step: float | None = 1) -> dict[str, object]:
+    parameters = [{"name": each, "min": -5, "max": 5, "step": step} for each in NAMES]
     return {"name": name, "method": method, "budget": budget, "parameters": parameters}
 
 

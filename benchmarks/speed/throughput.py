@@ -3,7 +3,7 @@
 import statistics
 import time
 from collections.abc import Callable
-from itertools import islice
+from itertools import count, islice
 
 import optuna
 
@@ -13,6 +13,8 @@ from spsa_client import Client
 ROUNDS = 5
 # Enough for `auto` to be past its cheap first fits.
 WARM_UP = 640
+# With 10 parameters, the wide search lasts at least this long.
+EXPLORED = 40
 
 Contender = Callable[[], int]  # does a slice of work, and says how many measurements that was
 
@@ -23,6 +25,20 @@ def ours(client: Client, method: str, batch: int) -> Contender:
     trips, requests = round_trips(client, name, batch), 300 if batch == 1 else 40
     list(islice(trips, WARM_UP // batch))
     return lambda: batch * len(list(islice(trips, requests)))
+
+
+def exploring(client: Client) -> Contender:
+    """The default method where no parameter has a step. Each slice is the beginning of a new study."""
+    names = (f"throughput-wide-{number}" for number in count())
+
+    def work() -> int:
+        study = client.create_study(spec(name := next(names), "auto", step=None))
+        list(islice(round_trips(client, name, 1), EXPLORED))
+        assert study.status()["search"] == "wide"
+        return EXPLORED
+
+    work()
+    return work
 
 
 def theirs(storage: str | optuna.storages.BaseStorage, trials: int) -> Contender:
