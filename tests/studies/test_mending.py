@@ -13,7 +13,7 @@ from tests.support.methods import METHODS
 
 TINY = 1e-9
 LEVELS = {"a": 0.6, "b": 0.0, "c": 0.3}
-KINDS = [*METHODS, "auto, wide", "auto, with choices"]
+KINDS = [*METHODS, "auto, wide", "auto, with choices", "auto, in blocks and contexts", "auto, with goals"]
 _OF_THE_SPEC = ("spec", "parameters", "revisions")
 
 
@@ -28,7 +28,8 @@ def figures(document, path=""):
 def result(optimizer):
     document = {key: each for key, each in optimizer.describe().items() if key not in _OF_THE_SPEC}
     document["warnings"] = [each["code"] for each in document["warnings"]]
-    document["outcomes"] = list(document["outcomes"].values())
+    for each in (document, *(document["front"] or ())):
+        each["outcomes"] = list(each["outcomes"].values())
     return figures(document)
 
 
@@ -52,6 +53,11 @@ class History:
         parameters += [{"name": "kind", "choices": list(LEVELS)}] * ("choices" in kind)
         self.outcomes = [{"name": "waste", "max": 5}] * (self.method == "auto")
         spec = {"name": "s", "method": self.method, "seed": seed, "budget": 400}
+        self.has_blocks, self.has_goals = "blocks" in kind, "goals" in kind
+        if self.has_blocks:
+            parameters[1]["per_block"], spec["context"] = True, [{"name": "load"}]
+        if self.has_goals:
+            self.outcomes[0]["direction"], spec["objective"] = "minimize", {"target": 1}
         self.optimizer = Optimizer(spec | {"parameters": parameters, "outcomes": self.outcomes})
         self.has_choices, self.out, self.told, self.sign = "choices" in kind, [], {}, 1
 
@@ -66,13 +72,20 @@ class History:
         waste = {each["name"]: params["x"] + self.rng.normal(0, 0.05) for each in outcomes}
         return {"value": value, "outcomes": waste}
 
+    def context(self):
+        return {name: self.pick([0, 0.5, 1]) for name in self.optimizer._study.plan.context}
+
     def tell(self):
         """One trial stays out, and is later reported as it was lent."""
         for _ in range(2):
-            self.out += [(trial, self.outcomes) for trial in self.optimizer.ask(3)]
+            self.out += [(trial, self.outcomes) for trial in self.optimizer.ask(3, context=self.context())]
             while len(self.out) > 1:
                 trial, outcomes = self.out.pop(self.rng.integers(len(self.out)))
                 self.told[trial.id] = self.reading(trial.params, outcomes)
+                if self.has_blocks:
+                    block = self.pick([None, "a", "b"])
+                    self.told[trial.id]["value"] += (block == "a") + sum(trial.context.values())
+                    self.told[trial.id]["block"] = block
                 assert self.optimizer.tell(trial.id, **self.shifted(trial.id, 0)) == "accepted"
 
     def shifted(self, trial, by):
@@ -83,6 +96,8 @@ class History:
 
     def correct(self):
         trial = self.pick(list(self.told))
+        if self.has_blocks:
+            self.told[trial] |= {"block": "c", "covariates": self.context()}
         self.optimizer.correct(trial, **self.shifted(trial, self.rng.normal(0, 0.5)))
 
     def retract(self):
@@ -103,6 +118,13 @@ class History:
         if self.has_choices:
             changes += [{"parameters": [{"name": "kind", "choices": self.pick([["b", "c"], list(LEVELS)])}]}]
         self.optimizer.revise(**self.pick(changes))
+        if self.has_blocks:
+            contexts = [{"name": name} for name in self.pick([["load", "heat"], ["heat"], []])]
+            per_block = [{"name": name, "per_block": self.pick([True, False])}]
+            self.optimizer.revise(context=contexts, parameters=per_block)
+        if self.has_goals:
+            self.outcomes = [each | {"weight": self.pick([0.3, 3])} for each in self.outcomes]
+            self.optimizer.revise(outcomes=self.outcomes, objective={"target": self.pick([None, 2])})
 
     def relabel(self):
         label, twin = f"label {self.rng.integers(10**6)}", copy.deepcopy(self.optimizer)
@@ -111,9 +133,11 @@ class History:
             parameters=[{"name": self.pick("xy"), "unit": label}],
             objective={"name": f"of {label}"},
             outcomes=self.outcomes,
+            context=[{"name": name, "unit": label} for name in self.optimizer._study.plan.context[::-1]],
         )
         assert result(self.optimizer) == result(twin)
-        assert copy.deepcopy(self.optimizer).ask(2) == twin.ask(2)
+        context = self.context()
+        assert copy.deepcopy(self.optimizer).ask(2, context=context) == twin.ask(2, context=context)
 
     def correct_slightly(self):
         before, trial = result(self.optimizer), self.pick(list(self.told))
@@ -128,7 +152,7 @@ class History:
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_labels_change_nothing_and_tiny_corrections_little_after_any_history(kind):
-    for seed in range(3 if "auto" in kind else 6):
+    for seed in range(1 if kind in KINDS[-2:] else 3 if "auto" in kind else 6):
         history = History(kind, seed)
         history.tell()
         for _ in range(2):

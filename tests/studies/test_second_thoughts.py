@@ -126,6 +126,22 @@ def test_revision_that_hardly_touches_the_search_leaves_the_result(revision):
     ] == []
 
 
+def test_retracted_rig_leaves_no_block_context_or_front_of_its_own():
+    cost = {"name": "cost", "direction": "minimize"}
+    optimizer = study_of(BOUNDED, None, outcomes=[cost], context=[{"name": "load"}])
+    for worker, count, load, offset in (("sound", 8, 1, 0), ("sound", 8, 2, 0), ("faulty", 6, 90, -1e4)):
+        for trial in optimizer.ask(count, worker, context={"load": load}):
+            told = {"outcomes": {"cost": trial.params["x"] + offset}, "block": worker}
+            optimizer.tell(trial.id, bowl(trial.params) + offset, **told)
+    optimizer.revise(outcomes=[cost | {"weight": 2}])
+    optimizer.retract_worker("faulty")
+    status = optimizer.describe()
+    assert status["blocks"] == [] and 1 <= status["context"]["load"] <= 2
+    assert optimizer.recommend({"load": 90})["expected"] is None
+    assert status["front"] and all(point["expected"]["value"] > -100 for point in status["front"])
+    assert optimizer._study.ledger.contexts == {"load": (1, 2)}
+
+
 def test_label_leaves_a_stopped_study_stopped():
     optimizer = study_of(STEPPED, None, method="spsa", options={"stop": {"iterations": 3}})
     while optimizer.status == "running":
