@@ -1,8 +1,15 @@
 import sys
 
+import httpx
 import pytest
 
 from spsa_service.cli.main import main
+
+
+@pytest.fixture
+def api(server):
+    with httpx.Client(base_url=server.url, timeout=120, verify=False) as client:
+        yield client
 
 
 @pytest.fixture

@@ -3,21 +3,14 @@
 import json
 import re
 
-import httpx
 import pytest
 
 from tests.support.api import Remote, spec
 from tests.web.coupling import BEST, coupling, harvest, survey
 
 
-@pytest.fixture(scope="module")
-def http(server):
-    with httpx.Client(base_url=server.url, timeout=120) as client:
-        yield client
-
-
-def test_prediction_is_of_the_setting_typed(run, http):
-    study = Remote.create(http, {"name": "what if", **coupling()})
+def test_prediction_is_of_the_setting_typed(run, api):
+    study = Remote.create(api, {"name": "what if", **coupling()})
     survey(study)
     truth = harvest(study.get()["estimate"] | {"ligand": "dppf", "heat": 60.5})
     arguments = ("predict", "what if", "--set", "ligand=dppf", "--set", "heat=60,5")
@@ -31,6 +24,6 @@ def test_prediction_is_of_the_setting_typed(run, http):
     assert run("confirm", "what if", "--count", "2").count("(confirmation)") == 2
 
 
-def test_method_without_a_model_names_the_one_that_has_one(run, http):
-    Remote.create(http, spec("no model", method="spsa"))
+def test_method_without_a_model_names_the_one_that_has_one(run, api):
+    Remote.create(api, spec("no model", method="spsa"))
     assert "spsa has no model to predict with; auto has one" in run("predict", "no model")

@@ -141,6 +141,8 @@ def _contour(study: Document, shape: Shape, across: Document, up: Document) -> d
             for ring in np.split(np.asarray(each), np.asarray(cuts)[1:-1])
         ]
         plot.region(rings, 0.06 + 0.6 * merit)
+    for line in (line for target in objective_of(study).targets for line in lines.lines(target)):
+        plot.line(np.asarray(line)[:, 0], np.asarray(line)[:, 1], "target")
     for level in levels:
         longest = max((np.asarray(line) for line in lines.lines(level)), key=len, default=np.empty((0, 2)))
         inner = longest[

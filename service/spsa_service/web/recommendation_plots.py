@@ -1,7 +1,7 @@
 """Plots of settings other than the estimate, as SVG: the front, and the best setting along a context."""
 
 from collections.abc import Iterator, Sequence
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 
@@ -48,15 +48,15 @@ def along_context(study: Document, along: Document, parameter: Document) -> str:
     unit = next(each.get("unit") for each in study["spec"]["context"] if each["name"] == context)
     x, title = Axis.around(words.label_of(context, unit), along["values"]), f"The best {name} by {context}"
     best = [each["estimate"][name] for each in along["recommendations"]]
+    usual = study["context"][context]
     if parameter["type"] == "choice":
-        return dot_plot(title, x, _spells(along["values"], best, study["estimate"][name]))
+        return dot_plot(title, x, _spells(along["values"], best, study["estimate"][name], usual))
     plot = Plot(title, x, _axis_around(parameter, best))
     if "choices" in parameter or parameter.get("periodic") or parameter["type"] == "int":
         plot.dots(along["values"], best, "point")  # a line would pass through values that are never best
     else:
         plot.line(along["values"], best)
-    if (usual := study.get("context", {}).get(context)) is not None:
-        plot.dots([usual], [study["estimate"][name]], "mark")
+    plot.dots([usual], [study["estimate"][name]], "mark")
     return plot.svg()
 
 
@@ -71,14 +71,15 @@ def _axis_around(parameter: Document, best: Sequence[float]) -> Axis:
     )
 
 
-def _spells(values: Sequence[float], best: Sequence[str], recommended: str) -> list[Row]:
-    """A row for each stretch of the context over which one text is best."""
+def _spells(values: Sequence[float], best: Sequence[str], recommended: str, usual: float) -> list[Row]:
+    """A row for each stretch of the context over which one text is best. They meet halfway between values."""
+    edges = [values[0], *((low + high) / 2 for low, high in pairwise(values)), values[-1]]
     starts = [at for at, choice in enumerate(best) if not at or choice != best[at - 1]]
-    ends = [
-        (values[first], values[after - 1])
-        for first, after in zip(starts, [*starts[1:], len(best)], strict=True)
-    ]
-    return [
-        Row(best[first], (low + high) / 2, low, high, marked=best[first] == recommended)
-        for first, (low, high) in zip(starts, ends, strict=True)
-    ]
+    rows = []
+    for first, after in pairwise([*starts, len(best)]):
+        is_usual = (
+            best[first] == recommended
+            and values[max(first - 1, 0)] <= usual <= values[min(after, len(best) - 1)]
+        )
+        rows.append(Row(best[first], usual if is_usual else np.nan, edges[first], edges[after], is_usual))
+    return rows

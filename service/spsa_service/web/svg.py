@@ -186,14 +186,15 @@ def dot_plot(
         name = _text(_elided(row.name, int(width / _LETTER)))
         parts.append(f'<text class="name{" marked" * row.marked}" {place}>{name}</text>')
         value, low, high = left + across * np.clip(x.share([row.value, row.low, row.high]), 0, 1)
-        if math.isnan(value):
+        if math.isnan(value) and math.isnan(low + high):
             parts.append(
                 f'<text class="name" x="{left + across}" y="{level + 4}" text-anchor="end">not known</text>'
             )
             continue
         if not math.isnan(low + high):
             parts.append(f'<path class="range" d="M{low:.1f} {level}H{high:.1f}"/>')
-        parts.append(f'<path class="{"mark" if row.marked else "point"}" d="M{value:.1f} {level}h0"/>')
+        if not math.isnan(value):
+            parts.append(f'<path class="{"mark" if row.marked else "point"}" d="M{value:.1f} {level}h0"/>')
     parts.append(_label(x.label, f"translate({left + across / 2} {bottom + _BOTTOM - 5})"))
     if footnote:
         parts.append(f'<text class="name" x="4" y="{bottom + _BOTTOM + 12}">{_text(footnote)}</text>')

@@ -90,7 +90,7 @@ def aims(study: Document) -> list[str]:
 def _nearness(figure: Document, target: float, unit: str | None) -> str:
     wanted, gap = with_unit(value_text(target), unit), figure["value"] - target
     if not gap or (None not in (figure["low"], figure["high"]) and figure["low"] <= target <= figure["high"]):
-        return f"on the target of {wanted}, within its range"
+        return f"on the target of {wanted}, as far as the readings can tell"
     size = with_unit(rounded(abs(gap), min(_resolution(figure), abs(gap))), _difference_unit(unit))
     return f"{size} {'above' if gap > 0 else 'below'} the target of {wanted}"
 

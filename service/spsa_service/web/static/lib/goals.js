@@ -26,7 +26,7 @@ export function aimText({ direction, target, unit }) {
 export function nearness(figure, target, unit) {
   const [wanted, gap] = [withUnit(exact(target), unit), figure.value - target];
   if (!gap || (figure.low !== null && figure.high !== null && figure.low <= target && target <= figure.high))
-    return `on the target of ${wanted}, within its range`;
+    return `on the target of ${wanted}, as far as the readings can tell`;
   const size = roundTo(Math.abs(gap), Math.min(warranted(figure), Math.abs(gap)));
   return `${withUnit(exact(size), unit === "%" ? "points" : unit)} ${gap > 0 ? "above" : "below"} the target of ${wanted}`;
 }

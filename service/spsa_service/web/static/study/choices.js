@@ -2,8 +2,10 @@
 
 import { chanceText, choiceText, ranked } from "../lib/choices.js";
 import { count, counted } from "../lib/format.js";
+import { hasSeveralGoals } from "../lib/goals.js";
 import { html, useState } from "../lib/ui.js";
 import { Bar, Button, Card, Table, numeric } from "../parts/common.js";
+import { contextsOf } from "../parts/context.js";
 import { whichChoice } from "./verdicts.js";
 
 const FOLDED_ROWS = 6;
@@ -50,7 +52,7 @@ function Standings({ parameter }) {
   `;
 }
 
-export function Choices({ visible }) {
+export function Choices({ study, visible }) {
   const open = visible.filter(({ standings, fixed }) => standings.length && !fixed);
   if (!open.length) return null;
   return html`
@@ -59,6 +61,8 @@ export function Choices({ visible }) {
       <p class="note">
         Each chance is that of being the best choice. It comes from a model of all readings, so a choice with few runs
         or none still has one. A choice marked unlikely is out of the running, until new readings bring it back.
+        ${contextsOf(study).length > 0 && " All this is for the usual conditions. In others, another choice may be best."}
+        ${hasSeveralGoals(study) && " All this is for the compromise by the present weights."}
       </p>
     <//>
   `;

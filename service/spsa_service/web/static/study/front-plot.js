@@ -5,7 +5,7 @@ import { aimText } from "../lib/goals.js";
 import { html } from "../lib/ui.js";
 import { padded, ticks } from "../parts/chart.js";
 
-const MOST_TICKS = 5;
+const MOST_TICKS = 6;
 
 function axisOf(goal, points) {
   const figures = points.map(goal.figure).filter(Boolean);
@@ -49,7 +49,7 @@ export function FrontPlot({ across, up, points, picked, onPick }) {
   const margin = `${1 + Math.max(2, ...y.ticks.map((tick) => exact(tick).length))}ch`;
   return html`
     <figure class="front-plot" role="group" aria-label="${up.name} against ${across.name}">
-      <p>↑ ${y.title}</p>
+      <p>${y.title}</p>
       <div style=${{ marginLeft: margin }}>
         <svg aria-hidden="true">
           ${x.ticks.map((tick) => [upright("grid", tick), html`<text x=${left(tick)} y="100%" dy="16" text-anchor="middle">${exact(tick)}</text>`])}
@@ -60,7 +60,7 @@ export function FrontPlot({ across, up, points, picked, onPick }) {
         </svg>
         ${drawn.map(button)}
       </div>
-      <p>${x.title} →</p>
+      <p>${x.title}</p>
     </figure>
   `;
 }

@@ -106,7 +106,7 @@ function Study({ study, error, refresh }) {
     </div>
     <${Front} ...${shared} />
     ${contextsOf(study).length > 0 && hasData(study) && html`<${Conditions} ...${shared} />`}
-    <${Choices} visible=${selection.visible} />
+    <${Choices} study=${study} visible=${selection.visible} />
     <${Blocks} study=${study} />
     <${Readings} series=${series} ...${shared} />
     ${study.method === "auto" && html`<${Shape} visible=${selection.visible} ...${shared} />`}

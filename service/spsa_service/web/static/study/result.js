@@ -1,7 +1,7 @@
 // What to expect at the recommended setting.
 
 import { exact, figureText, roundTo, sentence, warranted, withUnit } from "../lib/format.js";
-import { aimText, nearness, targetOf } from "../lib/goals.js";
+import { aimText, hasSeveralGoals, nearness, targetOf } from "../lib/goals.js";
 import { limitsText, objectiveOf, outcomesOf, own } from "../lib/parameters.js";
 import { html } from "../lib/ui.js";
 import { Card, Notice } from "../parts/common.js";
@@ -60,6 +60,7 @@ export function Expected({ study }) {
       ${unreached && html`<${Notice} tone="warn"><strong>Out of reach so far.</strong> ${unreached}<//>`}
       <p>
         ${expected && "The average at the setting below, with its 90% range. A single run scatters around it. "}
+        ${expected && hasSeveralGoals(study) && "That setting is a compromise between the goals, and others are plotted farther down. "}
         ${elsewhere}
         ${usual && ` The setting and its figures are for the usual conditions: ${usual}.`}
       </p>

@@ -2,7 +2,6 @@
 
 import { chanceText, choiceText } from "../lib/choices.js";
 import { exact, percent } from "../lib/format.js";
-import { hasSeveralGoals } from "../lib/goals.js";
 import { limitsText, rangeText, shown, stepsApart } from "../lib/parameters.js";
 import { html, useMemo, useState } from "../lib/ui.js";
 import { Bar, Card, Pager, Table, numeric, wideOnly } from "../parts/common.js";
@@ -139,7 +138,6 @@ export function Setting({ study, selection }) {
             ? "This is the best estimate from the measurements as a whole, and not just the luckiest reading."
             : "Nothing is measured yet, so this is still the starting point."
         }
-        ${hasData(study) && hasSeveralGoals(study) && " It is the compromise between the goals, by their weights."}
       </p>
     <//>
   `;

@@ -55,6 +55,7 @@ function Plots({ study, shape, pair, onPair }) {
     <p class="note">
       Each parameter alone, with the others as recommended and a 90% range. The red dot is the recommendation.
       ${cost && ` Within the green leeway, changing it should ${only ? `move ${objectiveOf(study).name} by` : "cost"} less than ${cost} and break no limit.`} Nothing is drawn where the data say nothing.
+      ${targetOf(study) !== null && " Green dashes mark the target."}
     </p>
     <div class="slices pair-of-plots">
       ${names.length > 1 && html`<${Contour} contour=${shape.contour} ...${{ names, merit, pair, onPair }} />`}
