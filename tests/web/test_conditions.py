@@ -6,7 +6,6 @@ from html import escape
 import pytest
 from playwright.sync_api import expect
 
-from spsa_service import Optimizer
 from tests.web.surveys import DOSE, HARVEST, HEAT, HUMIDITY, PLATE, WEATHER, plates, survey, weather
 from tests.web.test_bench import press, save, saved
 
@@ -102,8 +101,8 @@ def test_offsets_are_shown_and_a_block_is_corrected(page, new_study):
     expect(page.get_by_role("row").filter(has_text="corrected")).to_contain_text("plate 3")
 
 
-def test_shared_value_is_rounded_alike_in_trials_near_and_far(script):
-    study = Optimizer({"name": "s", "parameters": [HEAT | {"per_block": True}, DOSE]}).status()
+def test_shared_value_is_rounded_alike_in_trials_near_and_far(script, new_study):
+    study = new_study(**HARVEST, parameters=[HEAT | {"per_block": True}, DOSE]).get()
     trials = [{"params": {"heat": 70.4321, "dose": dose}, "role": "wide"} for dose in (2.501234, 4.987654)]
     source = "(rounding, [study, trials]) => trials.map((each) => rounding.roundedSetting(study, each)[0])"
     assert script("bench/rounding.js", source, [study, trials]) == [70.4, 70.4]

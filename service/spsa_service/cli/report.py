@@ -53,7 +53,9 @@ def show(study: Document) -> None:
 
 def _aims(study: Document) -> list[str]:
     first, *others = goals_of(study)
-    return words.aims(study) if others or first.target is not None else [study["direction"]]
+    if others:
+        return words.aims(study)
+    return [study["direction"] if first.target is None else words.aim_text(first)]
 
 
 def _front(study: Document) -> Iterator[tuple[str, Table]]:

@@ -149,7 +149,8 @@ def _contour(study: Document, shape: Shape, across: Document, up: Document) -> d
             np.maximum(abs(plot.x.share(longest[:, 0]) - 0.5), abs(plot.y.share(longest[:, 1]) - 0.5)) < 0.45
         ]
         if len(inner):
-            plot.value(*inner[len(inner) // 2], f"{level:.6g}")  # type: ignore[call-arg]
+            middle = inner[len(inner) // 2]
+            plot.value(middle[0], middle[1], f"{level:.6g}")
     plot.dots([study["estimate"][across["name"]]], [study["estimate"][up["name"]]], "mark")
     return {"x": across["name"], "y": up["name"], "svg": plot.svg()}
 

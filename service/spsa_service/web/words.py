@@ -83,8 +83,10 @@ def aim_text(goal: Goal) -> str:
 
 
 def aims(study: Document) -> list[str]:
-    first, *others = goals = goals_of(study)
-    return [f"{goal.name}: {aim_text(goal)}" for goal in goals] if others else [aim_text(first)]
+    if len(goals := goals_of(study)) > 1:
+        return [f"{goal.name}: {aim_text(goal)}" for goal in goals]
+    text = aim_text(goals[0])
+    return [text[0].upper() + text[1:]]
 
 
 def _nearness(figure: Document, target: float, unit: str | None) -> str:

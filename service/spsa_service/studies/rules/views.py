@@ -164,13 +164,15 @@ def describe(study: Study, created_at: float | None, now: float) -> d.StudyDocum
         ranges = zip(plan.names, shown.low.tolist(), shown.high.tolist(), strict=True)
         intervals = {name: {"low": finite(low), "high": finite(high)} for name, low, high in ranges}
     queued = ledger.queued_confirmations()
-    document: d.StudyDocument = {
+    context = ledger.groups[queued[0][0]].design.context if queued else {}
+    return {
         **summary(study, created_at),
         "earlier_measurements": ledger.earlier_measurements,
         "failures": ledger.failures,
         "open_trials": sum(lease.expires_at > now for lease in ledger.leases.values()),
         "confirmation": verdict.document() if verdict else None,
         "queued_confirmations": len(queued),
+        "queued_context": dict(context) or None,
         "intervals": intervals,
         **shown.findings,
         "warnings": _after_confirmation(verdict, shown.findings),
@@ -178,9 +180,6 @@ def describe(study: Study, created_at: float | None, now: float) -> d.StudyDocum
         "revisions": revisions(study),
         "spec": plan.written_spec(),
     }
-    if queued and (context := ledger.groups[queued[0][0]].design.context):
-        document["queued_context"] = dict(context)
-    return document
 
 
 def _after_confirmation(verdict: Verdict | None, found: d.Findings) -> list[d.StudyWarning]:
@@ -204,11 +203,7 @@ def result(study: Study) -> e.Result:
         starts = {each.name: each.start for each in study.plan.spec.parameters if each.texts and each.start}
         found["warnings"] += warnings(study.plan.notes_on(starts))
     if published := ledger.published:
-        found |= copy.deepcopy(published.findings)
-        # Release 1.1 kept an outcome that it withheld as a figure of nulls.
-        found["outcomes"] = {
-            name: each if _interval(each) else None for name, each in found["outcomes"].items()
-        }
+        found = _with_kept(study.plan, found, copy.deepcopy(published.findings))
         if what := published.recomputed:
             message = (
                 f"The release that ran this study did not store {what}. This one has worked that out anew."
@@ -218,6 +213,19 @@ def result(study: Study) -> e.Result:
     return e.Result(
         point.estimate, point.low, point.high, found, ledger.stopped or method.stopped(study.state)
     )
+
+
+def _with_kept(plan: Plan, found: d.Findings, kept: d.Findings) -> d.Findings:
+    """What an earlier release showed, in place of what is found now. Outcomes have their present names."""
+    outcomes = plan.renamed(kept.get("outcomes", {}))
+    # Release 1.1 kept an outcome that it withheld as a figure of nulls.
+    outcomes = found["outcomes"] | {
+        name: each if _interval(each) else None for name, each in outcomes.items()
+    }
+    kept["outcomes"] = {name: outcomes[name] for name in found["outcomes"]}
+    for point in kept.get("front") or ():
+        point["outcomes"] = {name: plan.renamed(point["outcomes"]).get(name) for name in found["outcomes"]}
+    return found | kept
 
 
 def present(study: Study) -> HistoryPoint:

@@ -148,7 +148,10 @@ class RecommendationDocument(TypedDict):
 
 
 class BlockDocument(TypedDict):
-    """A block has a label, or else it is the ask or request that began with trial number `first_trial`."""
+    """A block has a label, or is the ask or request that began with trial number `first_trial`.
+
+    One with neither holds the unlabelled readings that were asked for, or added, one at a time.
+    """
 
     block: str | None
     first_trial: int | None
@@ -251,7 +254,7 @@ class StudyDocument(StudySummary, Findings):
     open_trials: int
     confirmation: ConfirmationDocument | None
     queued_confirmations: int
-    queued_context: NotRequired[dict[str, float]]  # which an ask must name to get those runs
+    queued_context: dict[str, float] | None  # which an ask must name to get those runs
     intervals: dict[str, Range] | None
     parameters: list[ParameterDocument]
     revisions: list[PastRevision]

@@ -3,7 +3,7 @@
 import { choiceText } from "../lib/choices.js";
 import { counted } from "../lib/format.js";
 import { html, useState } from "../lib/ui.js";
-import { Button, Table, numeric } from "../parts/common.js";
+import { Button, Table } from "../parts/common.js";
 import { FormDialog } from "../parts/dialog.js";
 import { settingValue } from "../parts/setting-field.js";
 import { SettingList } from "./trial-form.js";
@@ -22,15 +22,16 @@ export function Batch({ study, shift }) {
         <${Button} class="id" off=${Boolean(shift.sending)} deliberate onClick=${() => shift.open(trial.id)}>${trial.id}<//>
         ${trial.confirmation && html`<small>confirmation</small>`}
       </th>
-      ${apart.map((column) => html`<td class="number"><strong>${choiceText(value(draft, column))}</strong></td>`)}
+      <td class="words">
+        ${apart.map((column) => html`<div>${column.parameter.name} <strong>${choiceText(value(draft, column), column.parameter.unit)}</strong></div>`)}
+      </td>
     </tr>
   `;
-  const headings = apart.map(({ parameter: { name, unit } }) => numeric(unit ? `${name} (${unit})` : name));
   return html`
     <section class="card stack" aria-label="Batch">
       <h2>${counted(shift.batch.length, "run")} of this batch to read</h2>
       ${shared.length > 0 && html`<${SettingList} parameters=${shared.map(({ parameter }) => parameter)} values=${shared.map((each) => value(first, each))} />`}
-      <${Table} label="Runs of the batch" headings=${["Trial", ...headings]}>${shift.batch.map(row)}<//>
+      <${Table} label="Runs of the batch" headings=${["Trial", "Setting"]}>${shift.batch.map(row)}<//>
       <p class="note">${shared.length > 0 && "All runs share the setting at the top. "}Choose a trial to type its reading.</p>
     </section>
     <${Button} off=${Boolean(shift.sending)} onClick=${() => setGivingBack(true)}>Give these runs back<//>
