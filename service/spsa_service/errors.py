@@ -1,5 +1,7 @@
 """Everything the service refuses. `code` is stable; the message names the cause and the remedy."""
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Self
 
 Location = tuple[str | int, ...]
@@ -16,11 +18,16 @@ class ServiceError(Exception):
     """A request was not carried out, and nothing changed."""
 
     code = "error"
+    members: Mapping[str, object] = MappingProxyType({})  # that its problem document has beside the usual
 
     def __init__(self, detail: str, *, code: str | None = None) -> None:
         super().__init__(detail)
         if code is not None:
             self.code = code
+
+    def with_members(self, **members: object) -> Self:
+        self.members = members
+        return self
 
 
 class InvalidError(ServiceError, ValueError):
@@ -51,7 +58,7 @@ class UnclearColumnError(InvalidError):
     def __init__(self, cause: str, answers: list[str]) -> None:
         choices = " or ".join(f"column={answer}" for answer in answers)
         super().__init__(f"{cause}; say which is meant with the query parameter {choices}")
-        self.cause, self.answers = cause, answers
+        self.with_members(cause=cause, answers=answers)
 
 
 class NotFoundError(ServiceError, LookupError):

@@ -34,6 +34,42 @@ def as_xlsx(rows, formats=(), **other_sheets):
     return file.getvalue()
 
 
+def ods_cell(value, attributes=""):
+    kind = 'office:value-type="string"'
+    if not isinstance(value, str):
+        kind = f'office:value-type="float" office:value="{value}"'
+    return f"<table:table-cell {attributes} {kind}><text:p>{value}</text:p></table:table-cell>"
+
+
+def ods_row(cells, attributes=""):
+    """A cell may be given as its XML."""
+    written = (cell if str(cell).startswith("<table:") else ods_cell(cell) for cell in cells)
+    return f"<table:table-row {attributes}>{''.join(written)}</table:table-row>"
+
+
+def as_ods(rows, styles="", named_styles="", other_sheets=""):
+    """A row may be given as its XML."""
+    prefixes = ("office", "table", "text", "style")
+    spaces = " ".join(f'xmlns:{n}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"' for n in prefixes)
+    spaces += ' xmlns:calcext="urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0"'
+    body = "".join(row if isinstance(row, str) else ods_row(row) for row in rows)
+    sheets = f'<table:table table:name="A">{body}</table:table>{other_sheets}'
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr(
+            "styles.xml",
+            f"<office:document-styles {spaces}><office:styles>{named_styles}</office:styles>"
+            "</office:document-styles>",
+        )
+        archive.writestr(
+            "content.xml",
+            f"<office:document-content {spaces}><office:automatic-styles>{styles}</office:automatic-styles>"
+            f"<office:body><office:spreadsheet>{sheets}</office:spreadsheet></office:body>"
+            "</office:document-content>",
+        )
+    return file.getvalue()
+
+
 def patched(workbook, old, new, part="xl/worksheets/sheet1.xml"):
     """A workbook with a pattern in its XML replaced, for what openpyxl does not write."""
     file = io.BytesIO()
@@ -54,10 +90,15 @@ def rows_of(content):
     return list(csv.reader(io.StringIO(content.decode("utf-8-sig"), newline="")))
 
 
+def column(rows, name):
+    """Where it stands, with or without a unit in its heading."""
+    return rows[0].index(name) if name in rows[0] else [each.split(" (")[0] for each in rows[0]].index(name)
+
+
 def put(rows, heading, *cells):
     """Fill a column from its first row down."""
     for row, cell in zip(rows[1:], cells, strict=False):
-        row[rows[0].index(heading)] = cell
+        row[column(rows, heading)] = cell
     return rows
 
 

@@ -3,7 +3,6 @@
 import io
 import random
 import struct
-import zipfile
 
 import openpyxl
 import pytest
@@ -15,7 +14,7 @@ from spsa_service.files.numbers import split_range
 from spsa_service.files.specs import read_spec
 from spsa_service.files.units import same_unit
 from spsa_service.files.upload import Hints, Upload
-from tests.files.support import Bench, as_csv, as_xlsx, refusal
+from tests.files.support import Bench, as_csv, as_ods, as_xlsx, refusal
 from tests.support.api import ok
 
 HEAT = {"name": "heat", "start": 50, "min": -20, "max": 90}
@@ -26,32 +25,6 @@ def read(content, *columns, filename="t.csv"):
         content.encode() if isinstance(content, str) else content, filename, Hints(column=columns)
     )
     return read_spec(upload), " | ".join(upload.notices)
-
-
-def as_ods(rows, row_attributes=""):
-    def cell(value):
-        kind = (
-            'office:value-type="string"'
-            if isinstance(value, str)
-            else f'office:value-type="float" office:value="{value}"'
-        )
-        return f"<table:table-cell {kind}><text:p>{value}</text:p></table:table-cell>"
-
-    body = "".join(
-        f"<table:table-row {row_attributes}>{''.join(map(cell, row))}</table:table-row>" for row in rows
-    )
-    spaces = " ".join(
-        f'xmlns:{n}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"' for n in ("office", "table", "text")
-    )
-    table = f'<office:spreadsheet><table:table table:name="A">{body}</table:table></office:spreadsheet>'
-    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
-        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
-        archive.writestr("META-INF/manifest.xml", "<manifest/>")
-        archive.writestr(
-            "content.xml",
-            f"<office:document-content {spaces}><office:body>{table}</office:body></office:document-content>",
-        )
-    return file.getvalue()
 
 
 def as_xls(rows):
@@ -114,12 +87,12 @@ def test_headings_that_leave_no_doubt_are_read(content):
 @pytest.mark.parametrize(
     ("content", "named", "answers"),
     [
-        ("name,start,Floor,Ceiling\nheat,50,-20,90", "'Floor'.*'Ceiling'", ["floor=min", "Ceiling=max"]),
+        ("name,start,Floor,Top,Aim\nheat,50,-20,90,70", "'Floor'.*'Top'", ["floor=min", "Top=max"]),
         ("name,min,max,Today\nheat,-20,90,50", "'Today'", ["Today=start"]),
         ("name,start,Window\nheat,50,-20 to 90", "'Window'", ["Window=range"]),
         ("name,start,min,max,Safe max\nheat,50,-20,99,90", "'Safe max'", ["Safe max=max"]),
-        ("因子,初期,下限,上限\nheat,50,-20,90", "'初期'", ["初期=start", "下限=min", "上限=max"]),
-        ("name,start,,\nheat,50,-20,90", "column 3", ["column 3=min", "column 4=max"]),
+        ("因子,初期,下限,上限,幅\nheat,50,-20,90,5", "'初期'", ["初期=start", "下限=min", "上限=max"]),
+        ("name,start,,,\nheat,50,-20,90,70", "column 3", ["column 3=min", "column 4=max"]),
         ("heat,50,-20,90", "column 2", ["column 2=start", "column 3=min", "column 4=max"]),
         ("name,start,min,max,Low\nheat,50,0,90,-20", "both give the min", ["min=ignore"]),
     ],
@@ -229,11 +202,29 @@ def test_long_worksheet_is_refused_only_if_it_is_the_table(monkeypatch):
     assert read(as_xlsx([list(HEAT), list(HEAT.values())], Raw=long))[0]["parameters"] == [HEAT]
 
 
-def test_ods_that_hides_rows_or_repeats_them_without_end_is_refused():
-    with pytest.raises(InvalidError, match="hidden rows"):
-        read(as_ods([list(HEAT)], 'table:visibility="collapse"'))
-    with pytest.raises(InvalidError):
-        read(as_ods([list(HEAT) * 100], 'table:number-rows-repeated="1000000"'))
+@pytest.mark.parametrize(
+    "content",
+    [
+        "name,start,Floor,Ceiling\nheat,50,-20,90",
+        "name,Ceiling,start,Floor\nheat,90,50,-20",
+        "name,start,,\nheat,50,-20,90",
+        "因子,初期,下限,上限\nheat,50,-20,90",
+        "Nº;Parametro;Minimo;Massimo;Partenza\n1;heat;-20,0;90,0;50,0",
+        "name,start,Ondergrens,Bovengrens,Opmerking\nheat,50,-20,90,smelt",
+    ],
+)
+def test_two_unknown_columns_that_enclose_the_start_are_its_bounds(content):
+    spec, notes = read(content)
+    assert (spec["parameters"], "are taken as the bounds, since they enclose" in notes) == ([HEAT], True)
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["name,start,Floor,Ceiling\nheat,50,-20,90\ncold,5,7,9", "name,start,Safe max,Alarm\nheat,50,-20,90"],
+)
+def test_columns_that_fail_to_enclose_a_start_or_say_otherwise_are_not_its_bounds(content):
+    with pytest.raises(UnclearColumnError):
+        read(content)
 
 
 def test_spellings_of_a_unit_agree_and_prefixes_do_not():

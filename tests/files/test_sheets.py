@@ -6,7 +6,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from tests.files.support import OVEN, Bench, as_csv, as_xlsx, put, refusal, rows_of
+from tests.files.support import OVEN, Bench, as_csv, as_xlsx, column, put, refusal, rows_of
 from tests.support.api import ok
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=25)
@@ -24,18 +24,7 @@ def shortened(rows, form):
 @pytest.mark.parametrize("form", ["csv", "xlsx"])
 def test_a_sheet_lends_trials_for_a_month(bench, form):
     header, *rows = bench.rows(format=form)
-    assert header == [
-        "trial",
-        "Temperatur",
-        "Düse",
-        "value",
-        "failed",
-        "note",
-        "measured_at",
-        "group",
-        "role",
-        "seed",
-    ]
+    assert header == ["trial", "Temperatur (°C)", "Düse (mm)", "value", "failed", "note", "measured_at"]
     for row, trial in zip(rows, bench.get("trials")["trials"], strict=True):
         assert (row[0], row[3] or None) == (trial["id"], None)
         assert float(row[1]) == pytest.approx(trial["params"]["Temperatur"], rel=1e-14)
@@ -67,7 +56,7 @@ def test_a_sheet_comes_back_in_parts_reordered_and_twice(bench, save):
     ignored = {"ignored_columns": extras[0]}
     assert bench.take(save(rows)) == {"accepted": 2, "failed": 1, "blank": 1} | ignored
     rows[4][3] = "7"
-    shuffled = [[f" {cell.upper()}" for cell in row[:10][::-1]] for row in [rows[0], *rows[:0:-1]]]
+    shuffled = [[f" {cell.upper()}" for cell in row[:7][::-1]] for row in [rows[0], *rows[:0:-1]]]
     assert bench.take(save([["Monday"], [], *shuffled])) == {"accepted": 1, "duplicates": 3}
     assert bench.told("value") == [1.5, -2, 7]
 
@@ -114,11 +103,11 @@ def test_a_column_saved_with_other_decimals_is_no_conflict(bench, forms):
     assert bench.take(shortened(rows, forms[1]))["duplicates"] == 4
 
 
-@pytest.mark.parametrize("heading", ["value", "Temperatur"])
+@pytest.mark.parametrize("heading", ["value", "Temperatur (°C)"])
 def test_a_change_to_a_told_row_is_a_conflict_and_nothing_is_imported(bench, heading):
     rows = put(bench.rows(), "value", 1.4)
     bench.take(rows)
-    put(put(rows, "value", 1.4, 2), heading, round(float(rows[1][rows[0].index(heading)])))
+    put(put(rows, "value", 1.4, 2), heading, round(float(rows[1][column(rows, heading)])))
     detail = refusal(bench.send([rows[0], rows[2], rows[1]]), 409)
     assert detail.startswith(f"row 3, column '{heading}': trial {rows[1][0]} already has")
     assert bench.told("value") == [1.4]
@@ -146,14 +135,14 @@ def test_an_old_sheet_is_a_duplicate_after_a_correction(bench):
         ("value", "1,250", "row 3, column 'value': '1,250' is ambiguous"),
         ("trial", "t2-aaaa", "row 3, column 'trial': this study has no trial 't2-aaaa'"),
         ("failed", "slow", "row 3, column 'value': has a reading, but 'failed' holds 'slow'"),
-        ("Temperatur", "1e300", "row 3, column 'Temperatur': is over"),
+        ("Temperatur", "1e300", "row 3, column 'Temperatur (°C)': is over"),
         ("note", "x" * 10_001, "row 3, column 'note': is too long"),
     ],
     ids=lambda _: "",
 )
 def test_one_bad_cell_is_named_and_nothing_is_imported(bench, heading, cell, cause):
     rows = put(bench.rows(), "value", 1, 2)
-    rows[2][rows[0].index(heading)] = cell
+    rows[2][column(rows, heading)] = cell
     assert refusal(bench.send(rows)).startswith(cause)
     assert bench.told("value") == []
 
@@ -247,8 +236,8 @@ def test_any_names_survive_a_sheet_and_an_export(api, names, form):
     if form == "xlsx":
         book = openpyxl.load_workbook(io.BytesIO(content))
         for number, row in enumerate(rows[1:], 2):
-            for column, cell in enumerate(row, 1):
-                book.active.cell(number, column, cell)
+            for at, cell in enumerate(row, 1):
+                book.active.cell(number, at, cell)
         book.save(file := io.BytesIO())
     assert bench.take(file.getvalue() if form == "xlsx" else rows)["accepted"] == 2
     assert bench.told("params")[0] == {name: number for number, name in enumerate(names, 2)}

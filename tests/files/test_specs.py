@@ -75,7 +75,6 @@ def test_every_field_of_a_parameter_has_a_column():
         ("name,start\nx,1\n\nx,2", "rows 2 and 4: 'x' is listed twice"),
         ("name,start,maxx\nx,1,2", "column 'maxx'.*maxx=max"),
         ("name,start\nx,1,5", "row 2, column 'start'.*'1,5'"),
-        ("name,start\nx,1\ny,2\nTotal,3", "row 4: 'Total' adds up"),
         ('name,start\n"x,1\ny,2', "row 2.*never closed"),
         ("name,start,unit\nx,5 cm,mm", "'5 cm' is not a number"),
         ("name,start\n", "no parameters"),

@@ -22,18 +22,21 @@ from spsa_service.api.routing import (
     services,
     studies,
 )
-from spsa_service.errors import ConflictError, InvalidError, UnclearColumnError
+from spsa_service.errors import ConflictError, InvalidError
 from spsa_service.files import results, sheets, specs
+from spsa_service.files.numbers import typed
 from spsa_service.files.upload import (
     ColumnPreview,
     DateOrder,
     DecimalMark,
     Hints,
     PercentReading,
+    Question,
     Upload,
     file_stem,
+    shown,
 )
-from spsa_service.studies.schema.inputs import Name
+from spsa_service.studies.schema.inputs import Name, parse
 from spsa_service.studies.schema.options import MethodName
 from spsa_service.studies.schema.replies import LentTrial
 from spsa_service.studies.schema.requests import Ask
@@ -59,10 +62,14 @@ def _upload(
     column: Annotated[
         list[str] | None, Query(max_length=1_000, description="HEADING=ROLE, such as Low level=min.")
     ] = None,
+    cell: Annotated[
+        list[str] | None,
+        Query(max_length=1_000, description="CELL=MEANING, such as yield:<5=2.5, row 7=skip or *=skip."),
+    ] = None,
+    block: Annotated[str | None, Query(max_length=100, description="A label for all the results.")] = None,
 ) -> Upload:
-    return Upload(
-        raw_body(request), filename, Hints(encoding, decimal, dates, percent, worksheet, tuple(column or ()))
-    )
+    hints = Hints(encoding, decimal, dates, percent, worksheet, tuple(column or ()), tuple(cell or ()), block)
+    return Upload(raw_body(request), filename, hints)
 
 
 File = Annotated[Upload, Depends(_upload)]
@@ -74,6 +81,8 @@ PreviewFlag = Annotated[bool, Query(description="Store nothing, and say how the 
 class Preview(TypedDict):
     columns: list[ColumnPreview]
     roles: list[str]
+    cells: list[Question]
+    runs: int  # in a table of past runs, from which `result` is the proposed spec
     notices: list[str]
     result: Any  # what the reply would be; null with a `problem`
     problem: dict[str, str] | None
@@ -84,12 +93,17 @@ def _preview(file: Upload, read: Callable[[], object]) -> Json:
     try:
         result = read()
     except (InvalidError, ConflictError) as error:
-        problem = {
-            "code": error.code,
-            "detail": error.cause if isinstance(error, UnclearColumnError) else str(error),
-        }
+        problem = {"code": error.code, "detail": str(error.members.get("cause", error))}
     return Json(
-        Preview(columns=file.columns, roles=file.roles, notices=file.notices, result=result, problem=problem)
+        Preview(
+            columns=file.columns,
+            roles=file.roles,
+            cells=list(file.questions.values()),
+            runs=file.runs,
+            notices=file.notices,
+            result=result,
+            problem=problem,
+        )
     )
 
 
@@ -102,13 +116,18 @@ def download(name: str, ending: str) -> dict[str, str]:
 
 
 def _header(name: str, kind: str, description: str) -> dict[str, Any]:
-    return {"headers": {name: {"description": description, "schema": {"type": kind}}}}
+    return {name: {"description": description, "schema": {"type": kind}}}
+
+
+_OF_A_SPEC = _header("X-Notices", "string", "A JSON list of what was assumed or left out.") | _header(
+    "X-Runs", "integer", "How many past runs the file holds. Send it to the new study's `results`."
+)
 
 
 @routes.post(
     "/v1/specs",
     response_model=dict[str, Any],
-    responses={200: _header("X-Notices", "string", "A JSON list of what was assumed or left out.")},
+    responses={200: {"headers": _OF_A_SPEC}},
     openapi_extra=needs("admin") | _TAKES_A_FILE,
 )
 def read_spec(
@@ -120,7 +139,7 @@ def read_spec(
     comparison: bool = False,
     preview: PreviewFlag = False,
 ) -> Json:
-    """Turn a spec file, a parameter table or chess tuning lines into a checked spec. Creates nothing."""
+    """Turn a spec file, a table of parameters or past runs, or chess lines into a spec. Creates nothing."""
     read = partial(
         specs.read_spec,
         file,
@@ -132,24 +151,41 @@ def read_spec(
     )
     if preview:
         return _preview(file, read)
-    return Json(read(), headers={"X-Notices": json.dumps(file.notices)})
+    return Json(read(), headers={"X-Notices": json.dumps(file.notices), "X-Runs": str(file.runs)})
 
 
 _A_SHEET: dict[int | str, dict[str, Any]] = {
     200: {"content": dict.fromkeys(_MEDIA_TYPES.values(), _BYTES)}
-    | _header("X-Trials", "integer", "How many trials the sheet holds.")
+    | {"headers": _header("X-Trials", "integer", "How many trials the sheet holds.")}
 }
 Format = Annotated[sheets.SheetFormat, Query(alias="format")]
 Covariates = Annotated[
     list[Name] | None, Query(max_length=limits.COVARIATES, description="Adds a column for each.")
 ]
+Raw = Annotated[bool, Query(description="For a program: bare names, `value`, and group, role and seed.")]
+
+
+def _context(pairs: list[str] | None) -> dict[str, float] | None:
+    context = {}
+    for pair in pairs or ():
+        name, _, number = pair.rpartition("=")
+        try:
+            context[name] = typed(number if name else "")
+        except ValueError:
+            raise InvalidError(f"context: write {shown(pair)} as NAME=NUMBER, such as humidity=40") from None
+    return context or None
 
 
 def _sheet(
-    request: Request, name: str, lend: Callable[[], list[LentTrial]], form: Format, covariates: Covariates
+    request: Request,
+    name: str,
+    lend: Callable[[], list[LentTrial]],
+    form: Format,
+    covariates: Covariates,
+    raw: Raw,
 ) -> Response:
     content, count = sheets.run_sheet(
-        studies(request).repository.load(name).study, lend, form, covariates or ()
+        studies(request).repository.load(name).study, lend, form, covariates or (), raw=raw
     )
     headers = download(name, f"-sheet.{form}") | {"X-Trials": str(count)}
     return Response(content, headers=headers, media_type=_MEDIA_TYPES[form])
@@ -164,19 +200,26 @@ def make_sheet(
     worker: Name | None = None,
     lease_seconds: Annotated[float, Query(gt=0, le=limits.LEASE_SECONDS)] = sheets.DEFAULT_LEASE_SECONDS,
     covariate: Covariates = None,
+    context: Annotated[
+        list[str] | None, Query(max_length=limits.COVARIATES, description="NAME=NUMBER, for each context.")
+    ] = None,
+    raw: Raw = False,
     key: IdempotencyKey = None,
 ) -> Response:
     """Borrow trials as a run sheet. With none to lend, the answer is 409 `no_trials`."""
 
     def lend() -> list[LentTrial]:
-        ask = Ask(count=count, worker=worker, lease_seconds=lease_seconds)
+        ask = parse(
+            Ask,
+            {"count": count, "worker": worker, "lease_seconds": lease_seconds, "context": _context(context)},
+        )
         reply = studies(request).ask(name, ask, key or None, by_hand=True)
         if not reply["trials"]:
             raise ConflictError(f"no trial to lend ({reply['status']}): {reply['reason']}", code="no_trials")
         services(request).metrics.lent.inc(len(reply["trials"]))
         return reply["trials"]
 
-    return _sheet(request, name, lend, form, covariate)
+    return _sheet(request, name, lend, form, covariate, raw)
 
 
 @routes.get(f"{_STUDY}/sheet", response_class=Response, responses=_A_SHEET, openapi_extra=needs("worker"))
@@ -187,11 +230,12 @@ def sheet_again(
     worker: Name | None = None,
     trial: Annotated[Name | None, Query(description="Only those lent together with this one.")] = None,
     covariate: Covariates = None,
+    raw: Raw = False,
 ) -> Response:
     """The trials that are still out on run sheets, as a sheet. Lends nothing."""
     if not (out := studies(request).read.still_out(name, trial, worker)):
         raise ConflictError("no such trial is out on a run sheet; take a new sheet", code="no_trials")
-    return _sheet(request, name, lambda: out, form, covariate)
+    return _sheet(request, name, lambda: out, form, covariate, raw)
 
 
 @routes.post(

@@ -9,6 +9,7 @@ from starlette.exceptions import HTTPException
 from typing_extensions import TypedDict
 
 from spsa_service import errors
+from spsa_service.files.upload import Question
 from spsa_service.studies.persistence import codec
 from spsa_service.studies.schema.inputs import refusal
 
@@ -43,8 +44,9 @@ class Problem(TypedDict):
     status: int
     code: str
     detail: str
-    cause: NotRequired[str]  # with `answers`: the detail less its remedy
+    cause: NotRequired[str]  # with `answers` or `cells`: the detail less its remedy
     answers: NotRequired[list[str]]  # values of the query parameter `column`
+    cells: NotRequired[list[Question]]  # to be answered with the query parameter `cell`
 
 
 def _problem(status: int, code: str, detail: str, **more: Any) -> Response:
@@ -56,9 +58,7 @@ def _problem(status: int, code: str, detail: str, **more: Any) -> Response:
 
 def respond(error: errors.ServiceError) -> Response:
     status = next(_STATUS[kind] for kind in type(error).__mro__ if kind in _STATUS)
-    if isinstance(error, errors.UnclearColumnError):
-        return _problem(status, error.code, str(error), cause=error.cause, answers=error.answers)
-    return _problem(status, error.code, str(error))
+    return _problem(status, error.code, str(error), **error.members)
 
 
 async def handle(request: Request, error: Exception) -> Response:

@@ -3,7 +3,7 @@
 import json
 import sys
 import uuid
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated, Any, BinaryIO, Literal
@@ -13,6 +13,7 @@ import typer
 from spsa_client import Client, SpsaError
 from spsa_service.cli.common import (
     DEFAULT_URL,
+    ContextOption,
     JsonOption,
     StudyArgument,
     TokenOption,
@@ -21,8 +22,10 @@ from spsa_service.cli.common import (
     duration,
     plain,
     print_json,
+    quoted,
     say,
 )
+from spsa_service.cli.settings import typed_numbers
 from spsa_service.errors import InvalidError
 from spsa_service.files import text
 from spsa_service.files.upload import DateOrder, DecimalMark, Hints, PercentReading, Upload
@@ -38,6 +41,16 @@ DecimalOption = Annotated[DecimalMark | None, typer.Option(help="The decimal mar
 PercentOption = Annotated[PercentReading | None, typer.Option(help="Whether 12% is 12 or 0.12.")]
 ColumnOption = Annotated[
     list[str] | None, typer.Option(metavar="HEADING=ROLE", help="What a column holds, or HEADING=ignore.")
+]
+CellOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="CELL=MEANING", help='What an odd cell means: "yield:<5=2.5", "row 7=skip", "*=skip".'
+    ),
+]
+DatesOption = Annotated[DateOrder | None, typer.Option(help="The order in 01/02/2026.")]
+BlockOption = Annotated[
+    str | None, typer.Option(metavar="LABEL", help="The plate, day or campaign that all the rows belong to.")
 ]
 WorksheetOption = Annotated[str | None, typer.Option(help="Which worksheet of a workbook to read.")]
 
@@ -98,15 +111,19 @@ def create(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the spec; create nothing.")] = False,
     encoding: EncodingOption = None,
     decimal: DecimalOption = None,
+    dates: DatesOption = None,
     percent: PercentOption = None,
     worksheet: WorksheetOption = None,
     column: ColumnOption = None,
+    cell: CellOption = None,
+    block: BlockOption = None,
     url: UrlOption = DEFAULT_URL,
     token: TokenOption = None,
 ) -> None:
     """Create a study from a file.
 
     The file is a spec (JSON, TOML, YAML), a table (CSV, xlsx, xls, ods), or Fishtest or OpenBench lines.
+    A table has a row for each parameter, or a row for each past run, which the study then takes in.
     """
     client = connect(url, token)
     query = {
@@ -116,23 +133,53 @@ def create(
         "direction": direction,
         "comparison": comparison or None,
     }
-    query |= vars(Hints(encoding, decimal, None, percent, worksheet, tuple(column or ())))
-    query["filename"] = None if str(file) == "-" else plain(file.name)
-    reply = client.request("POST", "/v1/specs", content=_read(file), params=query)
-    for notice in json.loads(reply.headers["X-Notices"]):
+    hints = Hints(encoding, decimal, dates, percent, worksheet, tuple(column or ()), tuple(cell or ()), block)
+    upload = Upload(_read(file), hints=hints)
+    query |= vars(hints) | {"filename": None if str(file) == "-" else plain(file.name)}
+    reply = client.request("POST", "/v1/specs", content=upload.data, params=query)
+    spec, notices = reply.json(), json.loads(reply.headers["X-Notices"])
+    runs = int(reply.headers.get("X-Runs", 0))
+    for notice in notices:
         _remark(f"note: {notice}")
     if dry_run:
-        print_json(reply.json())
+        if runs:
+            _remark(f"note: the file holds {_count(runs, 'run')}. `spsa import` takes them into a study")
+        print_json(spec)
         return
-    created = client.request("POST", "/v1/studies", json=reply.json())
+    if runs and not direction:
+        spec |= _direction(spec)
+    created = client.request("POST", "/v1/studies", json=spec)
     study = created.json()
     limit = f"budget {study['budget']}" if study["budget"] else "no budget"
     summary = (
         f"{_count(study['parameter_count'], 'parameter')}, {study['direction']}, {study['method']}, {limit}"
     )
     for parameter in study["parameters"][:_SHOWN_PARAMETERS]:
-        _remark(f"  {_described(parameter)}")
+        _remark(
+            f"  {_described(parameter)}" + ", one value for each sheet" * bool(parameter.get("per_block"))
+        )
     say(f"{'Created' if created.status_code == 201 else 'Already there:'} {study['name']} ({summary})")
+    if runs:
+        _show_report(study["name"], _take_in(client, study["name"], upload), said=notices)
+
+
+def _direction(spec: dict[str, Any]) -> dict[str, str]:
+    """Past runs do not show whether their reading should rise or fall."""
+    reading = spec.get("objective", {}).get("name", "value")
+    if not sys.stdin.isatty():
+        revise = f"spsa revise {quoted(spec['name'])} --direction maximize"
+        _remark(
+            f"note: no --direction is given, so the study seeks the LOWEST {reading}. Otherwise: {revise}"
+        )
+        return {}
+    while True:
+        answer = typer.prompt(
+            plain(f"Do you want the highest or the lowest {reading}?"), prompt_suffix=" ", err=True
+        )
+        if direction := {"high": "maximize", "low": "minimize"}.get(
+            answer.strip().lower().removesuffix("est")
+        ):
+            return {"direction": direction}
 
 
 def _described(parameter: dict[str, Any]) -> str:
@@ -147,6 +194,8 @@ def _described(parameter: dict[str, Any]) -> str:
         if parameter[end] is not None
     ]
     bounds = (" ".join(ends) or "with no bounds") + ", periodic" * bool(parameter.get("periodic"))
+    if resolution := parameter.get("resolution"):
+        bounds += f", in multiples of {resolution:.15g}"
     return f"{parameter['name']}: starts at {parameter['start']:.15g}{unit}, {bounds}"
 
 
@@ -164,17 +213,22 @@ def sheet(
     covariate: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Add a column for a condition.")
     ] = None,
+    context: ContextOption = None,
+    raw: Annotated[
+        bool, typer.Option("--raw", help="For a program: bare names, `value`, and group, role and seed.")
+    ] = False,
     again: Annotated[
         bool, typer.Option("--again", help="Lend nothing: the trials still out on sheets.")
     ] = False,
     url: UrlOption = DEFAULT_URL,
     token: TokenOption = None,
 ) -> None:
-    """Write a run sheet of trials with an empty `value` column."""
+    """Write a run sheet of trials, with an empty column for the readings."""
     client, chosen = connect(url, token), _format(form, output, ("csv", "xlsx"))
     path, key = client.study(name).path, {"Idempotency-Key": uuid.uuid4().hex}
-    ask = {"count": count, "worker": worker, "lease_seconds": lease}
-    query = {**ask, "format": chosen, "covariate": covariate}
+    ask: dict[str, Any] = {"count": count, "worker": worker, "lease_seconds": lease}
+    query = {**ask, "format": chosen, "covariate": covariate, "context": context, "raw": raw or None}
+    ask["context"] = typed_numbers(context)
     with writing(output) as stream:
         if chosen == "xlsx" and stream.isatty():
             raise typer.BadParameter("a workbook cannot be shown in a terminal; give --output FILE.xlsx")
@@ -205,10 +259,12 @@ def import_file(
     file: FileArgument,
     encoding: EncodingOption = None,
     decimal: DecimalOption = None,
-    dates: Annotated[DateOrder | None, typer.Option(help="The order in 01/02/2026.")] = None,
+    dates: DatesOption = None,
     percent: PercentOption = None,
     worksheet: WorksheetOption = None,
     column: ColumnOption = None,
+    cell: CellOption = None,
+    block: BlockOption = None,
     as_json: JsonOption = False,
     url: UrlOption = DEFAULT_URL,
     token: TokenOption = None,
@@ -218,26 +274,31 @@ def import_file(
     An exported study is created under NAME.
     """
     client = connect(url, token)
-    upload = Upload(
-        _read(file), hints=Hints(encoding, decimal, dates, percent, worksheet, tuple(column or ()))
-    )
+    hints = Hints(encoding, decimal, dates, percent, worksheet, tuple(column or ()), tuple(cell or ()), block)
+    upload = Upload(_read(file), hints=hints)
     if text.is_json(upload.data):
         whole = text.decode(upload).encode()
         study = client.request("POST", "/v1/imports", content=whole, params={"name": name}).json()
         line = f"Imported {name} with {_count(study['measurements'], 'measurement')}"
         print_json(study) if as_json else say(line)
         return
+    report = _take_in(client, name, upload)
+    print_json(report) if as_json else _show_report(name, report)
+
+
+def _take_in(client: Client, name: str, upload: Upload) -> Any:
     path = f"{client.study(name).path}/results"
-    report = client.request("POST", path, content=upload.data, params=vars(upload.hints)).json()
-    if as_json:
-        print_json(report)
-        return
+    return client.request("POST", path, content=upload.data, params=vars(upload.hints)).json()
+
+
+def _show_report(name: str, report: dict[str, Any], said: Container[str] = ()) -> None:
     counts = "{accepted} accepted, {failed} failed, {earlier} earlier, {duplicates} duplicates, {blank} blank"
+    counts += ", {skipped} skipped" * bool(report.get("skipped"))
     say(f"{name}: {counts.format_map(report)}")
-    if report["ignored_columns"]:
-        _remark(f"note: ignored columns: {', '.join(report['ignored_columns'])}")
-    for notice in report["notices"]:
-        _remark(f"note: {notice}")
+    ignored = [f"ignored columns: {', '.join(report['ignored_columns'])}"] * bool(report["ignored_columns"])
+    for notice in [*ignored, *report["notices"]]:
+        if notice not in said:
+            _remark(f"note: {notice}")
 
 
 def export(

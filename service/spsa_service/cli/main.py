@@ -23,6 +23,7 @@ from spsa_service.cli import (
 )
 from spsa_service.cli.common import plain, quoted
 from spsa_service.errors import ServiceError
+from spsa_service.files.questions import remedy
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -82,8 +83,11 @@ def main() -> None:
 
 
 def _with_our_remedy(error: Exception) -> str:
-    """The server words the answer to an unclear column for HTTP."""
-    if not (isinstance(error, SpsaError) and (answers := error.problem.get("answers"))):
-        return str(error)
-    options = " or ".join(f"--column {quoted(each)}" for each in answers)
-    return f"{error.problem['cause']}; say which is meant with {options}"
+    """The server words the answers to its questions about a file for HTTP."""
+    problem = error.problem if isinstance(error, SpsaError) else {}
+    if "cells" in problem:
+        return f"{problem['cause']}. {remedy(problem['cells'], '', lambda each: f'--cell {quoted(each)}')}"
+    if answers := problem.get("answers"):
+        options = " or ".join(f"--column {quoted(each)}" for each in answers)
+        return f"{problem['cause']}; say which is meant with {options}"
+    return str(error)

@@ -1,4 +1,4 @@
-"""Run as a program: an .xls or .ods workbook on standard input, and its visible worksheets as JSON out.
+"""Run as a program: an .xls workbook on standard input, and its visible worksheets as JSON out.
 
 A few bytes of such a file can ask the reader for all the memory there is, which would end the server.
 """

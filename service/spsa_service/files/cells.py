@@ -23,7 +23,17 @@ class Unreadable:
     """A cell that is an error only if its column is used."""
 
     why: str
+    text: str | None = None  # as a spreadsheet shows it
 
+
+def formula_error(text: str) -> Unreadable:
+    return Unreadable(f"holds the error {text}; mend the formula, or empty the cell", text)
+
+
+UNCOMPUTED = Unreadable(
+    "holds a formula whose result was never saved; open the workbook in a spreadsheet and save it, "
+    "or type the number"
+)
 
 Cell = str | float | datetime | Percent | Unreadable
 Line = Sequence[str | float | None]  # a row to be written
@@ -36,6 +46,10 @@ class Row(NamedTuple):
 
     def at(self, column: int | None) -> Cell:
         return "" if column is None or column >= len(self.cells) else self.cells[column]
+
+    def with_cell(self, column: int, cell: Cell) -> "Row":
+        before = [self.at(at) for at in range(column)]
+        return self._replace(cells=[*before, cell, *self.cells[column + 1 :]])
 
 
 class CellError(ValueError):

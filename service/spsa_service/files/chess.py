@@ -5,9 +5,10 @@ import re
 
 from spsa_service.errors import InvalidError
 from spsa_service.files.cells import Row
+from spsa_service.files.faults import each_row
 from spsa_service.files.layouts import Layouts
 from spsa_service.files.parameters import Fields, ParameterTable
-from spsa_service.files.table import Table, each_row
+from spsa_service.files.table import Table
 from spsa_service.files.upload import shown
 
 DEFAULT_ITERATIONS = 30_000
@@ -67,7 +68,7 @@ def _format(row: Row) -> list[str] | None:
 
 def study(lines: ParameterTable, budget: int | None, method: str | None, comparison: bool) -> Fields:
     """A spec without its name. Only `spsa` can use the gains; another method takes c_end as the step."""
-    rows = each_row(lines.table.rows, lambda row: _line(lines, row))
+    rows = each_row(lines.table, lambda row: _line(lines, row))
     spec: Fields = {"direction": "maximize", "method": method or "spsa"}
     if spec["method"] != "spsa":
         lines.table.upload.notice(f"method {method} takes c_end as each parameter's step, and ignores r_end")
@@ -104,9 +105,9 @@ def _line(lines: ParameterTable, row: Row) -> tuple[Fields, float, float]:
     is_fixed = fields.get("c_end") == 0 and "start" in fields and len(lines.table.rows) > 1
     for gain in ("c_end", "r_end"):
         if fields.get(gain, 0) <= 0 and not is_fixed:
-            raise InvalidError(f"{lines.table.where(row, lines.columns.get(gain))}: {gain} must be above 0")
+            raise lines.table.fault(row, lines.columns.get(gain), f"{gain} must be above 0")
     if fields.get("log") or "step" in fields:
-        raise InvalidError(f"{lines.table.where(row)}: c_end sets the step, so leave out step and log")
+        raise lines.table.fault(row, None, "c_end sets the step, so leave out step and log")
     c_end, r_end = fields.pop("c_end"), fields.pop("r_end", 0)
     if fields["type"] == "int":
         # Both tools keep integers as fractions while they tune, and people paste those as the next start.

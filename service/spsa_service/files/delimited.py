@@ -9,6 +9,7 @@ from itertools import chain, pairwise
 from spsa_service.errors import InvalidError
 from spsa_service.files.cells import Cell, Row, holds_number, tidy
 from spsa_service.files.lists import is_one_name
+from spsa_service.files.questions import Questions
 from spsa_service.files.table import Table
 from spsa_service.files.upload import shown
 
@@ -52,21 +53,27 @@ def check_widths(table: Table) -> None:
         return
     width = len(table.headings)
     ragged = len({len(row.cells) for row in table.rows}) > 1
+    questions = Questions(table)
     for row in table.rows:
-        if len(row.cells) <= width or not (ragged or any(row.cells[width:])):
-            continue
-        halves = [
-            (column, f"{left},{right}")
-            for column, (left, right) in enumerate(pairwise(row.cells[: width + 1]))
-            if (re.fullmatch(r"[-+−]?\d+", str(left)) and re.fullmatch(r"\d+(\.\d+)?", str(right)))
-            or is_one_name(str(left), str(right))
-        ]
-        if halves or any(row.cells[width:]):
-            column, guess = (
-                halves[-1] if halves else (width - 1, f"{row.cells[width - 1]},{row.cells[width]}")
-            )
-            raise InvalidError(
-                f"{table.where(row, column)}: the row has {len(row.cells)} cells and the header {width}, so "
-                f"a comma may have split a cell such as {shown(guess)}; write numbers with a decimal point, "
-                "put the cell in quotes, or give the extra column a heading"
-            )
+        if len(row.cells) > width and (ragged or any(row.cells[width:])):
+            with questions.about():
+                _check_width(table, row, width)
+    questions.settle()
+
+
+def _check_width(table: Table, row: Row, width: int) -> None:
+    halves = [
+        (column, f"{left},{right}")
+        for column, (left, right) in enumerate(pairwise(row.cells[: width + 1]))
+        if (re.fullmatch(r"[-+−]?\d+", str(left)) and re.fullmatch(r"\d+(\.\d+)?", str(right)))
+        or is_one_name(str(left), str(right))
+    ]
+    if halves or any(row.cells[width:]):
+        column, guess = halves[-1] if halves else (width - 1, f"{row.cells[width - 1]},{row.cells[width]}")
+        raise table.fault(
+            row,
+            column,
+            f"the row has {len(row.cells)} cells and the header {width}, so a comma may have split a cell "
+            f"such as {shown(guess)}; write numbers with a decimal point, put the cell in quotes, or give "
+            "the extra column a heading",
+        )

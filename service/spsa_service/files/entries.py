@@ -1,11 +1,12 @@
 """The rows of a filled run sheet, or of a table of earlier measurements, as numbers and text."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 
 from spsa_service import limits
 from spsa_service.errors import InvalidError
-from spsa_service.files import foreign
+from spsa_service.files import foreign, totals
 from spsa_service.files.cells import NO, YES, Row, as_text, is_nothing
 from spsa_service.files.columns import Headings, unit_problem
 from spsa_service.files.dates import Dates
@@ -13,8 +14,9 @@ from spsa_service.files.headings import parameter_heading
 from spsa_service.files.labels import Labels
 from spsa_service.files.layouts import Layouts
 from spsa_service.files.numbers import Numbers
+from spsa_service.files.questions import EMPTY, FAILED, NUMBER, SKIP, TEXT, Questions
 from spsa_service.files.settings import Settings
-from spsa_service.files.table import each_row, total_label
+from spsa_service.files.table import Table
 from spsa_service.files.upload import Upload, listed, shown
 from spsa_service.studies.rules.plan import Plan
 
@@ -22,10 +24,11 @@ from spsa_service.studies.rules.plan import Plan
 @dataclass
 class Entry:
     row: Row
-    trial: str | None
-    failed: str | None
-    note: str | None
-    worker: str | None
+    trial: str | None = None
+    failed: str | None = None
+    note: str | None = None
+    worker: str | None = None
+    block: str | None = None
     measured_at: datetime | None = None
     values: list[float] = field(default_factory=list)
     gradient: dict[str, float] = field(default_factory=dict)
@@ -36,33 +39,37 @@ class Entry:
     standard_error: float | None = None
 
 
+def _table(upload: Upload, plan: Plan, headings: Headings, trials: int) -> Table:
+    layouts = Layouts(
+        upload,
+        limits.BATCH + trials,
+        f"{limits.BATCH} results to take in; split it",
+        [*headings.names, *(label for known in plan.labels.values() for label in known)],
+    )
+    if (table := layouts.table(headings.score) or layouts.any_table()) is None:
+        raise InvalidError(
+            "found no header row. It needs the column 'value', and either 'trial' or a column for each "
+            f"parameter: {listed(list(map(shown, plan.names)))}"
+        )
+    return table
+
+
 class Sheet:
     """A file of results, read for one study but not yet compared with its trials."""
 
     def __init__(self, upload: Upload, plan: Plan, covariates: tuple[str, ...], trials: int = 0) -> None:
         """`trials` is how many the study has, and so how many rows may be known already."""
         headings = Headings(plan, covariates)
-        layouts = Layouts(
-            upload,
-            limits.BATCH + trials,
-            f"{limits.BATCH} results to take in; split it",
-            [*plan.names, *covariates, *(label for known in plan.labels.values() for label in known)],
-        )
-        if (table := layouts.table(headings.score) or layouts.any_table()) is None:
-            raise InvalidError(
-                "found no header row. It needs the column 'value', and either 'trial' or a column for each "
-                f"parameter: {listed(list(map(shown, plan.names)))}"
-            )
-        self.table, columns = table, headings.columns(table)
+        self.table = table = _table(upload, plan, headings, trials)
+        columns = headings.columns(table)
         self.own, self.params = columns.of("own"), columns.of("param")
         self.gradient, self.covariates = columns.of("gradient"), columns.of("covariate")
         self.against, self.outcomes = columns.of("against"), columns.of("outcome")
         self.values = [*([self.own["value"]] if "value" in self.own else []), *columns.of("value").values()]
         self.ignored_columns = list(map(table.label, table.unused(columns.found.values())))
-        self._unknown = columns.unknown(table)
-        self._remarks = set(range(len(table.headings))) - set(columns.found.values()) | {self.own.get("note")}
-        self._units = {parameter.name: parameter.unit for parameter in plan.spec.parameters}
-        self._units |= {outcome.name: outcome.unit for outcome in plan.spec.outcomes}
+        self._used, self._unknown = list(columns.found.values()), columns.unknown(table)
+        self._remarks = set(range(len(table.headings))) - set(self._used) | {self.own.get("note")}
+        self._units = {column: headings.unit(meaning) for meaning, column in columns.found.items()}
         self._unit = plan.spec.objective.unit if plan.spec.objective else None
         self._readings = [*self.values, *self.gradient.values()]
         self._settings = Settings(plan)
@@ -74,76 +81,130 @@ class Sheet:
         }
         self._texts = {name: column for name, column in self.params.items() if name in self._labels}
         self._amounts = {name: column for name, column in self.params.items() if name not in self._labels}
+        # The column, if any, of each thing that an earlier measurement must state.
+        self._needed = {name: self.params.get(name) for name in plan.required}
+        self._needed |= {each.name: self.covariates.get(each.name) for each in plan.spec.context}
         self._respelled: set[tuple[str, str]] = set()
+        self.questions = Questions(table, self._meanings)
+        self._drop_other_rows()
         self._numbers = Numbers(
             table,
             [*self._readings, *self._amounts.values(), *self.covariates.values(), *self.outcomes.values()],
         )
         self._dates = Dates(table, self.own["measured_at"]) if "measured_at" in self.own else None
-        if table.rows:
-            self._drop_units_row()
-        self.entries = [entry for entry in each_row(table.rows, self._entry) if entry]
-        self.blank = len(table.rows) - len(self.entries) + table.skipped
-        if not self.entries:
+        self.entries = self._entries()
+        self.blank = len(table.rows) - len(self.entries)
+        if not self.entries and not table.skipped:
             upload.notice("no row holds a result; fill in the readings and save the file")
         absent = [shown(name) for name in plan.required if name not in self.params]
         if absent and self.ignored_columns and any(entry.trial for entry in self.entries):
             upload.notice(f"no column is headed {listed(absent)}, so the planned settings count")
 
-    def lacking(self, entry: Entry, name: str) -> InvalidError:
-        """The refusal of an earlier measurement that has no setting for a parameter."""
+    def require_settings(self, entry: Entry) -> None:
+        """An earlier measurement has no plan to fall back on."""
+        for name, column in self._needed.items():
+            if column is None:
+                raise self._no_column(entry.row, name)
+            with self.questions.about(column):
+                if self._is_empty(entry.row, name, column):
+                    why = "has no setting, and no trial id that would give the planned one"
+                    raise self.table.fault(entry.row, column, why)
+
+    def _is_empty(self, row: Row, name: str, column: int) -> bool:
+        labels = self._labels.get(name)
+        return labels.is_empty(row.at(column)) if labels else is_nothing(row.at(column))
+
+    def _no_column(self, row: Row, name: str) -> InvalidError:
         cause = (
-            f"{self.table.where(entry.row, self.params.get(name))}: has no setting for {shown(name)}; a row "
-            "without one of this study's trial ids is an earlier measurement, and needs every parameter"
+            f"{self.table.where(row)}: has no setting for {shown(name)}; a row without one of this study's "
+            "trial ids is an earlier measurement, and needs a column for every parameter and context"
         )
         if labels := self._labels.get(name):
             likely = [at for at in self._unknown if any(map(labels.is_known, self.table.sample(at)[:20]))]
         else:
             likely = foreign.numeric(self.table, self._unknown)
-        if name in self.params or not likely:
-            return InvalidError(cause)
-        return self.table.unclear(cause, likely, [parameter_heading(name)])
+        return self.table.unclear(cause, likely, [parameter_heading(name)]) if likely else InvalidError(cause)
 
-    def _entry(self, row: Row) -> Entry | None:
-        if self._is_total(row):
-            return None
-        failed = self._failure(row)
-        readings = [column for column in self._readings if not is_nothing(row.at(column))]
-        if failed is None and len(readings) == 1 and str(row.at(readings[0])).lower() in ("failed", "fail"):
-            failed, readings = "failed", []
-        if failed is not None and readings:
-            raise InvalidError(
-                f"{self.table.where(row, readings[0])}: has a reading, but 'failed' holds {shown(failed)}; "
-                "empty one of the two, and put remarks under 'note'"
-            )
-        if failed is None and not readings:
-            return None
-        entry = Entry(
-            row, self._text(row, "trial"), failed, self._text(row, "note"), self._text(row, "worker")
+    def _meanings(self, column: int) -> list[str]:
+        is_text = column in (*self._texts.values(), self.own.get("measured_at"))
+        is_optional = column not in self._needed.values() and [column] != self._readings
+        is_result = column in (*self._readings, *self.outcomes.values())
+        return [TEXT if is_text else NUMBER, *[EMPTY] * is_optional, *[FAILED] * is_result, SKIP]
+
+    def _drop_other_rows(self) -> None:
+        """Those that are no measurements, or that the file's owner wants left out."""
+        table = self.table
+        if table.rows:
+            self._drop_units_row()
+        # `mean` and `sum` may be choices, as of a pooling layer.
+        totals.leave_out(table, lambda row: self._has_choice(row) or foreign.has_id(row))
+        self.questions.apply(self._answerable)
+        waiting = [row for row in table.rows if any(foreign.is_pending(row.at(at)) for at in self._readings)]
+        table.leave_out([row for row in waiting if is_nothing(row.at(self.own.get("failed")))], "not yet run")
+
+    def _answerable(self, row: Row) -> Iterator[int]:
+        """An empty cell needs an answer only where an earlier measurement lacks a setting."""
+        if self._has_reading(row):
+            is_earlier = is_nothing(row.at(self.own.get("trial")))
+            needed = set(self._needed.values()) if is_earlier else ()
+            yield from (column for column in self._used if row.at(column) != "" or column in needed)
+
+    def _has_reading(self, row: Row) -> bool:
+        return not all(is_nothing(row.at(column)) for column in self._readings)
+
+    def _entries(self) -> list[Entry]:
+        entries = []
+        for row in self.table.rows:
+            with self.questions.about():
+                entries.append(self._entry(row))
+        skipped = self.questions.settle()
+        entries = [entry for entry in entries if entry.row.number not in skipped]
+        earlier = [entry for entry in entries if not entry.trial]
+        why = "failed, and a study keeps the failures of its own trials only"
+        self.table.leave_out([entry.row for entry in earlier if entry.failed is not None], why)
+        if unrun := [each.row for each in earlier if each.failed is None and not self._has_reading(each.row)]:
+            self.table.upload.notice(f"{self.table.where(unrun)}: not yet run, since the reading is empty")
+        return [each for each in entries if (each.trial if each.failed else self._has_reading(each.row))]
+
+    def _entry(self, row: Row) -> Entry:
+        entry = Entry(row, self._text(row, "trial"), self._failure(row))
+        if entry.failed is None and not self._has_reading(row):
+            return entry
+        entry.worker, entry.block = self._text(row, "worker"), self._block(row)
+        replaced = self.questions.replaced.get(row.number, [])
+        entry.note = "; ".join(filter(None, [self._text(row, "note"), *replaced])) or None
+        if entry.failed is not None:
+            return entry
+        entry.values, entry.standard_error = self._values(row)
+        entry.against, entry.outcomes = self._by_name(row, self.against), self._by_name(row, self.outcomes)
+        entry.gradient, entry.covariates = (
+            self._by_name(row, self.gradient),
+            self._by_name(row, self.covariates),
         )
-        if failed is not None:
-            if entry.trial is None:
-                self.table.upload.notice("rows that failed and have no trial id are counted as blank")
-            return entry if entry.trial else None
-        entry.values, entry.standard_error = self._values(row, [at for at in self.values if at in readings])
-        entry.against = self._by_name(row, self.against, self._units)
-        entry.outcomes = self._by_name(row, self.outcomes, self._units)
-        entry.gradient = self._by_name(row, self.gradient, {})
         entry.params = self._params(row)
-        entry.covariates = self._by_name(row, self.covariates, {})
         if self._dates and not is_nothing(row.at(self.own["measured_at"])):
-            entry.measured_at = self._dates.read(row)
+            with self.questions.about(self.own["measured_at"]):
+                entry.measured_at = self._dates.read(row)
+        if not entry.trial:
+            self.require_settings(entry)
         self._check_split(entry)
         return entry
 
+    def _block(self, row: Row) -> str | None:
+        """Plate A of an earlier campaign is not this study's plate A, so the two labels are joined."""
+        own = self._text(row, "block") or ""
+        labels = ((self.table.upload.hints.block or "").strip(), own.removeprefix("'"))
+        return ": ".join(dict.fromkeys(filter(None, labels))) or None
+
     def _params(self, row: Row) -> dict[str, float | str]:
-        numbers = self._by_name(row, self._amounts, self._units)
         params: dict[str, float | str] = {
-            name: self._settings.as_listed(name, x) for name, x in numbers.items()
+            name: self._settings.as_listed(name, x) for name, x in self._by_name(row, self._amounts).items()
         }
         for name, column in self._texts.items():
-            labels, cell = self._labels[name], row.at(column)
-            if (label := self.table.read(row, column, labels.read)) is None:
+            labels, cell, label = self._labels[name], row.at(column), None
+            with self.questions.about(column):
+                label = self.table.read(row, column, labels.read)
+            if label is None:
                 continue
             params[name] = label
             if not labels.is_exact(cell) and (name, text := as_text(cell)) not in self._respelled:
@@ -156,15 +217,20 @@ class Sheet:
     def _has_choice(self, row: Row) -> bool:
         return any(self._labels[name].is_known(row.at(column)) for name, column in self._texts.items())
 
-    def _values(self, row: Row, columns: list[int]) -> tuple[list[float], float | None]:
-        read = [self._numbers.read_with_error(row, column, self._unit) for column in columns]
+    def _values(self, row: Row) -> tuple[list[float], float | None]:
+        read = []
+        for column in self.values:
+            if not is_nothing(row.at(column)):
+                with self.questions.about(column):
+                    read.append(self._numbers.read_with_error(row, column, self._unit))
         errors = [error for _, error in read if error is not None]
         if errors and len(read) > 1:
-            raise InvalidError(f"{self.table.where(row)}: give repeats or one value with its error, not both")
-        if not is_nothing(row.at(column := self.own.get("standard_error"))):
-            errors.append(self._numbers.read(row, column or 0, self._unit))
+            raise self.table.fault(row, None, "give repeats or one value with its error, not both")
+        if (beside := self.own.get("standard_error")) is not None and not is_nothing(row.at(beside)):
+            with self.questions.about(beside):
+                errors.append(self._numbers.read(row, beside, self._unit))
         if len(set(errors)) > 1:
-            raise InvalidError(f"{self.table.where(row, column)}: differs from the error beside the value")
+            raise self.table.fault(row, beside, "differs from the error beside the value")
         return [value for value, _ in read], errors[0] if errors else None
 
     def _check_split(self, entry: Entry) -> None:
@@ -175,54 +241,52 @@ class Sheet:
                 where = self.table.where(entry.row, self.values[-1])
                 self.table.upload.notice(f"{where}: read as {value}; if {value},{rest} was meant, correct it")
 
-    def _by_name(self, row: Row, columns: dict[str, int], units: dict[str, str | None]) -> dict[str, float]:
-        return {
-            name: self._numbers.read(row, column, units.get(name))
-            for name, column in columns.items()
-            if not is_nothing(row.at(column))
-        }
+    def _by_name(self, row: Row, columns: Mapping[str, int]) -> dict[str, float]:
+        numbers = {}
+        for name, column in columns.items():
+            if not is_nothing(row.at(column)):
+                with self.questions.about(column):
+                    numbers[name] = self._numbers.read(row, column, self._units[column])
+        return numbers
 
     def _text(self, row: Row, name: str) -> str | None:
         column = self.own.get(name)
         return None if is_nothing(row.at(column)) else self.table.text(row, column)
 
     def _failure(self, row: Row) -> str | None:
-        # An export keeps the reason that a worker gave, even if that was "no" or nothing at all.
+        if answered := self.questions.failed.get(row.number):
+            return answered
+        readings = [column for column in self._readings if not is_nothing(row.at(column))]
         why = self._text(row, "failed")
         if why is None or why.lower() in NO | {"ok"}:
-            exported = self._text(row, "state") == "failed" and is_nothing(row.at(self.own.get("value")))
-            return "failed" if exported else None
-        return "failed" if why.lower() in YES else why
+            # An export keeps the reason that a worker gave, even if that was "no" or nothing at all.
+            is_exported = self._text(row, "state") == "failed" and not readings
+            is_written = len(readings) == 1 and str(row.at(readings[0])).lower() in ("failed", "fail")
+            return "failed" if is_exported or is_written else None
+        why = "failed" if why.lower() in YES else why
+        if readings and not foreign.is_pending(row.at(readings[0])):
+            advice = "empty one of the two, and put remarks under 'note'"
+            raise self.table.fault(
+                row, readings[0], f"has a reading, but 'failed' holds {shown(why)}; {advice}"
+            )
+        return why
 
     def _drop_units_row(self) -> None:
         """A row under the header with no id and no digit gives the columns' units."""
-        first = self.table.rows[0]
-        units = {name: str(first.at(column)).strip("[]()") for name, column in self.params.items()}
-        others = [first.at(column) for column in self._readings]
-        numeric = [unit for name, unit in units.items() if unit != self._units[name]] + others
-        has_digits = any(character.isdecimal() for cell in numeric for character in str(cell))
-        if not units or self._text(first, "trial") or has_digits or self._has_choice(first):
+        table, first = self.table, self.table.rows[0]
+        units = {at: str(first.at(at)).strip("[]()") for at in (*self.params.values(), *self._readings)}
+        others = {at: unit for at, unit in units.items() if unit != self._units[at] and not is_nothing(unit)}
+        has_digits = any(map(str.isdecimal, "".join(others.values())))
+        if not self.params or has_digits or self._text(first, "trial") or self._has_choice(first):
             return
         # With texts alone, a word in a parameter's column is likelier a mistyped choice than a unit.
-        if not self._amounts and any(
-            not is_nothing(unit) and unit != self._units[name] for name, unit in units.items()
-        ):
+        if not self._amounts and not others.keys().isdisjoint(self._texts.values()):
             return
-        for name, unit in units.items():
-            if problem := not is_nothing(unit) and unit_problem(unit, self._units[name]):
-                raise InvalidError(
-                    f"{self.table.where(first, self.params[name])}: {problem}; convert the column"
-                )
-        del self.table.rows[0]
-
-    def _is_total(self, row: Row) -> bool:
-        column = total_label(row) if row in self.table.rows[-3:] else None
-        if column is None or self._text(row, "trial") not in (None, row.at(column)):
-            return False
-        # `mean` and `sum` may be choices, as of a pooling layer.
-        if self._has_choice(row):
-            return False
-        self.table.upload.notice(
-            f"{self.table.where(row)}: left out {shown(row.at(column))}, being no measurement"
-        )
-        return True
+        for column in others.keys() & self._amounts.values():
+            if problem := unit_problem(others[column], self._units[column]):
+                with self.questions.about():
+                    raise table.fault(first, column, f"{problem}; convert the column")
+        if unknown := [shown(unit) for at, unit in others.items() if not self._units[at] and unit != "%"]:
+            table.leave_out([first], f"taken for a row of units ({listed(unknown)})")
+        else:
+            del table.rows[0]

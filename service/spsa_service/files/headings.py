@@ -9,8 +9,10 @@ from spsa_service.files.cells import keyword, tidy
 READ = ("trial", "value", "failed", "note", "measured_at", "worker", "standard_error")
 ONLY_WRITTEN = ("state", "group", "role", "seed", "repeats", "issued_at", "told_at", "metadata")
 _OWN = {keyword(name): name for name in (*READ, *ONLY_WRITTEN)} | {"trialid": "trial", "notes": "note"}
+# These yield to a parameter of the same name, whose sheets of release 1.1 had it as a bare heading.
+BLOCK = re.compile(r"(?:block|plate|platte)(?:#|no|nr|id|label|name|number)?")
 PREFIXED = re.compile(
-    r"(param|gradient|covariate|value|against|outcome)\s*:\s*(.+)", re.IGNORECASE | re.DOTALL
+    r"(param|gradient|covariate|context|value|against|outcome)\s*:\s*(.+)", re.IGNORECASE | re.DOTALL
 )
 # A spreadsheet makes a date of MAR1 and translates TRUE.
 _CONVERTED = re.compile(r"true|false|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/. ]*\d+")

@@ -60,6 +60,9 @@ class Comparison:
             told.standard_error or 0.0, entry.standard_error
         ):
             yield sheet.own.get("standard_error"), f"the standard error {told.standard_error or 'left out'}"
+        # A file that comes again with a label for all its rows holds the same measurements.
+        if "block" in sheet.own and entry.block and told.block and entry.block != told.block:
+            yield sheet.own["block"], f"the block {shown(told.block)}"
         yield from self._other_settings(entry, record, told)
 
     def _other_settings(self, entry: Entry, record: TrialRecord, told: Measurement) -> Iterator[Difference]:
@@ -108,8 +111,8 @@ class EarlierMeasurements:
         self._times = np.array([told.measured_at for _, told in versions], dtype=float)
         self._free = np.ones(len(self._records), dtype=bool)
 
-    def claim(self, entry: Entry) -> bool:
-        """Whether the study has this row, and no row before it has claimed that measurement."""
+    def claim(self, entry: Entry) -> TrialRecord | None:
+        """The measurement that this row repeats, unless a row before it has claimed that one."""
         settings = self._comparison.settings
         numbers = {
             self._plan.index[name]: settings.number(name, cell)
@@ -129,8 +132,8 @@ class EarlierMeasurements:
             record = self._records[at]
             if _same_occasion(entry, record) and self._comparison.difference(entry, record) is None:
                 self._free[at] = False
-                return True
-        return False
+                return record
+        return None
 
 
 def _earlier(tx: Transaction) -> Iterator[TrialRecord]:

@@ -53,6 +53,9 @@ class Labels:
     def is_exact(self, cell: Cell) -> bool:
         return isinstance(cell, str | float) and (cell in self._written or as_text(cell) in self._written)
 
+    def is_empty(self, cell: Cell) -> bool:
+        return cell in _EMPTY and cell not in self._written
+
     def is_known(self, cell: Cell) -> bool:
         with suppress(CellError):
             return self.read(cell) is not None

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from spsa_service.errors import InvalidError, LimitError
 from spsa_service.files import delimited, text, workbook
 from spsa_service.files.cells import Row, Unreadable, as_text, holds_number
+from spsa_service.files.questions import Questions
 from spsa_service.files.table import Table, answered
 from spsa_service.files.upload import Upload, listed, shown
 from spsa_service.studies.rules import ids
@@ -75,8 +76,17 @@ class Layouts:
     def row_below(self, header: Header) -> Row | None:
         return next((row for row in self.tops[header.key] if row.number > header.rows[-1].number), None)
 
+    def glimpse(self, header: Header) -> Table:
+        """The first rows under a header, to decide on it. Nothing is said about them yet."""
+        rows = [row for row in self.tops[header.key] if row.number > header.rows[-1].number]
+        return Table(self._upload, None, header.headings, rows)
+
     def any_table(self) -> Table | None:
-        """Whatever the headings say: the first rows with numbers, under any row of words above them."""
+        header = self.any_header()
+        return header and self.under(header)
+
+    def any_header(self) -> Header | None:
+        """Whatever it says: any row of words above the first rows with numbers."""
         found = []
         for key, top in self.tops.items():
             if (first := next((at for at, row in enumerate(top) if _is_data(row)), None)) is None:
@@ -85,7 +95,7 @@ class Layouts:
             header = above[0] if above else Row(top[first].number - 1, [""] * len(top[first].cells))
             found.append(((len(above), _filled(top[first])), Header(key, (header,), _headings(header))))
         self._require_one(header.key for _, header in found)
-        return self.under(max(found, key=lambda each: each[0])[1]) if found else None
+        return max(found, key=lambda each: each[0])[1] if found else None
 
     def headed(self, key: str, headings: list[str], below: int = 0) -> Table:
         """The visible rows of one layout past a row's number, under the given headings."""
@@ -101,6 +111,7 @@ class Layouts:
         )
         for mark in ("hidden", "struck out"):
             table.leave_out([row for row in table.rows if row.mark == mark], f"{mark} in the worksheet")
+        Questions(table).skip_rows()
         return table
 
     def _require_one(self, keys: Iterable[str]) -> None:

@@ -43,9 +43,11 @@ class Listings:
             return None  # the usual row of a very long table
         listing = self._listed(row) or self._under_range(row) or self._as_low_and_high(row)
         if listing is None and has_choices(word := self._at(row, "type")):
-            raise InvalidError(
-                f"{self._table.where(row, self._columns['type'])}: a {shown(word)} parameter needs its list, "
-                "such as a; b; c, in a column headed 'choices'. For whole numbers between bounds, write int"
+            raise self._table.fault(
+                row,
+                self._columns["type"],
+                f"a {shown(word)} parameter needs its list, "
+                "such as a; b; c, in a column headed 'choices'. For whole numbers between bounds, write int",
             )
         return listing
 
@@ -76,9 +78,11 @@ class Listings:
         if cell[0] in "[(" and not is_continuous(self._at(row, "type")):
             if self._table.label(column).lower() == choice_columns.CHOICES:
                 return None
-            raise InvalidError(
-                f"{self._table.where(row, column)}: {shown(cell)} is ambiguous; write {ends[0]} to {ends[1]} "
-                f"for a range, or {ends[0]}; {ends[1]} for two choices"
+            raise self._table.fault(
+                row,
+                column,
+                f"{shown(cell)} is ambiguous; write {ends[0]} to {ends[1]} "
+                f"for a range, or {ends[0]}; {ends[1]} for two choices",
             )
         if cell[0] not in "[(" and re.search(r"[;|]|, ", cell):
             return None
@@ -142,9 +146,11 @@ class Listings:
         (column, first), (second, _) = cells[:2]
         is_headed = second < len(self._table.headings) and self._table.headings[second]
         if re.search(r"[;|]" if is_headed else r"[;|\n]|, ", str(first)):
-            raise InvalidError(
-                f"{self._table.where(row, column)}: holds a list, and the {self._table.named(second)} holds "
-                "more; put all choices in one cell, or one in each. Give a column of remarks a heading"
+            raise self._table.fault(
+                row,
+                column,
+                f"holds a list, and the {self._table.named(second)} holds "
+                "more; put all choices in one cell, or one in each. Give a column of remarks a heading",
             )
         for at, cell in cells:
             if is_nothing(cell) and str(cell).lower() != "none":
@@ -187,14 +193,18 @@ class Listings:
                 self._note(row, column, f"the choices are read as texts with no order, since {why}")
             return Listing("texts", items)
         if not all(same_unit(unit, written[0]) for unit in written):
-            raise InvalidError(
-                f"{self._table.where(row, column)}: the choices have different units; use one, or give the "
-                "type categorical to take them as texts"
+            raise self._table.fault(
+                row,
+                column,
+                "the choices have different units; use one, or give the "
+                "type categorical to take them as texts",
             )
         if is_continuous(word) and len(items) != 2:
-            raise InvalidError(
-                f"{self._table.where(row, column)}: a {shown(word)} parameter has two ends, not a list; "
-                "write them like 5 to 9, or give the type discrete"
+            raise self._table.fault(
+                row,
+                column,
+                f"a {shown(word)} parameter has two ends, not a list; "
+                "write them like 5 to 9, or give the type discrete",
             )
         return Listing("ends" if is_continuous(word) else "numbers", items, written[0] if written else None)
 

@@ -8,7 +8,6 @@ from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
 
-from spsa_service.errors import InvalidError
 from spsa_service.files.cells import Cell, CellError, Percent, Row, Unreadable
 from spsa_service.files.table import Table
 from spsa_service.files.units import same_unit
@@ -110,9 +109,7 @@ class Numbers:
         if not isinstance(cell, str) or len(parts := split_error_bar(cell)) != 2:
             return self.read(row, column, unit), None
         if parts[1].endswith("%") and not (parts[0].endswith("%") or unit == "%"):
-            raise InvalidError(
-                f"{self._table.where(row, column)}: give the error in the value's own unit, not in %"
-            )
+            raise self._table.fault(row, column, "give the error in the value's own unit, not in %")
         value, error = (self.read_part(row, column, text, unit) for text in parts)
         return value, error
 
@@ -209,8 +206,6 @@ class Numbers:
 def _remedy(text: str) -> str:
     if text.startswith("="):
         return "a formula in a text file has no result, so type the number"
-    if re.fullmatch(r"[-+]?(nan|inf|infinity|∞)|#.*", text, re.IGNORECASE):
-        return "mend or empty the cell. In a run sheet, say under 'failed' what went wrong"
     if re.fullmatch(r"\d+[-./ ]+[^\W\d]{3,4}\.?|[^\W\d]{3,4}[-. ]+\d+|\d+[-./]\d+[-./]\d+", text[:40]):
         return "if a spreadsheet turned it into a date, format the cell as a number and type it again"
     return "write the number alone, such as 1.25 or -3e-4, with no unit or other text"

@@ -11,7 +11,7 @@ from difflib import get_close_matches
 from functools import lru_cache
 
 from spsa_service.errors import InvalidError
-from spsa_service.files import choice_columns
+from spsa_service.files import bounds, choice_columns
 from spsa_service.files.cells import NO, YES, Row, folded, holds_number, is_nothing, keyword, without_unit
 from spsa_service.files.choice_columns import CHOICES
 from spsa_service.files.numbers import split_range, typed
@@ -31,6 +31,7 @@ _WORDS = {
     "max_perturbation": "maxperturbation",
     "max_move": "maxmove",
     "resolution": "resolution",
+    "per_block": "perblock perplate hardtochange wholeplot htc",
     "c_end": "cend",
     "r_end": "rend",
 }
@@ -63,7 +64,7 @@ def _words(heading: str) -> list[str]:
 
 
 @lru_cache(maxsize=1024)
-def _field(heading: str) -> str | None:
+def field_of(heading: str) -> str | None:
     if field := _FIELDS.get(keyword(without_unit(heading)[0])) or _CODES.get(heading):
         return field
     fields = {_FIELDS.get(word) for word in _words(heading)}
@@ -78,14 +79,14 @@ def _is_usual(heading: str) -> bool:
 
 
 def header_score(headings: list[str]) -> int:
-    fields = {_field(heading) or ("start" if _is_usual(heading) else None) for heading in headings[:100]} - {
-        None
-    }
+    fields = {
+        field_of(heading) or ("start" if _is_usual(heading) else None) for heading in headings[:100]
+    } - {None}
     return len(fields) if len(fields) > 1 else 0
 
 
 def name_column(headings: list[str]) -> int | None:
-    return next((at for at, heading in enumerate(headings[:100]) if _field(heading) == "name"), None)
+    return next((at for at, heading in enumerate(headings[:100]) if field_of(heading) == "name"), None)
 
 
 def listing_score(headings: list[str]) -> int:
@@ -95,7 +96,7 @@ def listing_score(headings: list[str]) -> int:
     )
     if not 0 < lists < sum(map(bool, headings)) or headings[0].startswith(("# ", "//")):
         return 0
-    return 1 + len({_field(heading) for heading in headings[:100]} - {None})
+    return 1 + len({field_of(heading) for heading in headings[:100]} - {None})
 
 
 def is_header(row: Row) -> bool:
@@ -110,7 +111,7 @@ def is_header(row: Row) -> bool:
 def lists_choices(headings: list[str], row: Row) -> bool:
     """Whether a row of words is a parameter with its choices, however much its name reads like a note."""
     first = next(str(cell) for cell in row.cells if cell != "")
-    found = {field: at for at, heading in enumerate(headings[:100]) if (field := _field(heading))}
+    found = {field: at for at, heading in enumerate(headings[:100]) if (field := field_of(heading))}
     if ":" in first or choice_columns.is_bounded(row, found):
         return False
     lists = choice_columns.candidates(headings)
@@ -128,7 +129,7 @@ def columns(table: Table) -> tuple[dict[str, int], list[int]]:
     """The column of each field, and the columns that list choices."""
     found: dict[str, int] = {}
     lists: list[int] = []
-    table.upload.roles = ROLES
+    table.upload.roles = [*ROLES, "value"]  # with which the rows are past runs
     try:
         _find(table, found, lists)
     finally:
@@ -148,7 +149,7 @@ def columns(table: Table) -> tuple[dict[str, int], list[int]]:
 def _find(table: Table, found: dict[str, int], lists: list[int]) -> None:
     told = {column: _told_field(role) for column, role in table.told.items()}
     untold = [column for column in range(len(table.headings)) if column not in told]
-    read = {column: _field(table.headings[column]) for column in untold}
+    read = {column: field_of(table.headings[column]) for column in untold}
     read |= {column: "periodic" for column in untold if _says_periodic(table, column)}
     for column, field in (
         told | {at: field for at, field in read.items() if field not in told.values()}
@@ -172,6 +173,26 @@ def _find(table: Table, found: dict[str, int], lists: list[int]) -> None:
         )
     if "range" in found and {"min", "max"} <= found.keys():
         del found["range"]
+    _find_bounds(table, found, [at for at in others if at not in texts and at != found["name"]])
+
+
+def _find_bounds(table: Table, found: dict[str, int], numeric: list[int]) -> None:
+    unknown = [
+        at
+        for at in numeric
+        if not (
+            _REMARKS.fullmatch(keyword(table.label(at))) or (at < found["name"] and table.counts_rows(at))
+        )
+    ]
+    fit = bounds.enclosing(table, found, unknown)
+    # `Safe max` is no lower bound, whatever its numbers.
+    named = [{_FIELDS.get(word, field) for word in _words(table.label(at))} for field, at in fit.items()]
+    if fit and all(words <= {field, "name", "range"} for field, words in zip(fit, named, strict=True)):
+        found |= fit
+        low, start, high = (shown(table.label(at)) for at in fit.values())
+        table.upload.notice(
+            f"{low} and {high} are taken as the bounds, since they enclose {start} in every row"
+        )
 
 
 def _says_periodic(table: Table, column: int) -> bool:
@@ -185,7 +206,7 @@ def _says_periodic(table: Table, column: int) -> bool:
 def _told_field(role: str) -> str:
     if keyword(role) in (IGNORE, CHOICES, "periodic"):
         return keyword(role)
-    if (field := _field(role)) is None:
+    if (field := field_of(role)) is None:
         raise InvalidError(f"column: {shown(role)} is no role of a column; give one of {', '.join(ROLES)}")
     return field
 
@@ -210,14 +231,17 @@ def _require_clear(table: Table, found: dict[str, int], others: list[int], lists
     for column, roles in doubts.items():
         more = listed([shown(table.label(other)) for other in doubts if other != column])
         cause = f"{table.named(column)}: holds numbers, but what they mean is not known"
-        raise table.unclear(cause + (f", nor for {more}" if more else ""), [column], [*roles, IGNORE])
+        cause += f", nor for {more}" if more else ""
+        if not found.keys() & {"start", "min", "max", "range"}:
+            cause += ". If the rows are past runs, give the column of their readings the role 'value'"
+        raise table.unclear(cause, [column], [*roles, IGNORE])
 
 
 def _could_be(table: Table, found: dict[str, int], column: int) -> list[str]:
     heading = table.label(column)
     if (
         "c_end" in found
-        or _field(heading) in table.told.values()
+        or field_of(heading) in table.told.values()
         or not table.holds_numbers(column)
         or _REMARKS.fullmatch(keyword(heading))
     ):
@@ -226,7 +250,7 @@ def _could_be(table: Table, found: dict[str, int], column: int) -> list[str]:
     bounded = "range" in given or {"min", "max"} <= given
     named = [field for word in _words(heading) if (field := _FIELDS.get(word)) in ("min", "max", "range")]
     if any(isinstance(cell, str) and split_range(cell) for cell in table.sample(column)):
-        return [] if bounded and (not named or _field(heading)) else ["range"]
+        return [] if bounded and (not named or field_of(heading)) else ["range"]
     lacking = ["start"] * ("start" not in given and not _is_out_of_bounds(table, found, column)) + [
         end for end in ("min", "max") if not (bounded or end in given)
     ]

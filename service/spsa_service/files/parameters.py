@@ -1,6 +1,5 @@
 """A table with a row for each parameter."""
 
-import math
 import re
 from contextlib import suppress
 from datetime import datetime
@@ -8,13 +7,14 @@ from typing import Any
 
 from spsa_service import limits
 from spsa_service.errors import InvalidError, LimitError
-from spsa_service.files import parameter_columns
+from spsa_service.files import parameter_columns, totals
 from spsa_service.files.cells import NO, YES, Cell, CellError, Row, as_text, holds_number, is_nothing
+from spsa_service.files.faults import each_row
 from spsa_service.files.labels import Labels
 from spsa_service.files.listings import Listing, Listings, label
 from spsa_service.files.numbers import Numbers, split_range, split_unit
 from spsa_service.files.parameter_types import read_kind
-from spsa_service.files.table import Table, each_row, total_label
+from spsa_service.files.table import RowError, Table
 from spsa_service.files.units import same_unit
 from spsa_service.files.upload import listed, shown
 from spsa_service.studies.schema.inputs import parse
@@ -23,6 +23,7 @@ from spsa_service.studies.schema.parameter import Parameter
 Fields = dict[str, Any]
 
 _NUMBERS = ("start", "min", "max", "step", "max_perturbation", "max_move", "resolution", "c_end", "r_end")
+_FLAGS = ("log", "periodic", "per_block")
 _UNBOUNDED = {"min": ("-inf", "-infinity", "-∞", "−∞"), "max": ("inf", "+inf", "infinity", "∞", "+∞")}
 
 
@@ -48,18 +49,18 @@ class ParameterTable:
         self._unit = units[0] if units else None
         self._check_names()
 
-    def parameters(self) -> list[Fields]:
-        parameters = each_row(self.table.rows, lambda row: self.checked(row, self.fields(row)))
-        *others, last = parameters
-        key = "start" if "start" in last else "max"
-        total = sum(other.get(key, 0) for other in others if "choices" not in other)
-        is_sum = "choices" not in last and math.isclose(last[key], total, rel_tol=1e-3)
-        if others and is_sum and total_label(row := self.table.rows[-1]) is not None:
-            raise InvalidError(
-                f"{self.table.where(row)}: {shown(last['name'])} adds up the rows above it; remove it, or "
-                "move it up if it is a parameter"
-            )
-        return parameters
+    def spec(self) -> Fields:
+        rows = each_row(self.table, self._row)
+        parameters, constraints = totals.separated(self.table, rows)
+        # What was not checked as a possible total, and turned out to be a parameter.
+        for row, fields in rows:
+            if totals.is_total(fields["name"]) and fields in parameters:
+                self.checked(row, fields)
+        return {"parameters": parameters} | ({"constraints": constraints} if constraints else {})
+
+    def _row(self, row: Row) -> tuple[Row, Fields]:
+        fields = self.fields(row)
+        return row, fields if totals.is_total(fields["name"]) else self.checked(row, fields)
 
     def fields(self, row: Row) -> Fields:
         table, columns = self.table, self.columns
@@ -105,28 +106,23 @@ class ParameterTable:
 
     def _kind(self, row: Row, given: dict[str, int]) -> Fields:
         kind = self.table.read(row, given["type"], read_kind) if "type" in given else None
-        flags = {key: self.table.read(row, given[key], _flag) for key in ("log", "periodic") if key in given}
+        flags = {key: self.table.read(row, given[key], _flag) for key in _FLAGS if key in given}
         if kind == "periodic" and not flags.setdefault("periodic", True):
-            raise InvalidError(
-                f"{self.table.where(row, given['periodic'])}: says no, but the type is periodic"
-            )
-        if not flags.get("periodic"):
-            flags.pop("periodic", None)
+            raise self.table.fault(row, given["periodic"], "says no, but the type is periodic")
+        flags = {key: flag for key, flag in flags.items() if flag or key == "log"}
         return ({"type": kind} if kind in ("int", "float") else {}) | flags
 
     def _number(self, row: Row, field: str, unit: str | None) -> float:
         try:
             return self._numbers.read(row, self.columns[field], unit)
-        except InvalidError as error:
+        except RowError as error:
             cell = row.at(self.columns[field])
             if field == "start" and isinstance(cell, str) and cell[0].isalpha():
-                raise InvalidError(
-                    f"{error}. If it is a choice, list all in a column headed 'choices'"
-                ) from None
+                why = f"{error.why}. If it is a choice, list all in a column headed 'choices'"
+                raise self.table.fault(row, error.column, why) from None
             raise
 
     def _with_listing(self, row: Row, fields: Fields, listing: Listing) -> Fields:
-        where = self.table.where(row, listing.items[0][0])
         if listing.kind == "texts":
             texts = [self._label(row, *item) for item in listing.items]
             ends, own = None, {"choices": texts} | self._text_start(row, texts)
@@ -141,7 +137,8 @@ class ParameterTable:
             own = {"choices": whole} if listing.kind == "numbers" else dict(zip(ends, numbers, strict=True))
         # Bounds that only repeat the ends of the list say nothing more.
         if any(end in fields and (ends is None or fields[end] != ends[end]) for end in ("min", "max")):
-            raise InvalidError(f"{where}: the row has both this and other bounds; empty one of the two")
+            why = "the row has both this and other bounds; empty one of the two"
+            raise self.table.fault(row, listing.items[0][0], why)
         if "choices" in own:
             idle = (("log", False), ("type", "float"))
             fields = {k: v for k, v in fields.items() if k not in ("min", "max") and (k, v) not in idle}
@@ -175,9 +172,7 @@ class ParameterTable:
         cell = row.at(column := self.columns["range"])
         if not isinstance(cell, str) or (ends := split_range(cell)) is None:
             date = ", which a spreadsheet does not take for a date" * isinstance(cell, datetime)
-            raise InvalidError(
-                f"{self.table.where(row, column)}: {shown(cell)} is not a range; write it like 5 to 9{date}"
-            )
+            raise self.table.fault(row, column, f"{shown(cell)} is not a range; write it like 5 to 9{date}")
         return ends
 
     def _written_unit(self, row: Row) -> str | None:
@@ -195,7 +190,7 @@ class ParameterTable:
         try:
             parse(Parameter, fields)
         except InvalidError as error:
-            raise type(error)(f"{self.table.where(row)}: {error}") from None
+            raise self.table.fault(row, None, str(error), type(error)) from None
         return fields
 
     def _check_names(self) -> None:
@@ -203,11 +198,13 @@ class ParameterTable:
         for row in self.table.rows:
             name = self.table.text(row, self.columns["name"])
             if self._lists and parameter_columns.is_header(row):
-                raise InvalidError(
-                    f"{self.table.where(row)}: starts a second table; put all parameters under one header, "
-                    "such as name, min, max, choices"
+                raise self.table.fault(
+                    row,
+                    None,
+                    "starts a second table; put all parameters under one header, "
+                    "such as name, min, max, choices",
                 )
-            if name and first.setdefault(name, row.number) != row.number:
+            if name and not totals.is_total(name) and first.setdefault(name, row.number) != row.number:
                 where = f"{self.table.row_word}s {first[name]} and {row.number}"
                 one_row = ", and put all its choices in one row" * bool(self._lists)
                 raise InvalidError(

@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from typing_extensions import TypedDict
@@ -16,6 +17,7 @@ from spsa_service.files.upload import Upload, shown
 from spsa_service.studies.persistence.batch import Command
 from spsa_service.studies.rules import ids, tell
 from spsa_service.studies.rules.doubts import Doubts
+from spsa_service.studies.rules.measurements import measurement, setting
 from spsa_service.studies.rules.records import TrialRecord
 from spsa_service.studies.rules.transaction import Transaction
 from spsa_service.studies.schema.inputs import parse
@@ -24,13 +26,14 @@ from spsa_service.studies.service import Studies
 
 
 class ImportReport(TypedDict):
-    """Each row is counted once: under accepted, duplicates, failed, earlier or blank."""
+    """Each row is counted once: under accepted, duplicates, failed, earlier, blank or skipped."""
 
     accepted: int
     duplicates: int
     failed: int
     earlier: int
-    blank: int
+    blank: int  # with no reading
+    skipped: int  # left out, as the notices say
     ignored_columns: list[str]
     notices: list[str]
 
@@ -51,6 +54,7 @@ def import_results(studies: Studies, name: str, upload: Upload, *, store: bool =
         "failed": counts["failed"],
         "earlier": counts["earlier"],
         "blank": sheet.blank,
+        "skipped": sheet.table.skipped,
         "ignored_columns": sheet.ignored_columns,
         "notices": upload.notices,
     }
@@ -59,6 +63,7 @@ def import_results(studies: Studies, name: str, upload: Upload, *, store: bool =
 class _Import:
     def __init__(self, tx: Transaction, sheet: Sheet) -> None:
         self._tx, self._sheet, self._where = tx, sheet, sheet.table.where
+        self._fault = sheet.table.fault
         self._comparison = Comparison(sheet, tx.plan)
         self._counts: Counter[str] = Counter()
         self._told_by: dict[int, Entry] = {}
@@ -66,20 +71,30 @@ class _Import:
         self._doubts = Doubts(tx)
 
     def run(self) -> Counter[str]:
-        with_ids = [entry for entry in self._sheet.entries if entry.trial]
-        trials = list(zip(with_ids, self._tx.find([self._id(entry) for entry in with_ids]), strict=True))
-        lost = [entry for entry, number in trials if number is None and entry.failed is None]
-        if lost:
-            self._sheet.table.upload.notice(
-                f"{self._where(lost[0].row)}: the study was restored from a time before this trial was lent; "
-                f"such rows ({len(lost)}) are kept as earlier measurements"
+        sheet, questions = self._sheet, self._sheet.questions
+        trials: dict[int, str] = {}
+        for entry in sheet.entries:
+            if entry.trial:
+                with questions.about():
+                    trials[entry.row.number] = self._id(entry)
+        numbers = dict(zip(trials, self._tx.find(list(trials.values())), strict=True))
+        lost = [each for each in sheet.entries if numbers.get(each.row.number, 0) is None]
+        why = "the study was restored from a time before this trial was lent"
+        sheet.table.leave_out([entry.row for entry in lost if entry.failed is not None], why)
+        if lost := [entry for entry in lost if entry.failed is None]:
+            rows = [entry.row for entry in lost]
+            sheet.table.upload.notice(
+                f"{self._where(rows)}: {why}; such rows are kept as earlier measurements"
             )
-        self._sheet.blank += sum(number is None for _, number in trials) - len(lost)
-        if earlier := [entry for entry in self._sheet.entries if not entry.trial] + lost:
+        for entry in lost:
+            sheet.require_settings(entry)
+        if earlier := [entry for entry in sheet.entries if not entry.trial] + lost:
             self._add_earlier(earlier)
-        for entry, number in trials:
-            if number is not None:
-                self._counts[self._tell_trial(entry, self._tx.record(number))] += 1
+        for entry in sheet.entries:
+            if number := numbers.get(entry.row.number):
+                with questions.about():
+                    self._counts[self._tell_trial(entry, self._tx.record(number))] += 1
+        questions.settle()
         self._point_out_doubts()
         return self._counts
 
@@ -90,7 +105,9 @@ class _Import:
         for (entry, _), found in zip(self._new, doubts, strict=True):
             for doubt in found:
                 notice(f"{self._where(entry.row)}: {doubt.message}; check it for a typo")
-            said = repr((entry.params, entry.values, entry.gradient, entry.measured_at, entry.worker))
+            said = repr(
+                (entry.params, entry.values, entry.gradient, entry.measured_at, entry.worker, entry.block)
+            )
             if not entry.trial and (twin := first.setdefault(said, entry.row.number)) != entry.row.number:
                 notice(f"rows {twin} and {entry.row.number} are equal. Both count; is one a copy?")
 
@@ -99,8 +116,10 @@ class _Import:
         with suppress(NotFoundError):
             ids.parse(self._tx.plan.salt, trial)
             return trial
-        raise InvalidError(
-            f"{self._where(entry.row, self._sheet.own['trial'])}: this study has no trial {shown(trial)}; "
+        raise self._fault(
+            entry.row,
+            self._sheet.own["trial"],
+            f"this study has no trial {shown(trial)}; "
             "check the id and the study's name. To bring rows in as earlier measurements, empty their ids",
             code="trial_not_found",
         )
@@ -111,21 +130,23 @@ class _Import:
             return "duplicates"
         if entry.failed is not None and record.state == "failed":
             return "duplicates"
-        self._told_by[record.number] = entry
-        if len(self._told_by) > limits.BATCH:
+        if len(self._told_by) >= limits.BATCH:
             raise _too_many()
         fields = {"trial": self._tx.id_of(record.number), "params": self._edited(entry, record) or None}
-        self._tell([entry], [fields])
+        with self._placing(entry):
+            self._tell([(entry, _result(entry, fields))])
+        self._told_by[record.number] = entry
         return "accepted" if entry.failed is None else "failed"
 
     def _require_repeat(self, entry: Entry, record: TrialRecord) -> None:
         if difference := self._comparison.difference(entry, record):
             column, has = difference
-            remedy = "; to change it, use `spsa correct` or the dashboard, and else remove the row"
+            remedy = "; to change it, use `spsa correct` or the dashboard"
             if twin := self._told_by.get(record.number):
                 remedy = f" from {self._where(twin.row)}; keep one of the two rows"
-            detail = f"{self._where(entry.row, column)}: trial {entry.trial} already has {has}{remedy}"
-            raise ConflictError(detail, code="conflicting_result")
+            why = f"trial {entry.trial} already has {has}{remedy}"
+            raise self._fault(entry.row, column, why, ConflictError, "conflicting_result")
+        self._note_new_block(entry, record)
         new_note = entry.note and entry.note.split() != (record.remarks.note or "").split()
         told = record.versions[-1]
         new_time = entry.measured_at and (told.measured_at is None or not same_time(entry, told))
@@ -133,6 +154,12 @@ class _Import:
             what = "note" if new_note else "time"
             self._sheet.table.upload.notice(
                 f"{self._where(entry.row)}: was told before, so its new {what} is not kept"
+            )
+
+    def _note_new_block(self, entry: Entry, record: TrialRecord) -> None:
+        if entry.block and all(entry.block != told.block for told in record.versions):
+            self._sheet.table.upload.notice(
+                "rows that were told before keep the block that they had; `spsa correct` changes it"
             )
 
     def _edited(self, entry: Entry, record: TrialRecord) -> dict[str, float | str]:
@@ -149,9 +176,11 @@ class _Import:
     def _check_edit(self, entry: Entry, name: str, planned: float, cell: float) -> None:
         plan, where = self._tx.plan, self._where(entry.row, self._sheet.params[name])
         if lost_its_point(planned, cell):
-            raise InvalidError(
-                f"{where}: {cell:.15g} is the planned {planned:.15g} without its decimal point, which a "
-                "spreadsheet took for a thousands separator; remove the column, and use .xlsx sheets"
+            raise self._fault(
+                entry.row,
+                self._sheet.params[name],
+                f"{cell:.15g} is the planned {planned:.15g} without its decimal point; a spreadsheet took "
+                "that for a thousands separator, so remove the column, and use .xlsx sheets",
             )
         settings, axis = self._comparison.settings, plan.space.axes[plan.index[name]]
         distance = abs(cell - settings.turned(name, planned, cell))
@@ -164,56 +193,68 @@ class _Import:
             )
 
     def _add_earlier(self, entries: list[Entry]) -> None:
-        for entry in entries:
-            if missing := [name for name in self._tx.plan.required if name not in entry.params]:
-                raise self._sheet.lacking(entry, missing[0])
+        """They are told in one request, which lets the model give them one offset."""
         if len(entries) > limits.BATCH:
             raise _too_many()
         known = EarlierMeasurements(self._tx, self._comparison)
-        new = [entry for entry in entries if not known.claim(entry)]
-        # Repeats are settled here, so each new row gets a key that no other measurement has.
-        fields = [
-            {"params": entry.params, "worker": entry.worker, "key": f"file row as trial {number}"}
-            for number, entry in enumerate(new, self._tx.ledger.trials + 1)
-        ]
-        self._tell(new, fields)
-        self._counts.update(earlier=len(new), duplicates=len(entries) - len(new))
+        new = []
+        for entry in entries:
+            if record := known.claim(entry):
+                self._note_new_block(entry, record)
+            else:
+                new.append(entry)
+        results: list[tuple[Entry, Result]] = []
+        for entry in new:
+            # Repeats are settled here, so each new row gets a key that no other measurement has.
+            key = f"file row as trial {self._tx.ledger.trials + len(results) + 1}"
+            with self._sheet.questions.about(), self._placing(entry):
+                result = _result(entry, {"params": entry.params, "worker": entry.worker, "key": key})
+                self._check_earlier(result)
+                results.append((entry, result))
+        self._tell(results)
+        self._counts.update(earlier=len(results), duplicates=len(entries) - len(new))
 
-    def _tell(self, entries: list[Entry], fields: list[dict[str, Any]]) -> None:
-        results = [self._result(entry, own) for entry, own in zip(entries, fields, strict=True)]
+    def _check_earlier(self, result: Result) -> None:
+        """A request stops at its first bad result, so each is tried alone beforehand."""
+        plan = self._tx.plan
+        point = setting(plan, result.params or {}, None, ("params",))
+        against = setting(plan, result.against or {}, None, ("against",)) if plan.spec.comparison else None
+        measurement(self._tx.study, result, (point, against), ())
+
+    def _tell(self, results: list[tuple[Entry, Result]]) -> None:
+        told = tell.accept(self._tx, [result for _, result in results])
+        self._new += [(entry, number) for (entry, _), (number, _) in zip(results, told, strict=True)]
+
+    @contextmanager
+    def _placing(self, entry: Entry) -> Iterator[None]:
+        """An error about a field of a result becomes one about a row and a column."""
         try:
-            told = tell.accept(self._tx, results)
+            yield
         except InvalidError as error:
-            match error.location:
-                case ("results", int(index), *field):
-                    raise self._placed(error, entries[index], tuple(field)) from None
-            raise
-        self._new += [(entry, number) for entry, (number, _) in zip(entries, told, strict=True)]
+            sheet = self._sheet
+            field = error.location[2:] if error.location[:1] == ("results",) else error.location
+            columns: dict[Location, int] = {(name,): column for name, column in sheet.own.items()}
+            for kind in ("params", "against", "covariates"):
+                columns |= {(kind, name): column for name, column in getattr(sheet, kind).items()}
+            problem = error.problem or str(error)
+            why = problem if field in columns or not field else f"{path_of(field)}: {problem}"
+            raise self._fault(entry.row, columns.get(field), why, type(error)) from None
 
-    def _result(self, entry: Entry, fields: dict[str, Any]) -> Result:
-        observed = {
-            "values": entry.values or None,
-            "gradient": entry.gradient or None,
-            "covariates": entry.covariates or None,
-            "against": entry.against or None,
-            "outcomes": entry.outcomes or None,
-            "standard_error": entry.standard_error,
-            "measured_at": entry.measured_at,
-            "failed": entry.failed,
-            "note": entry.note,
-        }
-        try:
-            return parse(Result, observed | fields)
-        except InvalidError as error:
-            raise self._placed(error, entry, error.location) from None
 
-    def _placed(self, error: InvalidError, entry: Entry, field: Location) -> InvalidError:
-        """An error about a field of a result, as one about a row and a column."""
-        columns: dict[Location, int] = {(name,): column for name, column in self._sheet.own.items()}
-        columns |= {("params", name): column for name, column in self._sheet.params.items()}
-        columns |= {("against", name): column for name, column in self._sheet.against.items()}
-        problem = error.problem if field in columns or not field else f"{path_of(field)}: {error.problem}"
-        return type(error)(f"{self._where(entry.row, columns.get(field))}: {problem}")
+def _result(entry: Entry, fields: dict[str, Any]) -> Result:
+    observed = {
+        "values": entry.values or None,
+        "gradient": entry.gradient or None,
+        "covariates": entry.covariates or None,
+        "against": entry.against or None,
+        "outcomes": entry.outcomes or None,
+        "standard_error": entry.standard_error,
+        "measured_at": entry.measured_at,
+        "block": entry.block if entry.failed is None else None,
+        "failed": entry.failed,
+        "note": entry.note,
+    }
+    return parse(Result, observed | fields)
 
 
 def _too_many() -> LimitError:

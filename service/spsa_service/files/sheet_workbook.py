@@ -18,7 +18,7 @@ _CHOICES = "Choices"
 _ESCAPED = re.compile(r"[\0-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
-def write(plan: Plan, header: list[str], lines: list[Line]) -> bytes:
+def write(plan: Plan, header: list[str], lines: list[Line], to_fill: range) -> bytes:
     book = Workbook(write_only=True)
     sheet = book.create_sheet("Run sheet")
     sheet.freeze_panes = "B2"
@@ -30,13 +30,11 @@ def write(plan: Plan, header: list[str], lines: list[Line]) -> bytes:
     for cell in headings:
         cell.font = Font(bold=True)
     sheet.append(headings)
-    settings = [*range(len(plan.names))] * (1 + plan.spec.comparison)
-    formats = {column: _number_format(plan, index) for column, index in enumerate(settings, 1)}
-    to_fill, tint = range(len(formats) + 1, header.index("failed")), PatternFill("solid", fgColor="FFF2CC")
+    tint = PatternFill("solid", fgColor="FFF2CC")
     for line in lines:
         cells = [_cell(sheet, value) for value in line]
-        for column, number_format in formats.items():
-            cells[column].number_format = number_format
+        for name in plan.labels:
+            cells[plan.index[name] + 1].number_format = "@"  # what is typed over a text stays text
         for column in to_fill:
             cells[column].fill = tint
         sheet.append(cells)
@@ -55,15 +53,6 @@ def _cell(sheet: Any, value: str | float | None) -> Cell:
     if value.startswith(("=", "+", "-", "@", "'")):
         cell.quotePrefix = True
     return cell
-
-
-def _number_format(plan: Plan, index: int) -> str:
-    """Shows a number with its unit, and keeps what is typed over a text as text."""
-    if plan.names[index] in plan.labels:
-        return "@"
-    unit = plan.spec.parameters[index].unit or ""
-    showable = unit.isprintable() and 0 < len(unit) <= 20 and set(unit).isdisjoint('";\\')
-    return f'General" {unit}"' if showable else "General"
 
 
 def _offer_choices(book: Workbook, sheet: Any, plan: Plan, rows: int) -> None:

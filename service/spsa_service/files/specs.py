@@ -1,5 +1,6 @@
 """Any file that describes a study, as a spec."""
 
+import math
 import re
 from functools import partial
 from pathlib import PureWindowsPath
@@ -7,12 +8,22 @@ from typing import Any
 
 from spsa_service import limits
 from spsa_service.errors import InvalidError
-from spsa_service.files import chess, documents, parameter_columns, parameters, text, workbook
+from spsa_service.files import (
+    chess,
+    documents,
+    parameter_columns,
+    parameters,
+    run_columns,
+    runs,
+    text,
+    workbook,
+)
 from spsa_service.files.layouts import Header, Layouts
 from spsa_service.files.spellings import checked_spec
-from spsa_service.files.table import Table
 from spsa_service.files.upload import Upload
+from spsa_service.optimizer.space.grid import whole_counts
 from spsa_service.studies.rules.plan import Plan
+from spsa_service.studies.schema.parameter import Parameter
 
 
 def read_spec(upload: Upload, **overrides: Any) -> dict[str, Any]:
@@ -33,7 +44,25 @@ def read_spec(upload: Upload, **overrides: Any) -> dict[str, Any]:
     spec = {"name": path.stem.strip() or None} | named | overrides
     if spec["name"] is None:
         raise InvalidError("name: the file does not name the study; give it a name")
-    return Plan(checked_spec(spec)).written_spec()
+    plan = Plan(checked_spec(spec))
+    for parameter in plan.spec.parameters:
+        if remark := _unreached_bounds(parameter):
+            upload.notice(remark)
+    return plan.written_spec()
+
+
+def _unreached_bounds(parameter: Parameter) -> str | None:
+    """People expect a resolution to count from the lower bound, but it counts from zero."""
+    unit, low, high = parameter.resolution, parameter.min, parameter.max
+    if not unit or low is None or high is None or low == high or whole_counts(low, unit).is_integer():
+        return None
+    first, last = math.ceil(whole_counts(low, unit)), math.floor(whole_counts(high, unit))
+    tried = [f"{count * unit:.15g}" for count in (*range(first, min(last, first + 3)), last)]
+    *some, final = tried if last - first <= 3 else [*tried[:-1], f"so on up to {tried[-1]}"]
+    return (
+        f"{parameter.name}: a resolution of {unit:.15g} tries only its multiples, "
+        f"{', '.join(some)} and {final}. To try other values, such as {low:.15g}, list them as choices"
+    )
 
 
 def _document(upload: Upload, suffix: str) -> dict[str, Any] | None:
@@ -67,15 +96,14 @@ def _header(layouts: Layouts) -> Header | None:
     return usual if is_heading else listing
 
 
-def _headed_table(layouts: Layouts) -> Table | None:
-    header = _header(layouts)
-    return header and layouts.under(header, partial(parameter_columns.lists_choices, header.headings))
-
-
 def _table(upload: Upload, overrides: dict[str, Any]) -> dict[str, Any]:
     layouts = Layouts(upload, limits.PARAMETERS, f"{limits.PARAMETERS} parameters")
+    header = _header(layouts)
+    likeliest = header or layouts.header(run_columns.header_score) or layouts.any_header()
+    if likeliest and run_columns.lists_runs(layouts.glimpse(likeliest)):
+        return runs.proposal(layouts.under(likeliest))
     table = (
-        _headed_table(layouts)
+        (header and layouts.under(header, partial(parameter_columns.lists_choices, header.headings)))
         or chess.find_lines(layouts)
         or layouts.table(parameter_columns.header_score)
         or layouts.any_table()
@@ -83,7 +111,8 @@ def _table(upload: Upload, overrides: dict[str, Any]) -> dict[str, Any]:
     if table is None:
         raise InvalidError(
             "found no parameters. A table needs a header row with the column 'name', and 'start', or 'min' "
-            "and 'max', or 'choices'. A Fishtest line is name,start,min,max,c_end,r_end, and OpenBench adds "
+            "and 'max', or 'choices'. A table of past runs needs a header row, and a row for each run. "
+            "A Fishtest line is name,start,min,max,c_end,r_end, and OpenBench adds "
             "int or float after the name. A spec file ends in .json, .toml or .yaml"
         )
     listed = parameters.ParameterTable(table)
@@ -91,4 +120,4 @@ def _table(upload: Upload, overrides: dict[str, Any]) -> dict[str, Any]:
         return chess.study(
             listed, overrides.get("budget"), overrides.get("method"), bool(overrides.get("comparison"))
         )
-    return {"parameters": listed.parameters()}
+    return listed.spec()

@@ -1,11 +1,11 @@
 """A table found in a file: its headings, its rows, and what its owner has said that a column holds."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
 
-from spsa_service.errors import InvalidError, UnclearColumnError
+from spsa_service.errors import InvalidError, ServiceError, UnclearColumnError
 from spsa_service.files.cells import (
     Cell,
     CellError,
@@ -22,9 +22,19 @@ from spsa_service.files.upload import ColumnPreview, Upload, listed, shown
 T = TypeVar("T")
 
 IGNORE = "ignore"
-_SHOWN_PROBLEMS, _SHOWN_CELLS, _SHOWN_COLUMNS = 5, 4, 200
+_SHOWN_CELLS, _SHOWN_COLUMNS, _SHOWN_ROWS = 4, 200, 10
 _SAMPLED_ROWS = 1_000
-_TOTALS = frozenset(["total", "totals", "sum", "average", "avg", "mean", "summe", "gesamt", "mittelwert"])
+
+
+class RowError(InvalidError):
+    """What is wrong with one row. `faults` gathers these into one refusal, whose class is `kind`."""
+
+    row: Row
+    column: int | None
+    why: str  # the cause, and after a semicolon any advice
+    kind: type[ServiceError]
+    reason: str | None  # a code other than that of `kind`
+    has_option = False  # an option such as the decimal mark settles it, in all rows at once
 
 
 def answered(headings: Sequence[str], answers: Iterable[str]) -> dict[str, tuple[int, str]]:
@@ -57,27 +67,41 @@ class Table:
         headed = column < len(self.headings) and self.headings[column]
         return f"column {shown(self.headings[column]) if headed else column + 1}"
 
-    def where(self, row: Row, column: int | None = None) -> str:
-        place = f"{self.row_word} {row.number}"
+    def where(self, rows: Row | list[Row], column: int | None = None) -> str:
+        numbers = sorted({row.number for row in ([rows] if isinstance(rows, Row) else rows)})
+        place = f"{self.row_word}{'s' * (len(numbers) > 1)} {listed(list(map(str, numbers)), _SHOWN_ROWS)}"
         return place if column is None else f"{place}, {self.named(column)}"
+
+    def fault(
+        self,
+        row: Row,
+        column: int | None,
+        why: str,
+        kind: type[ServiceError] = InvalidError,
+        code: str | None = None,
+    ) -> RowError:
+        error = RowError(f"{self.where(row, column)}: {why}", code=code)
+        error.row, error.column, error.why, error.kind, error.reason = row, column, why, kind, code
+        return error
 
     def read(self, row: Row, column: int, convert: Callable[[Cell], T]) -> T:
         try:
             return convert(row.at(column))
         except CellError as error:
-            raise InvalidError(f"{self.where(row, column)}: {error}", code=error.code) from None
+            fault = self.fault(row, column, str(error), code=error.code)
+            fault.has_option = error.code is not None
+            raise fault from None
 
     def text(self, row: Row, column: int | None) -> str:
         return "" if column is None else self.read(row, column, as_text)
 
-    def leave_out(self, rows: Sequence[Row], why: str) -> None:
+    def leave_out(self, rows: Iterable[Row], why: str) -> None:
         """Drop rows, and say which."""
-        if rows:
-            numbers = {row.number for row in rows}
+        numbers = {row.number for row in rows}
+        if gone := [row for row in self.rows if row.number in numbers] if numbers else []:
             self.rows = [row for row in self.rows if row.number not in numbers]
-            self.skipped += len(rows)
-            places = listed([str(row.number) for row in rows], 10)
-            self.upload.notice(f"skipped {self.row_word}{'s' * (len(rows) > 1)} {places}: {why}")
+            self.skipped += len(gone)
+            self.upload.notice(f"skipped {self.where(gone)}: {why}")
 
     @cached_property
     def told(self) -> dict[int, str]:
@@ -118,28 +142,29 @@ class Table:
 
     def unclear(self, cause: str, columns: Sequence[int], roles: Sequence[str]) -> UnclearColumnError:
         """A refusal that one of `roles` for one of `columns` would settle."""
-        labels = [self._unique_label(column) for column in columns[:3]]
+        labels = [self.unique_label(column) for column in columns[:3]]
         return UnclearColumnError(cause, [f"{label}={role}" for label in labels for role in roles])
 
-    def _unique_label(self, column: int) -> str:
+    def unique_label(self, column: int) -> str:
         label = self.label(column)
         is_unique = len(label) <= 100 and sum(folded(each) == folded(label) for each in self.headings) <= 1
         return label if is_unique else f"column {column + 1}"
 
-    def understood_as(self, roles: Mapping[int, str]) -> None:
+    def understood_as(self, roles: Mapping[int, str], spelled: Container[int] = ()) -> None:
         """Record each column's role for a preview, and say first what its heading does not spell."""
         taken = [
             f"{shown(self.label(at))} as {role}"
             for at, role in sorted(roles.items())
-            if keyword(self.label(at)).removeprefix("param")
+            if at not in spelled
+            and keyword(self.label(at)).removeprefix("param")
             not in (keyword(role).removeprefix("param"), keyword(role.partition(":")[2]))
-            and (at in self.told or ":" not in self.label(at))
+            and (at in self.told or role == "block" or ":" not in self.label(at))
         ]
-        if taken:
+        if taken and not self.upload.columns:
             self.upload.notices.insert(0, f"read {listed(taken, 12)}")
         self.upload.columns = [
             ColumnPreview(
-                heading=self._unique_label(at),
+                heading=self.unique_label(at),
                 role=roles.get(at) or self.told.get(at),
                 cells=[_previewed(row.at(at)) for row in self.rows[:_SHOWN_CELLS]],
             )
@@ -149,26 +174,4 @@ class Table:
 
 
 def _previewed(cell: Cell) -> str:
-    return "?" if isinstance(cell, Unreadable) else as_text(cell)[:40]
-
-
-def each_row(rows: Iterable[Row], read: Callable[[Row], T]) -> list[T]:
-    """`read` of every row. An error lists several bad rows, to spare the user a round for each."""
-    results, problems = [], []
-    for row in rows:
-        try:
-            results.append(read(row))
-        except InvalidError as problem:
-            problems.append(problem)
-            # One option answers all rows that are open in the same way.
-            if len(problems) == _SHOWN_PROBLEMS or problem.code != InvalidError.code:
-                break
-    if problems:
-        raise InvalidError(". ".join(map(str, problems)), code=problems[-1].code)
-    return results
-
-
-def total_label(row: Row) -> int | None:
-    """The column of the word, if the row opens with one like `Total`."""
-    column, first = next((column, cell) for column, cell in enumerate(row.cells) if cell != "")
-    return column if keyword(str(first)) in _TOTALS else None
+    return ((cell.text or "?") if isinstance(cell, Unreadable) else as_text(cell))[:40]

@@ -47,5 +47,15 @@ def _factors(unit: str) -> object:
     )
 
 
+def is_common(unit: str) -> bool:
+    """Whether it is known as a unit even with no space before it."""
+    return (
+        unit in _SYMBOLS
+        or unit.lower() in _SYMBOL_OF
+        or unit.startswith(("°", "º"))
+        or unit in ("M", "mM", "mg", "eq")
+    )
+
+
 def same_unit(one: str, other: str) -> bool:
     return one == other or (max(len(one), len(other)) < 100 and _factors(one) == _factors(other))

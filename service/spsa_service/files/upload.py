@@ -24,12 +24,24 @@ class Hints:
     percent: PercentReading | None = None
     worksheet: str | None = None
     column: tuple[str, ...] = ()  # each is HEADING=ROLE
+    cell: tuple[str, ...] = ()  # each is CELL=MEANING
+    block: str | None = None  # of every row
 
 
 class ColumnPreview(TypedDict):
     heading: str
     role: str | None
     cells: list[str]
+
+
+class Question(TypedDict):
+    """About all cells of a column that hold one text, or, with no heading, about a whole row."""
+
+    cell: str  # what an answer calls it
+    heading: str | None
+    text: str | None
+    rows: list[int]
+    meanings: list[str]
 
 
 @dataclass
@@ -40,6 +52,8 @@ class Upload:
     notices: list[str] = field(default_factory=list)
     columns: list[ColumnPreview] = field(default_factory=list)  # as far as they are understood
     roles: list[str] = field(default_factory=list)  # that a column could have
+    questions: dict[str, Question] = field(default_factory=dict)  # answered or not
+    runs: int = 0  # that a table of past runs holds
 
     def notice(self, message: str) -> None:
         """Tell the owner of something assumed or left out."""

@@ -1,4 +1,4 @@
-"""The rows of a workbook. openpyxl reads .xlsx, since it shows formats, and calamine the others."""
+"""The rows of a workbook. openpyxl reads .xlsx, `ods` reads .ods, and calamine .xls."""
 
 import io
 import json
@@ -18,26 +18,16 @@ from openpyxl.utils.escape import unescape
 
 from spsa_service import limits
 from spsa_service.errors import InvalidError, LimitError
-from spsa_service.files import calamine
-from spsa_service.files.cells import Cell, Percent, Row, Unreadable, tidy
+from spsa_service.files import calamine, ods
+from spsa_service.files.cells import UNCOMPUTED, Cell, Percent, Row, formula_error, tidy
 from spsa_service.files.upload import Upload
 
 _XLS = b"\xd0\xcf\x11\xe0"
 _CALAMINE_SECONDS = 30
-_LOST_IN_ODS = {
-    "hidden rows": rb'<table:table-row [^<>]*visibility="(?:collapse|filter)"',
-    "struck-out text": rb'text-line-through-style="(?!none)',
-    "percentages": rb'office:value-type="percentage"',
-    "formulas that end in an error": rb'calcext:value-type="error"',
-}
 _LAST_ROW, _FIRST_ROWS = 2**20, 200
 # A few bytes can name a cell in the 16,384th column, so the unpacked size alone does not bound the work.
 _MOST_CELLS = limits.UNPACKED_XLSX_BYTES // 16
 _LITERALS = re.compile(r'"[^"]*"|[\\_*].')
-_UNCOMPUTED = Unreadable(
-    "holds a formula whose result was never saved; open the workbook in a spreadsheet and save it, "
-    "or type the number"
-)
 
 
 class Worksheet(NamedTuple):
@@ -60,8 +50,8 @@ def worksheets(upload: Upload, most: int) -> dict[str, Worksheet]:
             return _by_calamine(upload.data, most)
         parts = _unpacked(upload.data)
         if b"opendocument" in parts.get("mimetype", b""):
-            _check_plain(parts["content.xml"])
-            return _by_calamine(upload.data, most)
+            found = ods.worksheets(parts, most, _MOST_CELLS)
+            return {title: Worksheet(rows, len(rows) > most) for title, rows in found.items()}
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             return _by_openpyxl(parts, most)
     except InvalidError:
@@ -87,14 +77,6 @@ def _unpacked(data: bytes) -> dict[str, bytes]:
             if part.filename.endswith((".xml", ".rels")) and b"<!ENTITY" in content.replace(b"\0", b""):
                 raise ValueError("it declares XML entities")
     return parts
-
-
-def _check_plain(content: bytes) -> None:
-    for what, pattern in _LOST_IN_ODS.items():
-        if re.search(pattern, content):
-            raise InvalidError(
-                f"the workbook has {what}, which cannot be told apart in .ods; save it as .xlsx"
-            )
 
 
 def _by_calamine(data: bytes, most: int) -> dict[str, Worksheet]:
@@ -137,7 +119,7 @@ def _by_openpyxl(parts: dict[str, bytes], most: int) -> dict[str, Worksheet]:
             cell = cells[column]
             # Libraries that cannot compute save no result, or a zero. Empty text is a result.
             missing = cell.data_type != "str" if cell.value is None else uncomputed and cell.value == 0
-            sheets[sheet][number].cells[column] = _UNCOMPUTED if missing else _cell(cell)
+            sheets[sheet][number].cells[column] = UNCOMPUTED if missing else _cell(cell)
     for (_, part), rows in sheets.items():
         for number in _hidden_rows(parts[part]) & rows.keys():
             rows[number] = rows[number]._replace(mark="hidden")
@@ -188,7 +170,7 @@ def _cell(cell: Any) -> Cell:
     if value is None or cell.data_type == "f":
         return ""
     if cell.data_type == "e":
-        return Unreadable(f"holds the error {value}; mend the formula, or empty the cell")
+        return formula_error(value)
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, int | float):
