@@ -156,5 +156,8 @@ def test_front_and_blocks_are_in_the_readings_sign_and_outlive_an_upgrade_and_an
     monkeypatch.setattr(constants, "WIDER", constants.WIDER + 1)
     with serving(db) as http:
         assert before["front"] and Remote(http).get() == before
+        renamed = ok(http.patch("/v1/studies/s", json={"outcomes": [COST | {"name": "price"}]}))
+        assert renamed["outcomes"] == {"price": before["outcomes"]["cost"]}
+        assert renamed["front"][0]["outcomes"] == {"price": before["front"][0]["outcomes"]["cost"]}
         http.delete("/v1/studies/s")
         assert ok(http.post("/v1/imports", json=export), 201) == before

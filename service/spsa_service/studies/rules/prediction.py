@@ -81,7 +81,7 @@ def _differs_from_kept(study: Study) -> bool:
         return False
     kept, now = published.findings, views.findings(study.plan, study.plan.method.report(study.shown))
     pairs: list[tuple[Mapping[str, Any] | None, Mapping[str, Any] | None]] = [
-        (each, now["outcomes"].get(name)) for name, each in kept.get("outcomes", {}).items()
+        (each, now["outcomes"][name]) for name, each in views.result(study).findings["outcomes"].items()
     ]
     if kept.get("expected"):
         pairs.append((kept["expected"], predictions(study, [{}])[0]))

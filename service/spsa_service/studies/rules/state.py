@@ -165,7 +165,6 @@ class Study:
         if isinstance(event, e.Revised):
             ledger.revisions += (PastRevision(event.at, ledger.measurements, event.changes),)
             ledger.definition = event.after
-            self._keep_published(event)
             if event.effect == "none" and replay is _LIVE:
                 self.plan = Plan.of(event.after, self.plan.salt)
         ledger.is_upgraded |= isinstance(event, e.Upgraded)
@@ -178,15 +177,6 @@ class Study:
         if not event.reverses or self.plan.space.limits_moves:
             self.state = self._placed_at(event.estimate if replay.estimate is None else replay.estimate)
         self.state = self.plan.method.caught_up(self.state)
-
-    def _keep_published(self, event: e.Revised) -> None:
-        """Its figures on outcomes go by name, so those are worked out afresh once the names change."""
-        names = [[o["name"] for o in each.spec.get("outcomes", ())] for each in (event.before, event.after)]
-        if (published := self.ledger.published) and names[0] != names[1]:
-            findings = published.findings.copy()
-            findings.pop("outcomes", None)
-            findings.pop("front", None)
-            self.ledger.published = replace(published, findings=findings)
 
     def _placed_at(self, estimate: Vector) -> Any:
         """Where the replay agrees it keeps its digits, and the fraction behind a whole number."""
