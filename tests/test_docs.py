@@ -60,7 +60,8 @@ def test_readme_counts_the_problems_that_each_peer_ran_on():
 
 
 def test_json_examples_are_accepted():
-    assert all(Optimizer(json.loads(spec)).ask() for spec in blocks("docs/studies.md", "json"))
+    for spec in map(json.loads, blocks("docs/studies.md", "json")):
+        assert Optimizer(spec).ask(context={each["name"]: 1 for each in spec.get("context", ())})
     ask, _, tell, corrections, _ = map(json.loads, blocks("docs/http.md", "json"))
     assert (Ask(**ask).count, Tell(**tell).ask.count, len(Corrections(**corrections).corrections)) == (
         2,
