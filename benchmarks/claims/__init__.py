@@ -7,6 +7,7 @@ A study draws one entry from each table, so features meet in combinations that n
 | a shape, a noise or an outcome | `SHAPES`, `NOISES` or `OUTCOMES` of `truths.py` |
 | a kind of parameter | `LAST_PARAMETERS` of `parameters.py` |
 | something that happens to a study | `EVENTS` of `events.py` |
+| a block, a context or a goal | `World` of `world.py`, with its entry in `DRAWS` |
 | a new table of draws | `DRAWS` of `runs.py` |
 | a statement | `STATEMENTS` of `statements.py` |
 """

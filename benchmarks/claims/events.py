@@ -4,8 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from benchmarks.claims.world import Setting, World
+from benchmarks.claims.world import CONTEXT, Setting, World
 from spsa_service import Optimizer
+
+_BLOCK_SPREAD, _CAMPAIGN_OFFSET = 0.1, 0.4  # of the world's scale
+_SMALLEST_LABELLED = 6  # trials in a block with a label
+CAMPAIGN = "last year"
 
 
 @dataclass
@@ -15,33 +19,61 @@ class Run:
     study: Optimizer
     start: dict[str, Any]  # that the improvement counts from
     measured: list[Setting] = field(default_factory=list)
+    offsets: dict[str | int, float] = field(default_factory=dict)  # by a block's label, or its first trial
+    campaign_offset: float = 0
+
+    def add(self, count: int, *, offset: float = 0, block: str | None = None) -> None:
+        """Earlier measurements, at random settings."""
+        for _ in range(count):
+            params = dict(setting := self.world.anywhere())
+            context = {CONTEXT: params.pop(CONTEXT)} if self.world.has_context else {}
+            self.study.add(
+                params, **self.world.result(setting, offset=offset), covariates=context, block=block
+            )
+
+    def add_campaign(self) -> None:
+        self.campaign_offset = _CAMPAIGN_OFFSET * self.world.scale * self.world.rng.choice([-1, 1])
+        self.add(30, offset=self.campaign_offset, block=CAMPAIGN)
+
+    def _block(self, first_trial: str) -> tuple[str | None, float]:
+        """The label and the offset of one ask's readings."""
+        if self.drawn["blocks"] == "none":
+            return None, 0
+        label = (
+            f"plate {len(self.measured) // _SMALLEST_LABELLED}"
+            if self.drawn["blocks"] == "labelled"
+            else None
+        )
+        offset = self.world.rng.normal(0, _BLOCK_SPREAD * self.world.scale)
+        return label, self.offsets.setdefault(label or int(first_trial[1:].partition("-")[0]), offset)
 
     def measure(self, share: float = 1, *, failing: float = 0, with_errors: bool = False) -> None:
         """Until `share` of the budget is spent."""
         while self.study.measurements < share * self.drawn["budget"] and (
-            trials := self.study.ask(self.drawn["batch"])
+            trials := self.study.ask(self.drawn["batch"], context=self.world.context())
         ):
+            block, offset = self._block(trials[0].id)
             for trial in trials:
                 if self.world.rng.random() < failing:
                     self.study.tell(trial.id, failed="the rig jammed")
                 else:
-                    self.study.tell(trial.id, **self.world.result(trial.params, with_error=with_errors))
-                    self.measured.append(trial.params)
+                    self.measured.append(setting := trial.params | trial.context)
+                    result = self.world.result(setting, with_error=with_errors, offset=offset)
+                    self.study.tell(trial.id, **result, block=block)
 
 
 def earlier_measurements(run: Run) -> None:
-    for _ in range(20):
-        setting = run.world.anywhere()
-        run.study.add(setting, **run.world.result(setting))
+    run.add(20)
     run.measure()
 
 
 def retracted_rig(run: Run) -> None:
     """For the second half of the budget, a rig reports one of its settings in place of the reading."""
     run.measure(0.5)
-    while trials := run.study.ask(run.drawn["batch"], "faulty"):
+    while trials := run.study.ask(run.drawn["batch"], "faulty", context=run.world.context()):
         for trial in trials:
-            run.study.tell(trial.id, **run.world.result(trial.params) | {"value": trial.params["x0"]})
+            result = run.world.result(trial.params | trial.context)
+            run.study.tell(trial.id, **result | {"value": trial.params["x0"]})
     run.study.retract_worker("faulty")
 
 

@@ -24,6 +24,11 @@ DRAWS: dict[str, Sequence[Any]] = {
     "last parameter": ["none", "text choices", *LAST_PARAMETERS],
     "budget": [24, 48, 96],
     "batch": [1, 4, 12],
+    "blocks": ["none"] * 4 + ["labelled", "unlabelled"],
+    "earlier campaign": ["no"] * 5 + ["yes"],
+    "per_block": ["no"] * 5 + ["yes"],
+    "context": ["no"] * 5 + ["yes"],
+    "goal": ["lowest"] * 4 + ["target", "two goals"],
 }
 
 
@@ -40,5 +45,7 @@ def finished(seed: int) -> Run:
     world = World(drawn, np.random.default_rng(seed))
     study = Optimizer({"name": "claims", "seed": seed, "budget": drawn["budget"], **world.spec()})
     run = Run(drawn, world, study, dict(world.start))
+    if drawn["earlier campaign"] == "yes":
+        run.add_campaign()
     EVENTS[drawn["event"]](run)
     return run

@@ -7,15 +7,16 @@ the true mean over random settings, and a *width* is a share of it.
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 
-from benchmarks.claims.events import Run
-from benchmarks.claims.world import OUTCOME
+from benchmarks.claims.events import CAMPAIGN, Run
+from benchmarks.claims.world import CONTEXT, COST, OUTCOME, Setting
 
 _ROUNDING, _MATERIAL = 0.001, 0.03  # of the spread
-_GROSS_EXCESS = 0.2  # of a limit
+_GROSS_EXCESS = 0.2  # of a limit, or of the spread by which a point of the front is beaten
 _GROSS_CHANCE = 0.01
 _RANDOM_SETTINGS = 200
 
@@ -35,9 +36,20 @@ class Evidence:
 
     def __init__(self, run: Run) -> None:
         self.run, self.world = run, run.world
-        self.status, self.estimate = run.study.describe(), run.study.estimate
+        self.status = run.study.describe()
+        # A study with too few readings to have a usual context says nothing that depends on it.
+        self.usual = ({CONTEXT: 0.5} if run.world.has_context else {}) | self.status["context"]
+        self.estimate = run.study.estimate | self.usual
+        self.level = fmean(run.offsets.values() or [0])  # the offset of an average block
         self.settings = [run.world.anywhere() for _ in range(_RANDOM_SETTINGS)]
         self.spread = float(np.ptp([run.world.mean_loss(each) for each in self.settings]))
+        self.cost_spread = float(np.ptp([run.world.progress(each) for each in self.settings]))
+
+    def of_reading(self, figure: Mapping[str, Any] | None, setting: Setting) -> Verdict:
+        return _of_interval(figure, self.world.mean_loss(setting) + self.level, self.spread)
+
+    def of_cost(self, outcomes: Mapping[str, Any], setting: Setting) -> Verdict:
+        return _of_interval(outcomes[COST], self.world.progress(setting), self.cost_spread)
 
 
 def _of_interval(figure: Mapping[str, Any] | None, truth: float, spread: float) -> Verdict:
@@ -54,12 +66,14 @@ def _of_interval(figure: Mapping[str, Any] | None, truth: float, spread: float) 
 
 
 def expected(seen: Evidence) -> Iterator[Verdict]:
-    yield _of_interval(seen.status["expected"], seen.world.mean_loss(seen.estimate), seen.spread)
+    yield seen.of_reading(seen.status["expected"], seen.estimate)
 
 
 def improvement(seen: Evidence) -> Iterator[Verdict]:
-    gain = seen.world.mean_loss(seen.run.start) - seen.world.mean_loss(seen.estimate)
-    yield _of_interval(seen.status["improvement"], gain, seen.spread)
+    start, end = (seen.world.mean_loss(each) for each in (seen.run.start | seen.usual, seen.estimate))
+    if (target := seen.world.target) is not None:
+        start, end = (abs(each + seen.level - target) for each in (start, end))
+    yield _of_interval(seen.status["improvement"], start - end, seen.spread)
 
 
 def predictions(seen: Evidence) -> Iterator[Verdict]:
@@ -67,7 +81,42 @@ def predictions(seen: Evidence) -> Iterator[Verdict]:
     measured = [seen.run.measured[at] for at in seen.world.rng.integers(len(seen.run.measured), size=2)]
     settings = [*measured, *seen.settings[:2]]
     for setting, figure in zip(settings, seen.run.study.predict(settings), strict=True):
-        yield _of_interval(figure, seen.world.mean_loss(setting), seen.spread)
+        yield seen.of_reading(figure, setting)
+
+
+def recommendations(seen: Evidence) -> Iterator[Verdict]:
+    for load in (0.25, 0.75) if seen.world.has_context else ():
+        best = seen.run.study.recommend({CONTEXT: load})
+        yield seen.of_reading(best["expected"], best["estimate"] | {CONTEXT: load})
+
+
+def front_figures(seen: Evidence) -> Iterator[Verdict]:
+    """Of both goals, at the front's ends and in its middle."""
+    if seen.world.has_cost and not seen.status["front"]:
+        yield Verdict("no front", "", given=False)
+    elif front := seen.status["front"]:
+        for point in (front[at] for at in sorted({0, len(front) // 2, len(front) - 1})):
+            yield seen.of_reading(point["expected"], setting := point["params"] | seen.usual)
+            yield seen.of_cost(point["outcomes"], setting)
+
+
+def front_unbeaten(seen: Evidence) -> Iterator[Verdict]:
+    """It holds unless one of its points is materially worse than another on both goals."""
+    if front := seen.status["front"]:
+        settings = [point["params"] | seen.usual for point in front]
+        truths = np.array([[seen.world.mean_loss(each), seen.world.progress(each)] for each in settings])
+        truths /= [seen.spread, seen.cost_spread]
+        beaten_by = float((truths[:, None] - truths[None]).min(axis=2).max())
+        truth = f"one is beaten by {beaten_by:.1%}"
+        yield Verdict(f"{len(front)} points", truth, True, beaten_by <= _MATERIAL, beaten_by > _GROSS_EXCESS)
+
+
+def block_offsets(seen: Evidence) -> Iterator[Verdict]:
+    """Of the first few blocks. Readings that were drawn with no block have no offset."""
+    offsets = seen.run.offsets | {CAMPAIGN: seen.run.campaign_offset}
+    for block in [each for each in seen.status["blocks"] if each["block"] or each["first_trial"]][:4]:
+        truth = offsets.get(block["block"] or block["first_trial"], 0) - seen.level
+        yield _of_interval(block["offset"], truth, seen.spread)
 
 
 def outcome(seen: Evidence) -> Iterator[Verdict]:
@@ -76,6 +125,8 @@ def outcome(seen: Evidence) -> Iterator[Verdict]:
         means = np.minimum([seen.world.mean_outcome(each) for each in seen.settings], 2 * drawn.limit + 1)
         figure, truth = seen.status["outcomes"].get(OUTCOME), seen.world.mean_outcome(seen.estimate)
         yield _of_interval(figure, truth, float(np.ptp(means)))
+    if seen.world.has_cost:
+        yield seen.of_cost(seen.status["outcomes"], seen.estimate)
 
 
 def limit_kept(seen: Evidence) -> Iterator[Verdict]:
@@ -90,6 +141,8 @@ def limit_kept(seen: Evidence) -> Iterator[Verdict]:
 
 def best_choice_in_running(seen: Evidence) -> Iterator[Verdict]:
     """Gross if the best choice was given under 1%, and all those in the running are materially worse."""
+    if seen.world.target is not None:  # several choices may reach it
+        return
     for parameter in (each for each in seen.world.parameters if "choices" in each.spec):
         choices = {each["choice"]: each for each in seen.status["choices"].get(parameter.name, [])}
         if (best := choices.get(parameter.best)) is None or best["chance"] is None:
@@ -110,7 +163,11 @@ STATEMENTS: dict[str, Callable[[Evidence], Iterator[Verdict]]] = {
     "expected": expected,
     "improvement": improvement,
     "predict": predictions,
+    "recommend": recommendations,
     "outcome": outcome,
+    "a point of the front": front_figures,
+    "the front is unbeaten": front_unbeaten,
+    "a block's offset": block_offsets,
     "the limit is kept": limit_kept,
     "the best choice is in the running": best_choice_in_running,
 }
