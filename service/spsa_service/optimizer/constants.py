@@ -114,6 +114,11 @@ WIDE_PRIORS = {
     "noise": Prior(-2.9, 1.5, low=-14.0, high=3.0),
     "warp": Prior(2.0, 1.5, low=-2.5, high=12.0),
 }
+# Most of the spread of passes and fails is chance, however neatly a few of them happen to lie.
+PASS_PRIORS = {"noise": Prior(-0.3, 0.3, low=-14.0, high=3.0)} | {
+    name: WIDE_PRIORS[name]._replace(mean=WIDE_PRIORS[name].mean - 1.5)
+    for name in ("joint", "additive", "quadratic")
+}
 OPTIMISM = 1.8  # times the model's deviations, in choosing a trial: few readings make it too sure
 NOISE_HEEDED = 0.3  # share of the noise's deviation in that choice, or no single reading would seem to pay
 RISK_AVERSION = 3.0  # power of the chance that a trial works and keeps the limits

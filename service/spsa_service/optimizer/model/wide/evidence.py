@@ -16,6 +16,7 @@ from spsa_service.optimizer import constants as c
 from spsa_service.optimizer.model.blocks import is_earlier
 from spsa_service.optimizer.model.data import Indices, Rows
 from spsa_service.optimizer.model.offsets import noise_terms, offset_terms
+from spsa_service.optimizer.model.passes import are_passes
 from spsa_service.optimizer.model.warp import StandardWarp
 from spsa_service.optimizer.model.wide.kernel import LEVEL_VARIANCE, TERMS, Pairs
 from spsa_service.optimizer.protocol import Matrix, Vector
@@ -58,7 +59,8 @@ class Evidence:
         self._nuisance = Nuisance.of(self._rows, warp.unit * warp.scale)
         self.names = [*TERMS, *self._nuisance.shared, *self._nuisance.own]
         priors = [c.WIDE_PRIORS["length" if kind.is_ordered else "text_length"] for kind in kinds]
-        priors += [(c.PRIORS | c.WIDE_PRIORS)[name] for name in (*self.names, "warp")]
+        named = c.PRIORS | c.WIDE_PRIORS | (c.PASS_PRIORS if are_passes(rows.value) else {})
+        priors += [named[name] for name in (*self.names, "warp")]
         self._mean, self._deviation, _, _, self._low, self._high, _ = np.array(priors).T
 
     def warp(self, logs: Vector) -> StandardWarp:
