@@ -73,7 +73,7 @@ PRIORS = {
     "worker": Prior(-1.0),
     "covariate": Prior(-1.0),
     "weekday": Prior(-1.0),
-    "block": Prior(-2.0),
+    "block": Prior(-3.0, 2.5),  # a few blocks that happen to agree must not rule it out
     "batch": Prior(-7.0),
     "campaign": Prior(2.0, 2.0, low=0.0),  # its level says nothing of the study's, however alike they seem
     "campaign_shape": Prior(-4.0),
@@ -124,6 +124,7 @@ NOISE_HEEDED = 0.3  # share of the noise's deviation in that choice, or no singl
 RISK_AVERSION = 3.0  # power of the chance that a trial works and keeps the limits
 WIDE_CAUTION = 0.6  # deviations added to the predicted loss of an estimate
 HOMING_TO_TARGET = 0.15  # the cost of lying a range from the start, which picks among settings on the target
+FRONT_OPTIMISM, FRONT_NOISE = 1.8, 1.0
 FRONT_PER_GOAL = 5  # settings, at most
 MOST_WIDE_NUMBERS = 12  # with more, no budget covers their ranges
 MOST_WIDE_READINGS = 600

@@ -34,7 +34,7 @@ def _standard(model: WideModel, predicted: tuple[Vector, Vector], readings: Matr
     """By how many optimistic deviations each of `readings` lies above each setting's mean."""
     mean, deviation = predicted
     levels = np.interp(readings, model.reading(_LEVELS), _LEVELS)
-    return np.asarray((levels - mean[:, None]) / (c.OPTIMISM * deviation[:, None]))
+    return np.asarray((levels - mean[:, None]) / (c.FRONT_OPTIMISM * deviation[:, None]))
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,10 @@ class Lowest:
         return readings
 
     def log_chance(self, belief: Belief, points: Matrix, losses: Vector) -> Matrix:
-        return np.asarray(log_ndtr(_standard(self.model, belief.predict(points), losses)))
+        """By as much as one more reading can move the mean, so a setting read already promises little."""
+        mean, deviation = belief.predict(points)
+        move = deviation**2 / np.hypot(deviation, c.FRONT_NOISE * self.model.noise)
+        return np.asarray(log_ndtr(_standard(self.model, (mean, move), losses)))
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ The wide search has it until nothing outside the estimate's own region is promis
 share. No trials are set aside for the local search: on short budgets, they teach more anywhere else.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -74,6 +74,8 @@ class Policy:
         if self.is_always_wide or self._has_trials_left(memory, rows):
             if goal is None or not np.ptp(goal.loss.rows.value) or len(memory.out) > len(out):
                 return Design(WIDE, z, wide.spread_trial(domain, z, rows, out, rng)[None], ("wide",))
+            if domain.like is None and domain.shared.any():
+                domain = replace(domain, like=wide.block_setting(domain, goal, z, out, rng))
             point, promise = wide.promising_trial(domain, goal, z, out, rng, other_choices=refining)
             is_early = len(rows) < c.FEWEST_PER_UNKNOWN * self._unknowns and not refining
             if self.is_always_wide or is_early or promise > c.LEAST_PROMISE:

@@ -61,7 +61,9 @@ def added_volume(goal: Goal, z: Vector, out: Matrix) -> Score:
     """The logarithm of the hypervolume that an allowed setting is expected to add to those tried."""
     beliefs = [each.model.awaiting(out, c.NOISE_HEEDED * each.model.noise) for each in goal.objectives]
     tried = np.vstack([z, goal.loss.rows.z, out[:, : len(z)]])
-    cells, sizes = hypervolume_of(goal).unreached(goal.losses(tried[goal.excess(tried) == 0]))
+    # The mean of a setting on the target misses it by nothing, so there only the doubt is left to lessen.
+    caution = c.WIDE_CAUTION * (len(goal.objectives) == 1)
+    cells, sizes = hypervolume_of(goal).unreached(goal.losses(tried[goal.excess(tried) == 0], caution))
 
     def score(points: Matrix) -> Vector:
         parts = zip(goal.objectives, beliefs, cells.T, strict=True)
@@ -126,6 +128,15 @@ def promising_trial(
         gains = knowledge_gradient(*belief.joint(np.vstack([compared, best])), noise)[:-1]
         found = np.vstack([compared[np.argsort(-gains, kind="stable")], found])
     return _first_free(domain, found, z, out), most
+
+
+def block_setting(domain: Domain, goal: Goal, z: Vector, out: Matrix, rng: np.random.Generator) -> Vector:
+    """A setting with the `per_block` values for a new block.
+
+    Its trials teach the other parameters at any such values, so those are held while these are chosen.
+    """
+    held = replace(domain, like=z, shared=~domain.space.per_block & ~domain.space.coupled)
+    return domain.space.coordinates(promising_trial(held, goal, z, out, rng)[0])
 
 
 def spread_trial(domain: Domain, z: Vector, rows: Rows, out: Matrix, rng: np.random.Generator) -> Vector:

@@ -19,7 +19,8 @@ class Domain:
     kinds: tuple[Kind, ...]
     ranging: Mask  # numbers that a trial may set anywhere between their bounds
     held: Mask  # numbers that stay at the estimate
-    like: Vector | None = None  # a trial of the same ask, whose `per_block` parameters the next one shares
+    shared: Mask  # parameters in which the next trial must equal `like`
+    like: Vector | None = None  # another trial of the same ask
 
     @classmethod
     def of(cls, space: Space, *, heed_steps: bool = True, hold_numbers: bool = False) -> "Domain":
@@ -39,7 +40,7 @@ class Domain:
             else:
                 kinds.append(Real(width[j] if ranging[j] else min(width[j], 2 * LOCAL_LIMIT), middle[j]))
         pinned = np.array([axis.pinned for axis in axes])
-        return cls(space, tuple(kinds), ranging, ~space.chosen & (hold_numbers | pinned))
+        return cls(space, tuple(kinds), ranging, ~space.chosen & (hold_numbers | pinned), space.per_block)
 
     def around(self, z: Vector, *, for_trials: bool = True) -> Box:
         """How far a trial may lie from the estimate `z`, or else how far to look for a better estimate."""
@@ -51,15 +52,13 @@ class Domain:
             return box
         safe = space.safe_around(z)
         box = Box(np.maximum(box.low, safe.low), np.minimum(box.high, safe.high))
-        return box if self.like is None else box.pinned(space.per_block, self.like)
+        return box if self.like is None else box.pinned(self.shared, self.like)
 
     def is_alike(self, z: Vector) -> bool:
         """Whether the setting can be a trial of the same ask as `like`."""
         if self.like is None:
             return True
-        return bool(
-            (np.abs(self.space.unwrapped(z, self.like) - self.like) < 1e-9)[self.space.per_block].all()
-        )
+        return bool((np.abs(self.space.unwrapped(z, self.like) - self.like) < 1e-9)[self.shared].all())
 
     def sampled(self, box: Box, count: int, rng: np.random.Generator) -> Matrix:
         sides = zip(self.kinds, box.low, box.high, strict=True)
@@ -106,7 +105,7 @@ class Domain:
 
     def _allowed(self, z: Matrix, box: Box) -> Matrix:
         space = self.space
-        z = z if self.like is None else np.where(space.per_block, self.like, z)
+        z = z if self.like is None else np.where(self.shared, self.like, z)
         if not space.constrained:
             return space.rounded(z) if space.has_integer else z
         z, met = space.toward_constraints(z, box.low, box.high)

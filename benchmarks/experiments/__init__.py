@@ -1,0 +1,1 @@
+"""Studies with plates, earlier campaigns, hard-to-change parameters, contexts and targets."""
