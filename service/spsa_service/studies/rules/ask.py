@@ -142,10 +142,11 @@ def _issue(
     lent, batch = [], tx.ledger.trials + 1 if count > 1 else None
     for group, slot in offers:
         number = tx.ledger.trials + 1
-        point, against = tx.ledger.groups[group].design.sides(slot)
+        point, against = (design := tx.ledger.groups[group].design).sides(slot)
         if by_hand:
-            point = rounded(tx.plan.space, point, tx.study.estimate())
-            against = None if against is None else rounded(tx.plan.space, against, tx.study.estimate())
+            space, estimate = tx.plan.space, tx.study.estimate()
+            point = rounded(space, design, point, estimate)
+            against = None if against is None else rounded(space, design, against, estimate)
         tag = ids.tag_of(number, point if against is None else np.concatenate([point, against]))
         event = e.Issued(tx.now, number, group, slot, request.lease_seconds, request.worker, tag, batch=batch)
         tx.write(replace(event, point=point, against=against) if by_hand else event)
