@@ -27,6 +27,7 @@ def test_typed_rows_become_choices_and_a_period_and_give_no_step(page, server, a
     fill(page, 3, "Periodic, as an angle", Name="phase", From="0", To="360")
     fill(page, 4, "A range", Name="heat", Lowest="30", Highest="110")
     page.get_by_label("Name", exact=True).fill("web typed choices")
+    page.get_by_label("Goal").select_option("minimize")
     page.get_by_role("button", name="Create study").click()
     expect(page.get_by_role("alert")).to_contain_text("Parameter 2: 1,250 can be read in two ways")
     page.get_by_label("Parameter 2: Choices").fill("0,057\n0.1\n1.25")

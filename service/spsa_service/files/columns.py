@@ -107,13 +107,13 @@ class Headings:
         return {
             at
             for meaning, at in columns.found.items()
-            if at < len(table.headings)
-            and not names.isdisjoint(map(folded, [heading := table.headings[at], without_unit(heading)[0]]))
-            and self.meaning(heading) == meaning
+            if not names.isdisjoint(map(folded, [table.label(at), foreign.name_and_unit(table, at)[0]]))
+            and self.meaning(table.label(at)) == meaning
         }
 
     def _find(self, table: Table, columns: Columns) -> None:
-        untold = {at: heading for at, heading in enumerate(table.headings) if at not in table.told}
+        aside = {*table.told, *foreign.optunas_own(table)}
+        untold = {at: heading for at, heading in enumerate(table.headings) if at not in aside}
         has_ids = any(own_column(heading) == "trial" for heading in untold.values())
         if has_ids and _has_own_numbers(table):
             has_ids = False

@@ -65,6 +65,22 @@ def is_optuna(table: Table) -> bool:
     )
 
 
+def optunas_own(table: Table) -> set[int]:
+    """Its `duration` is no parameter of that name, and an attribute yields to a metric or a parameter."""
+    if not is_optuna(table):
+        return set()
+    prefixes = {at: optunas_prefix(table, at) for at in range(len(table.headings))}
+    names = {at: OPTUNAS.sub(r"\2", table.label(at)) for at in prefixes}
+    taken = {names[at] for at, prefix in prefixes.items() if prefix in ("param", "value")}
+    return {
+        at
+        for at, prefix in prefixes.items()
+        if table.label(at) in ("number", "duration", "state")
+        or prefix == "systemattr"
+        or (prefix == "userattr" and names[at] in taken)
+    }
+
+
 def is_pending(cell: Cell) -> bool:
     """Whether a reading's cell says that the run is still to come."""
     return isinstance(cell, str) and _PENDING.fullmatch(keyword(cell[:40])) is not None
@@ -87,7 +103,6 @@ def is_bookkeeping(table: Table, column: int) -> bool:
         or 2 * moments > len(cells)
         or optunas_prefix(table, column) in ("userattr", "systemattr")
         or (_AX_REMARKS.fullmatch(heading) is not None and is_ax(table))
-        or (heading == "duration" and is_optuna(table))
     )
 
 

@@ -148,10 +148,9 @@ def _find(table: Table, found: dict[int, str]) -> None:
     for column in others:
         if column not in numeric:
             found |= {column: CHOICES} if _holds_choices(table, column) else {}
-        elif _is_result(table, column, results_follow and column > reading):
-            found[column] = OUTCOME
         elif len(set(table.sample(column))) > 1:
-            found[column] = RANGE
+            is_result = _is_result(table, column, results_follow and column > reading)
+            found[column] = OUTCOME if is_result else RANGE
 
 
 def _stated(table: Table, column: int) -> str | None:

@@ -5,15 +5,28 @@ import { stopped } from "../lib/format.js";
 import { html } from "../lib/ui.js";
 import { Notice } from "./common.js";
 import { Hints } from "./hints.js";
+import { Questions } from "./questions.js";
 
-const WORDS = { ignore: "Leave out", value: "Reading", covariate: "A condition", trial: "Trial id" };
-const label = (role) => WORDS[role] ?? role.replace(/^(param|outcome):/, "");
+const WORDS = new Map(
+  Object.entries({
+    ignore: "Leave out",
+    value: "Reading",
+    range: "A range",
+    choices: "Choices",
+    outcome: "Also measured",
+    context: "A context",
+    covariate: "A condition",
+    block: "Plate or block",
+    per_block: "Hard to change",
+    trial: "Trial id",
+  }),
+);
+const label = (role) => WORDS.get(role) ?? role.replace(/^(param|outcome|covariate):/, "");
 
-/** `hints.column` maps headings to roles; the server takes them as HEADING=ROLE. */
-export const asQuery = ({ column = {}, ...hints }) => ({
-  ...hints,
-  column: Object.entries(column).map(([heading, role]) => `${heading}=${role}`),
-});
+const pairs = (answers = {}) => Object.entries(answers).map((pair) => pair.join("="));
+
+/** `hints.column` maps headings to roles, and `hints.cell` cells to meanings. The server takes each as KEY=ANSWER. */
+export const asQuery = (hints) => ({ ...hints, column: pairs(hints.column), cell: pairs(hints.cell) });
 
 /** Stores nothing. A refusal of the file is the reply's `problem`. */
 export const previewOf = (path, body, query) =>
@@ -27,7 +40,7 @@ function Pickers({ preview: { columns, roles }, chosen, onChoose }) {
       value=${chosen[heading] ?? role ?? ""}
       onChange=${({ target }) => onChoose(heading, target.value)}
     >
-      <option value="">${role ? "As the file says" : "Not used"}</option>
+      <option value="">${role ? "Automatic" : "Not used"}</option>
       ${[...new Set([...roles, role ?? "ignore"])].map((each) => html`<option value=${each}>${label(each)}</option>`)}
     </select>
   `;
@@ -46,18 +59,28 @@ function Pickers({ preview: { columns, roles }, chosen, onChoose }) {
   `;
 }
 
+/** What the reader assumed or left out. */
+export const Notes = ({ notes }) =>
+  notes.length > 0 &&
+  html`
+    <${Notice} tone="warn">
+      <ul class="notes">${notes.map((note) => html`<li>${stopped(note)}</li>`)}</ul>
+    <//>
+  `;
+
 /** The problem and notices of a preview, and every way to answer them. */
 export function Understood({ preview, hints, onChange }) {
-  const { problem, notices, columns } = preview;
-  function choose(heading, role) {
-    const entries = Object.entries({ ...hints.column, [heading]: role });
-    onChange({ ...hints, column: Object.fromEntries(entries.filter(([, each]) => each)) });
-  }
+  const { problem, notices, columns, cells } = preview;
+  const answer = (hint) => (key, given) => {
+    const entries = Object.entries({ ...hints[hint], [key]: given });
+    onChange({ ...hints, [hint]: Object.fromEntries(entries.filter(([, each]) => each)) });
+  };
   const remedy = problem?.code === "ambiguous_column" ? " Choose above each column what it holds." : "";
   return html`
     ${problem && html`<${Notice} tone="bad">${stopped(problem.detail)}${remedy}<//>`}
-    ${notices.map((notice) => html`<${Notice} tone="warn">${stopped(notice)}<//>`)}
+    ${cells.length > 0 && html`<${Questions} questions=${cells} answers=${hints.cell ?? {}} onAnswer=${answer("cell")} />`}
+    <${Notes} notes=${notices} />
     <${Hints} messages=${[problem?.detail, ...notices]} ...${{ hints, onChange }} />
-    ${columns.length > 0 && html`<${Pickers} preview=${preview} chosen=${hints.column ?? {}} onChoose=${choose} />`}
+    ${columns.length > 0 && html`<${Pickers} preview=${preview} chosen=${hints.column ?? {}} onChoose=${answer("column")} />`}
   `;
 }

@@ -29,6 +29,13 @@ export function Field({ label, hint, onValue, as = "input", ...rest }) {
   `;
 }
 
+export const Tick = ({ label, onTick, checked = false, ...rest }) => html`
+  <label class="row">
+    <input type="checkbox" checked=${checked} onChange=${({ target }) => onTick(target.checked)} ...${rest} />
+    ${label}
+  </label>
+`;
+
 /** Its problem shows once `checked`, that is, after an attempt to save. */
 export function NumberField({ label, unit, hint, text, onText, checked, optional, kind = "" }) {
   const [id, input] = [useId(), useRef()];

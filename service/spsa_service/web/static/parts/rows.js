@@ -1,27 +1,46 @@
-// Parameters or outcomes, typed a row at a time.
+// Parameters, outcomes or contexts, typed a row at a time.
 
 import { choiceText, parseChoices } from "../lib/choices.js";
-import { parseNumber } from "../lib/numbers.js";
+import { parseNumber, typeable } from "../lib/numbers.js";
 import { html } from "../lib/ui.js";
 import { ChoicesField } from "./choices-field.js";
 import { Button } from "./common.js";
-import { Field } from "./fields.js";
+import { Field, Tick } from "./fields.js";
 
-const NUMBERS = ["min", "max", "start", "resolution"];
+const NUMBERS = ["min", "max", "start", "resolution", "target", "weight"];
 const NAMED = { name: "Name", unit: "Unit" };
+const LIMITS = { min: "At least", max: "At most" };
+const PER_BLOCK = { per_block: "Hard to change" };
 
-// A kind of row has `fields`, which maps each key to its label, and `adds`, which goes into the spec as it is.
+// A kind of row has `fields` and `ticks`, which map each key to its label, and `adds`, which goes into the spec as it is.
 export const PARAMETER_KINDS = {
-  range: { label: "A range", fields: { ...NAMED, min: "Lowest", max: "Highest", start: "Today", resolution: "Resolution" } },
-  names: { label: "Named choices", fields: { name: "Name", choices: "Choices", picked: "Today" } },
-  numbers: { label: "Listed numbers", fields: { ...NAMED, choices: "Choices", picked: "Today" }, numeric: true },
+  range: {
+    label: "A range",
+    fields: { ...NAMED, min: "Lowest", max: "Highest", start: "Today", resolution: "Resolution" },
+    ticks: { ...PER_BLOCK, log: "Log scale" },
+  },
+  names: { label: "Named choices", fields: { name: "Name", choices: "Choices", picked: "Today" }, ticks: PER_BLOCK },
+  numbers: { label: "Listed numbers", fields: { ...NAMED, choices: "Choices", picked: "Today" }, ticks: PER_BLOCK, numeric: true },
   periodic: {
     label: "Periodic, as an angle",
     fields: { ...NAMED, min: "From", max: "To", start: "Today", resolution: "Resolution" },
+    ticks: PER_BLOCK,
     adds: { periodic: true },
   },
 };
-export const OUTCOME_KINDS = { outcome: { fields: { ...NAMED, min: "At least", max: "At most" } } };
+export const OUTCOME_KINDS = {
+  limited: { label: "Recorded, or kept within limits", fields: { ...NAMED, ...LIMITS } },
+  lowest: { label: "As low as possible", fields: { ...NAMED, weight: "Weight", ...LIMITS }, adds: { direction: "minimize" } },
+  highest: { label: "As high as possible", fields: { ...NAMED, weight: "Weight", ...LIMITS }, adds: { direction: "maximize" } },
+  target: { label: "Near a target", fields: { ...NAMED, target: "Target", weight: "Weight", ...LIMITS } },
+};
+export const CONTEXT_KINDS = { context: { fields: NAMED } };
+
+/** What a table of past runs proposes, as a row to edit. It stands for a column, so it keeps its name and cannot be removed. */
+export function asRow({ choices, ...fields }) {
+  const texts = Object.entries(fields).map(([key, each]) => [key, typeof each === "number" ? typeable(each) : each]);
+  return { ...Object.fromEntries(texts), ...(choices && { kind: "names", choices: choices.join("\n") }), hasColumn: true };
+}
 
 const kindOf = (row, kinds) => kinds[row.kind] ?? Object.values(kinds)[0];
 const problemOf = (row, key) => NUMBERS.includes(key) && row[key]?.trim() && parseNumber(row[key]).problem;
@@ -37,8 +56,10 @@ function readRow(row, kind) {
   const keys = Object.keys(kind.fields).filter((key) => key !== "picked" && row[key]?.trim());
   if (!keys.length) return {};
   if (!keys.includes("name")) return { problem: "Give it a name." };
+  if (kind.fields.target && !keys.includes("target")) return { problem: "Give its target." };
+  const ticked = Object.keys(kind.ticks ?? {}).filter((key) => row[key]).map((key) => [key, true]);
   const value = (key) => (NUMBERS.includes(key) ? parseNumber(row[key]).value : row[key].trim());
-  const spec = { ...Object.fromEntries(keys.map((key) => [key, value(key)])), ...kind.adds };
+  const spec = { ...Object.fromEntries([...keys.map((key) => [key, value(key)]), ...ticked]), ...kind.adds };
   if (!kind.fields.choices) return { spec, problem: keys.map((key) => problemOf(row, key)).find(Boolean) };
   const { problem, ...list } = listOf(row, kind);
   return { spec: { ...spec, ...list }, problem: problem ?? (!list.choices.length && "List its choices, one on each line.") };
@@ -77,6 +98,8 @@ function Row({ title, kinds, row, onChange, onRemove }) {
         aria-invalid=${Boolean(problemOf(row, key))}
         inputmode=${NUMBERS.includes(key) ? "decimal" : "text"}
         value=${row[key] ?? ""}
+        placeholder=${key === "weight" ? "1" : ""}
+        readonly=${key === "name" && row.hasColumn}
         hint=${problemOf(row, key)}
         onValue=${onValue}
         ...${shared}
@@ -85,21 +108,27 @@ function Row({ title, kinds, row, onChange, onRemove }) {
   }
   const [name, ...others] = Object.entries(kind.fields).map(field);
   const picker = html`
-    <${Field} as="select" label="Kind" aria-label="${title}: Kind" value=${row.kind ?? "range"} onValue=${(picked) => onChange({ ...row, kind: picked })}>
+    <${Field} as="select" label="Kind" aria-label="${title}: Kind" value=${row.kind ?? Object.keys(kinds)[0]} onValue=${(picked) => onChange({ ...row, kind: picked })}>
       ${Object.entries(kinds).map(([key, { label }]) => html`<option value=${key}>${label}</option>`)}
     <//>
   `;
-  const remove = html`<${Button} class="quiet" aria-label="Remove ${title.toLowerCase()}" onClick=${onRemove}>Remove<//>`;
+  const ticks = Object.entries(kind.ticks ?? {}).map(
+    ([key, label]) => html`
+      <${Tick} aria-label="${title}: ${label}" checked=${row[key]} onTick=${(on) => onChange({ ...row, [key]: on })} ...${{ key, label }} />
+    `,
+  );
+  const remove = !row.hasColumn && html`<${Button} class="quiet" aria-label="Remove ${title.toLowerCase()}" onClick=${onRemove}>Remove<//>`;
   if (!kind.label) return html`<div class="entry">${name}${others}${remove}</div>`;
   return html`
     <div class="entry of-a-kind">
       ${name}${picker}${remove}
       <div class="particulars">${others}</div>
+      ${ticks.length > 0 && html`<div class="row traits">${ticks}</div>`}
     </div>
   `;
 }
 
-export function Rows({ noun, kinds, rows, onChange }) {
+export function Rows({ noun, kinds, rows, onChange, canAdd = true }) {
   return html`
     ${rows.map(
       (row, index) => html`
@@ -111,8 +140,13 @@ export function Rows({ noun, kinds, rows, onChange }) {
         />
       `,
     )}
-    <div class="row">
-      <${Button} onClick=${() => onChange([...rows, {}])}>Add ${/^[AEIOU]/.test(noun) ? "an" : "a"} ${noun.toLowerCase()}<//>
-    </div>
+    ${
+      canAdd &&
+      html`
+        <div class="row">
+          <${Button} onClick=${() => onChange([...rows, {}])}>Add ${/^[AEIOU]/.test(noun) ? "an" : "a"} ${noun.toLowerCase()}<//>
+        </div>
+      `
+    }
   `;
 }

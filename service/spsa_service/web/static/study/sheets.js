@@ -1,14 +1,15 @@
 // Run sheets: trials to measure away from the screen, and the filled sheet coming back.
 
 import { download, randomKey, request, studyPath, withQuery } from "../lib/api.js";
-import { count, listed, stopped } from "../lib/format.js";
+import { count, listed } from "../lib/format.js";
 import { useAction } from "../lib/hooks.js";
 import { hasTrialsToLend } from "../lib/parameters.js";
-import { html, useRef, useState } from "../lib/ui.js";
-import { Understood, asQuery, previewOf } from "../parts/columns.js";
+import { html, useEffect, useRef, useState } from "../lib/ui.js";
+import { Notes, Understood, asQuery, previewOf } from "../parts/columns.js";
 import { Button, Notice, Problem } from "../parts/common.js";
+import { ContextFields, readContext } from "../parts/context.js";
 import { Dialog } from "../parts/dialog.js";
-import { Field, FileButton, Form } from "../parts/fields.js";
+import { Field, FileButton, Form, Tick } from "../parts/fields.js";
 
 const COUNTS = {
   accepted: "new",
@@ -16,6 +17,7 @@ const COUNTS = {
   failed: "failed",
   duplicates: "already known",
   blank: "still blank",
+  skipped: "skipped",
 };
 
 function TakeSheet({ study, onChanged }) {
@@ -23,16 +25,24 @@ function TakeSheet({ study, onChanged }) {
   const [format, setFormat] = useState("xlsx");
   const [worker, setWorker] = useState("run sheet");
   const [conditions, setConditions] = useState("");
+  const [contexts, setContexts] = useState({});
+  const [checked, setChecked] = useState(false);
+  const [raw, setRaw] = useState(false);
   const action = useAction();
   // Kept until a sheet arrives, so that trying again after a lost reply lends no second batch.
   const key = useRef(randomKey());
   async function take() {
+    const context = readContext(study, contexts);
+    setChecked(true);
+    if (context === null) return;
     const covariate = conditions.split(",").map((name) => name.trim());
     const path = withQuery(`${studyPath(study.name)}/sheet`, {
       count: Number(size),
       format,
       worker: worker.trim(),
       covariate,
+      context: Object.entries(context ?? {}).map((pair) => pair.join("=")),
+      raw: raw || null,
     });
     await download("POST", path, `${study.name}-sheet.${format}`, { key: key.current });
     key.current = randomKey();
@@ -43,8 +53,7 @@ function TakeSheet({ study, onChanged }) {
   return html`
     <${Form} class="stack" onSubmit=${() => action.run(take)}>
       <p class="muted">
-        A sheet lists settings to measure, with an empty <code>value</code> column.
-        Its trials stay reserved for you.
+        A sheet lists settings to measure, with an empty column for the readings. Its trials stay reserved for you.
       </p>
       <div class="pair">
         <${Field} label="Trials" type="number" min="1" required value=${size} onValue=${setSize} />
@@ -59,7 +68,9 @@ function TakeSheet({ study, onChanged }) {
           value=${conditions}
           onValue=${setConditions}
         />
+        <${ContextFields} texts=${contexts} onTexts=${setContexts} hint="For all trials of this sheet." ...${{ study, checked }} />
       </div>
+      <${Tick} label="For a program: plain headings, and each trial's group, role and seed" checked=${raw} onTick=${setRaw} />
       <${Problem} error=${action.error} />
       <div class="row"><${Button} type="submit" class="primary" off=${action.busy}>Download a sheet<//></div>
     <//>
@@ -91,17 +102,17 @@ function Receipt({ filename, report }) {
     <${Notice} tone=${report.accepted + report.earlier + report.failed ? "good" : "plain"}>
       ${filename}: ${counts(report)}.
     <//>
-    ${[...ignored, ...report.notices].map(
-      (notice) => html`<${Notice} tone="warn">${stopped(notice)}<//>`,
-    )}
+    <${Notes} notes=${[...ignored, ...report.notices]} />
   `;
 }
 
-function ReturnSheet({ study, onChanged }) {
+/** `first` is a file, with its hints, to begin with. */
+export function ReturnSheet({ study, first, onChanged }) {
+  const [block, setBlock] = useState("");
   const [{ file, hints, preview, report }, setUpload] = useState({});
   const action = useAction();
   const path = `${studyPath(study.name)}/results`;
-  const query = (upload) => ({ filename: upload.file.name, ...asQuery(upload.hints) });
+  const query = (upload) => ({ filename: upload.file.name, block: block.trim(), ...asQuery(upload.hints) });
   async function store(upload) {
     setUpload({ ...upload, report: await request("POST", withQuery(path, query(upload)), { body: upload.file }) });
     onChanged();
@@ -121,12 +132,27 @@ function ReturnSheet({ study, onChanged }) {
     }));
     setUpload((now) => (now.hints === given && !now.report ? { ...now, preview: read } : now));
   }
+  useEffect(() => {
+    if (first) action.run(() => choose(first));
+  }, [first]);
   return html`
     <h3>Bring results back</h3>
     <p class="muted">
       A partly filled sheet is fine, and so is the same sheet twice. Rows without a trial id count as earlier
       measurements.
     </p>
+    ${
+      study.method === "auto" &&
+      html`
+        <${Field}
+          label="Plate, day or campaign"
+          maxlength="100"
+          value=${block}
+          onValue=${setBlock}
+          hint="Optional. Readings with one label share an offset, as those of an earlier campaign on another rig do."
+        />
+      `
+    }
     <div class="row">
       <${FileButton} onFile=${(chosen) => action.run(() => choose({ file: chosen, hints: {} }))}>
         ${action.busy ? "Reading…" : "Upload a filled sheet"}

@@ -1,0 +1,147 @@
+"""A study begins from a table of past runs, which may be an export of Optuna or Ax."""
+
+import itertools
+from pathlib import Path
+
+import pytest
+
+from tests.files.support import Bench, as_ods, as_xlsx
+from tests.support.api import ok
+
+EXPORTS = sorted((Path(__file__).parent / "exports").glob("*.csv"))
+RUNS = [
+    ["run", "solvent", "temperature (°C)", "time", "yield (%)"],
+    [1, "THF", 50, 0.5, 52],
+    [2, "1,4-dioxane", 60, 2.5, 64],
+    [3, "thf", 70, 2, 58],
+    [4, "THF", 45, 4, 31],
+]
+PROPOSED = {
+    "parameters": [
+        {"name": "solvent", "choices": ["THF", "1,4-dioxane"]},
+        {"name": "temperature", "unit": "°C", "min": 45, "max": 70, "resolution": 1},
+        {"name": "time", "min": 0.5, "max": 4},
+    ],
+    "objective": {"name": "yield", "unit": "%"},
+}
+_numbers = itertools.count()
+
+
+def begin(api, content, **query):
+    """The three requests of the manual. Gives the spec without its name, and the study."""
+    reply = api.post("/v1/specs", params={"name": f"past{next(_numbers)}", **query}, content=content)
+    spec = ok(reply)
+    bench = Bench.create(api, spec)
+    assert bench.take(content if isinstance(content, bytes) else content.encode(), **query)["earlier"] == int(
+        reply.headers["X-Runs"]
+    )
+    del spec["name"]
+    return spec, bench
+
+
+def names(spec, key="parameters"):
+    return [each["name"] for each in spec.get(key, [])]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        as_xlsx([["Screen of", "March"], [], *RUNS, ["Mean", None, 56.25, 2.25, 51.25]]),
+        as_ods(RUNS),
+        "\n".join(";".join(str(cell).replace(".", ",") for cell in row) for row in RUNS),
+        "Date;solvent;temperature;time;yield;Operator;Sample\n;;°C;;%;;\n"
+        + "\n".join(f"2026-03-0{n};{s};{t};{h};{y};{'AB'[n % 2]};S{n}" for n, s, t, h, y in RUNS[1:]),
+        "solvent\ttemperature\ttime\tyield\tstirring\n"
+        + "\n".join(f"{s}\t{t} °C\t{h}\t{y}%\t300" for _, s, t, h, y in RUNS[1:]),
+    ],
+    ids=lambda _: "",
+)
+def test_the_columns_become_a_study_that_takes_in_the_rows(api, content):
+    spec, bench = begin(api, content)
+    assert (spec, bench.told("value")) == (PROPOSED, [52, 64, 58, 31])
+    assert bench.told("params")[2] == {"solvent": "THF", "temperature": 70, "time": 2}
+
+
+@pytest.mark.parametrize(
+    ("content", "parameters", "objective", "outcomes"),
+    [
+        ("a,b,c\n1,5,2\n2,6,4", ["a", "b"], "c", []),
+        ("Yield,a,b\n1,5,2\n2,6,4", ["a", "b"], "Yield", []),
+        (
+            "a,purity,isolated yield,mass,time\n1,5,2,7,1\n2,6,4,8,2",
+            ["a", "time"],
+            "isolated yield",
+            ["purity", "mass"],
+        ),
+        ("Name,Type,pH,value\nA1,dry,5,2\nA2,wet,6,4", ["Type", "pH"], None, []),
+        ("solvent,pH,temp,Gehalt\nTHF,5,20,70\nDMF,6,30,80", ["solvent", "pH", "temp"], "Gehalt", []),
+        ("gas,a,b,c,d,yield\nAr,1,2,3,4,5\nN2,2,3,4,5,6", ["gas", "a", "b", "c", "d"], "yield", []),
+        (",x,hardness\n0,1,2\n3,2,4\n7,3,1", ["x"], "hardness", []),
+    ],
+)
+def test_the_reading_is_told_from_the_settings(api, content, parameters, objective, outcomes):
+    spec, _ = begin(api, content)
+    assert (names(spec), spec.get("objective", {}).get("name")) == (parameters, objective)
+    assert names(spec, "outcomes") == outcomes
+
+
+def test_each_column_can_be_given_another_role(api):
+    content = "knob,nozzle,rain,rig,first,second,junk\n1,4,30,A,2,3,9\n2,6,80,B,4,5,8"
+    roles = ["nozzle=choices", "rain=context", "rig=block", "first=value", "second=value", "junk=ignore"]
+    spec, bench = begin(api, content, column=roles)
+    assert (names(spec), spec["parameters"][1]["choices"]) == (["knob", "nozzle"], ["4", "6"])
+    assert (bench.told("values"), bench.told("block")) == ([[2, 3], [4, 5]], ["A", "B"])
+    assert (names(spec, "context"), bench.told("covariates")[1]) == (["rain"], {"rain": 80})
+
+
+def test_numbered_readings_are_asked_about(api):
+    content = "x,yield 1,yield 2\n1,2,3\n2,4,5"
+    assert "yield 2=value" in ok(api.post("/v1/specs?name=n", content=content), 422)["answers"]
+    spec, bench = begin(api, content, column=["yield 1=value", "yield 2=value"])
+    assert (spec["objective"], bench.told("values")) == ({"name": "yield"}, [[2, 3], [4, 5]])
+
+
+def test_odd_cells_are_asked_about_before_a_study_exists_and_their_answers_set_the_range(api):
+    content = "temp,additive,yield\n50,LiCl,52\nrt,none,trace\n90,LiCl,pending\n40,,<5\n60,Co,>99\n60,CO,7"
+    asked = ok(api.post("/v1/specs?name=n", content=content), 422)["cells"]
+    assert {each["text"] for each in asked} == {"rt", "trace", "", "<5", ">99"}
+    spec, _ = begin(api, content, cell=["rt=22", "trace=0.5", "<5=2.5", ">99=99.5", "additive:=KCl"])
+    assert (spec["parameters"][0]["min"], spec["parameters"][0]["max"]) == (22, 60)
+    assert spec["parameters"][1]["choices"] == ["LiCl", "none", "KCl", "Co", "CO"]
+
+
+def test_shares_that_add_up_stay_a_mixture_and_powers_of_ten_are_a_log_scale(api):
+    content = "rate,a,b,c,Total,score\n0.001,20,30,50,100,1\n0.01,33.3,33.3,33.3,100,2\n1,10,80,10,100,3"
+    spec, _ = begin(api, content)
+    assert spec["constraints"] == [{"terms": {"a": 1, "b": 1, "c": 1}, "op": "==", "value": 100}]
+    assert [each.get("log") for each in spec["parameters"]] == [True, None, None, None]
+
+
+@pytest.mark.parametrize("file", EXPORTS, ids=lambda file: file.stem)
+def test_an_export_starts_a_study_with_its_completed_trials(api, file):
+    spec, bench = begin(api, content := file.read_bytes())
+    assert (sorted(names(spec)), names(spec, "outcomes")) == (
+        ["solvent", "x"],
+        ["cost"] * ("two" in file.stem),
+    )
+    assert bench.told("value") == pytest.approx([params["x"] ** 2 for params in bench.told("params")])
+    assert len(bench.told("value")) == content.count(b"COMPLETE") > 2
+
+
+@pytest.mark.parametrize("file", EXPORTS, ids=lambda file: file.stem)
+def test_an_export_joins_a_study_that_does_not_name_its_reading(api, file):
+    parameters = [{"name": "x", "min": -5, "max": 5}, {"name": "solvent", "choices": ["THF", "MeCN"]}]
+    bench = Bench.new(api, parameters, method="auto", options={}, outcomes=[{"name": "cost"}])
+    report = bench.take(file.read_bytes())
+    settings = [params["x"] for params in bench.told("params")]
+    assert (report["earlier"] > 2, report["skipped"] > 1, "blank" in report) == (True, True, False)
+    assert bench.told("value") == pytest.approx([x**2 for x in settings])
+    if file.stem != "ax":
+        assert [each["cost"] for each in bench.told("outcomes")] == pytest.approx([x + 10 for x in settings])
+
+
+@pytest.mark.parametrize("first", ["", "Unnamed: 0", "index"])
+def test_a_row_number_is_never_the_reading(api, first):
+    bench = Bench.new(api, [{"name": "x", "start": 1}])
+    content = f"{first},trial_index,arm_name,x\n0,0,0_0,1.5\n3,3,3_0,2.5".encode()
+    assert "no column holds the readings" in ok(bench.send(content), 422)["detail"]
