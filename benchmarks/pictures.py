@@ -12,7 +12,7 @@ from playwright.sync_api import Browser, expect
 from benchmarks.markdown import DOCS, publish
 from examples.reaction.chemistry import measured_yield
 from spsa_service.web import words
-from tests.support.api import Remote, ok
+from tests.support.api import Remote
 from tests.support.servers import Server
 from tests.web.browser import address, chromium, find_chromium
 
@@ -21,12 +21,25 @@ BEFORE_THE_BENCH = 12  # runs made when the bench page is pictured
 NOT_VARIED = {"base": "K3PO4", "solvent": "dioxane"}
 
 
-def create(http: httpx.Client) -> Remote:
-    """From the table that the walk-through tells the reader to paste."""
+def create(browser: Browser, server: Server) -> None:
+    """As the walk-through tells the reader to, from the table in its text."""
     (table,) = re.findall(r"^```csv\n(.*?)^```", (DOCS / "walkthrough.md").read_text("utf-8"), re.S | re.M)
-    query = {"name": NAME, "budget": BUDGET, "direction": "maximize"}
-    spec = ok(http.post("/v1/specs", params=query, content=table.encode()))
-    return Remote.create(http, spec | {"objective": {"name": "yield", "unit": "%"}})
+    page = browser.new_page()
+    page.goto(address(server, "new"))
+    typed = {
+        "Paste a table": table,
+        "What you measure": "yield",
+        "Its unit": "%",
+        "Name": NAME,
+        "Budget": BUDGET,
+    }
+    for label, text in typed.items():
+        page.get_by_label(label, exact=True).fill(str(text))
+    page.get_by_label("Goal", exact=True).select_option(label="The highest reading")
+    expect(page.get_by_role("region", name="What the study will do")).to_be_visible()
+    page.get_by_role("button", name="Create study").click()
+    expect(page.get_by_role("heading", level=1)).to_have_text(NAME)
+    page.close()
 
 
 def picture_bench(browser: Browser, server: Server, study: Remote) -> None:
@@ -66,7 +79,8 @@ def main() -> None:
         httpx.Client(base_url=server.url, timeout=600) as http,
         chromium() as browser,
     ):
-        study = create(http)
+        create(browser, server)
+        study = Remote(http, NAME)
         study.measure(BEFORE_THE_BENCH, run)
         picture_bench(browser, server, study)
         study.measure(BUDGET, run)
