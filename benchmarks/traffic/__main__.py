@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.traffic import report
 from benchmarks.traffic.cases import CASES
-from examples.traffic.sumo_tools import TrafficError
+from spsa_service.traffic.signals import TrafficError
 
 
 def main() -> None:
@@ -16,9 +16,7 @@ def main() -> None:
     methods = sorted({method for case in CASES.values() for method in case.methods})
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--methods", nargs="+", choices=methods, default=methods)
-    parser.add_argument(
-        "--runs", nargs="+", type=int, default=[0, 1, 2], help="each is a seed (default: 0 1 2)"
-    )
+    parser.add_argument("--runs", nargs="+", type=int, help="each is a seed (default: as in the docs)")
     parser.add_argument("--again", action="store_true", help="repeat the chosen runs even if they are kept")
     parser.add_argument("--results", type=Path, default=Path("build/traffic"), help="(default: %(default)s)")
     parser.add_argument("--docs", action="store_true", help="write the tables and plots into docs/")
@@ -27,7 +25,7 @@ def main() -> None:
     options.results.mkdir(parents=True, exist_ok=True)
     for name in options.cases:
         case = CASES[name]
-        for run in options.runs if case.repeated else [0]:
+        for run in options.runs if options.runs and case.runs > 1 else range(case.runs):
             for method in (method for method in case.methods if method in options.methods):
                 path = options.results / f"{name}.{method}.{run}.json"
                 if path.exists() and not options.again:

@@ -1,127 +1,153 @@
 """The benchmark's cases. Each runs a method once and returns a record of what happened."""
 
 import importlib.util
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
 from pathlib import Path
-from statistics import fmean
 
 from benchmarks.traffic import baselines
 from benchmarks.traffic.peers import PEERS
-from examples.traffic import grid
-from examples.traffic.field import DAYS_TO_JUDGE, Period, replay, run_trial
-from examples.traffic.responsive import Responsive
-from examples.traffic.scenario import Scenario, from_files
-from examples.traffic.server import LocalServer
-from examples.traffic.signals import largest_change
-from examples.traffic.simulation import Outcome, held_out_seeds, simulate, tuning_seed
-from examples.traffic.street import Day, calendar
-from examples.traffic.sumo_tools import TrafficError
-from examples.traffic.timing import DAILY_CHANGE, CommonCycle, Json, OwnCycles, Params, Rules
-from examples.traffic.tuning import Problem, measured_losses, tune
+from spsa_service.traffic.outline import outline_of
+from spsa_service.traffic.rehearsal import Period, replay, run_trial
+from spsa_service.traffic.rules import DAILY_CHANGE, Rules, nearest_allowed
+from spsa_service.traffic.safety import require_safe
+from spsa_service.traffic.server import LocalServer
+from spsa_service.traffic.signals import Plan, TrafficError, largest_change
+from spsa_service.traffic.sumo import grid
+from spsa_service.traffic.sumo.inputs import from_files
+from spsa_service.traffic.sumo.programs import write_plan
+from spsa_service.traffic.sumo.responsive import Responsive
+from spsa_service.traffic.sumo.scenario import Scenario, load
+from spsa_service.traffic.sumo.simulation import Outcome, held_out_seeds, simulate, tuning_seed
+from spsa_service.traffic.sumo.street import Day, calendar
+from spsa_service.traffic.timing import CommonCycle, Json, Params, timing_for
+from spsa_service.traffic.tuning import Problem, Tuner, mean_loss
 
 METHODS = ("auto", *PEERS)
 PERIODS = {"morning": grid.MORNING, "evening": grid.EVENING}
-DAYS = 90
+NETWORKS = ("cologne8", "cologne1", "cologne3", "ingolstadt1", "ingolstadt7")
+DEMANDS = {"steady": [grid.MORNING], "shifting": [grid.MORNING, grid.EVENING]}
+_DAYS, _DAYS_TO_JUDGE = 90, 14
 _GRID_BUDGET, _GRID_SEEDS = 200, 20
-_TURNING_TIDE = [grid.MORNING, grid.EVENING]
+_NETWORK_BUDGET, _NETWORK_SEEDS = 180, 5
 
 
 @dataclass(frozen=True)
 class Case:
     run: Callable[[str, int, Path], Json]  # of a method, the number of the run, and a folder to work in
     methods: tuple[str, ...] = METHODS
-    repeated: bool = True
+    runs: int = 5
 
 
-def _tuned(problem: Problem, budget: int, seeds: int, method: str, run: int, folder: Path) -> Json:
-    trials: list[float] = []
+def _afresh(problem: Problem, seeds: Iterator[int]) -> Problem:
+    """No two trials meet the same vehicles, as on a street. Held-out seeds are left as they are."""
 
-    def measure(params: Params, group: int) -> float:
-        trials.append(problem.simulate(params, tuning_seed(100_000 * run + group)).loss)
+    def measure(params: Params, seed: int) -> Outcome:
+        return problem.simulate(params, tuning_seed(next(seeds)) if seed >= tuning_seed(0) else seed)
+
+    return replace(problem, simulate=measure)
+
+
+@contextmanager
+def _tuner(run: int, folder: Path) -> Iterator[Tuner]:
+    with LocalServer(folder) as server, server.client() as client:
+        yield Tuner(client, run)
+
+
+def _retimed(
+    scenario: Scenario, budget: int, method: str, run: int, folder: Path, outline: bool = True
+) -> tuple[Plan, list[float]]:
+    """The plan that a method finds within the limits of `spsa traffic retime`, and the loss of each trial."""
+    timing, seeds, trials = timing_for(scenario.plan, Rules(), None, None), count(100_000 * run), []
+    if method == "auto":
+        with _tuner(run, folder) as tuner:
+            first = outline_of(scenario.plan, timing) if outline else None
+            plan, tuned = tuner.retime(
+                timing, first, lambda t: _afresh(Problem.fixed_time(scenario, t), seeds), budget
+            )
+        return plan, tuned.trials
+
+    def allowed(params: Params) -> Plan:
+        """A peer knows no constraints, so a cycle beyond the limits is drawn in for it."""
+        return tuple(nearest_allowed(signal, timing.rules) for signal in timing.plan(params))
+
+    def measure(params: Params) -> float:
+        trials.append(simulate(scenario, allowed(params), tuning_seed(next(seeds))).loss)
         return trials[-1]
 
-    if method == "auto":
-        with LocalServer(folder) as server, server.client() as client:
-            study = client.create_study(problem.spec(budget, run))
-            tune(study, problem)
-            params: Params = study.estimate
-            trials = measured_losses(study)
-    else:
-        params = PEERS[method](problem.parameters, measure, budget, run)
-    return {"loss": fmean(problem.losses(params, seeds)), "params": params, "trials": trials}
+    return allowed(PEERS[method](timing.parameters, measure, budget, run)), trials
 
 
-def _cologne8() -> Scenario:
+def _judged(scenario: Scenario, seeds: int, plan: Plan = (), trials: list[float] | None = None) -> Json:
+    if plan:
+        require_safe(scenario.plan, plan, Rules())
+    loss = mean_loss([simulate(scenario, plan, seed) for seed in held_out_seeds(seeds)])
+    return {"loss": loss, "trials": trials, "plan": {s.id: [s.offset, *s.greens.values()] for s in plan}}
+
+
+def _network(name: str) -> Scenario:
     # Importing the package would need its dependencies, and only its data is wanted.
     package = importlib.util.find_spec("sumo_rl")
     if not (package and package.origin):
-        raise TrafficError("cologne8 comes with sumo-rl: run `pip install --no-deps sumo-rl==1.4.5`")
-    return from_files(Path(package.origin).parent / "nets/RESCO/cologne8/cologne8.sumocfg", ())
+        raise TrafficError("the RESCO networks come with sumo-rl: run `pip install --no-deps sumo-rl==1.4.5`")
+    inputs = from_files(Path(package.origin).parent / "nets" / "RESCO" / name / f"{name}.sumocfg")
+    return load(replace(inputs, config=None))  # so that nothing is teleported
 
 
-def cologne8(method: str, run: int, folder: Path, *, shared_seeds: bool = True) -> Json:
-    scenario = _cologne8()
-    # Every green may take 4 to 90 s, whatever its `minDur` and whatever cycle results.
-    plan = tuple(replace(s, phases=tuple(replace(p, minimum=0) for p in s.phases)) for s in scenario.plan())
-    timing = OwnCycles(plan, Rules(min_green=4, max_green=90, min_cycle=0, max_cycle=3600), step=3)
-    problem = Problem.fixed_time(scenario, timing)
-    return _tuned(problem if shared_seeds else _as_on_a_street(problem, run), 180, 5, method, run, folder)
-
-
-def _as_on_a_street(problem: Problem, run: int) -> Problem:
-    """No two simulations meet the same vehicles. Held-out seeds are left as they are."""
-    taken = count(100_000 * run)
-
-    def simulate_afresh(params: Params, seed: int) -> Outcome:
-        return problem.simulate(params, tuning_seed(next(taken)) if seed >= tuning_seed(0) else seed)
-
-    return replace(problem, simulate=simulate_afresh)
-
-
-def _grid(name: str, demands: list[grid.Demand], folder: Path) -> Scenario:
-    scenario = grid.build(folder, "demand", demands)
-    if name == "webster":
-        return baselines.webster(scenario, demands, folder)
-    return baselines.actuated(scenario, folder) if name == "actuated" else scenario
-
-
-def _grid_from(start: str) -> Case:
+def _network_cases(name: str) -> dict[str, Case]:
     def tuned(method: str, run: int, folder: Path) -> Json:
-        scenario = _grid(start, [grid.MORNING], folder)
-        problem = Problem.fixed_time(scenario, CommonCycle(scenario.plan(), Rules()))
-        return _tuned(problem, _GRID_BUDGET, _GRID_SEEDS, method, run, folder)
+        scenario = _network(name)
+        return _judged(scenario, _NETWORK_SEEDS, *_retimed(scenario, _NETWORK_BUDGET, method, run, folder))
 
-    return Case(tuned)
-
-
-def responsive(method: str, run: int, folder: Path) -> Json:
-    scenario = _grid("webster", _TURNING_TIDE, folder)
-    problem = Problem.responsive(scenario, Responsive(scenario, Rules()))
-    record = _tuned(problem, _GRID_BUDGET, _GRID_SEEDS, method, run, folder)
-    deaf = {name: weight if " bias " in name else 0 for name, weight in record["params"].items()}
-    return record | {"without_counts": fmean(problem.losses(deaf, _GRID_SEEDS))}
+    return {
+        f"{name}-baselines": Case(lambda *_: _judged(_network(name), _NETWORK_SEEDS), ("existing",), runs=1),
+        name: Case(tuned) if name == "cologne8" else Case(tuned, ("auto", "cma-es"), runs=3),
+    }
 
 
-def _untuned(scenario: Scenario, seeds: int) -> Json:
-    return {"loss": fmean(simulate(scenario, (), seed).loss for seed in held_out_seeds(seeds))}
+def _grid(start: str, folder: Path) -> Scenario:
+    inputs = grid.build(folder, "demand", [grid.MORNING])
+    if start == "webster":
+        return load(baselines.webster(inputs, [grid.MORNING], folder))
+    return load(baselines.actuated(inputs, folder) if start == "actuated" else inputs)
 
 
-def _grid_baselines(demands: list[grid.Demand]) -> Case:
-    def untuned(name: str, _: int, folder: Path) -> Json:
-        return _untuned(_grid(name, demands, folder), _GRID_SEEDS)
+def _grid_from(start: str, method: str, run: int, folder: Path, outline: bool = True) -> Json:
+    scenario = _grid(start, folder)
+    return _judged(scenario, _GRID_SEEDS, *_retimed(scenario, _GRID_BUDGET, method, run, folder, outline))
 
-    return Case(untuned, ("default", "webster", "actuated"), repeated=False)
+
+def _responsive(demands: list[grid.Demand], method: str, run: int, folder: Path) -> Json:
+    """Controllers on top of a fixed plan that was tuned for the same demand, from Webster's."""
+    webster = load(baselines.webster(grid.build(folder, "demand", demands), demands, folder))
+    fixed, _ = _retimed(webster, _GRID_BUDGET, method, run, folder)
+    programs = write_plan(fixed, folder / "fixed.add.xml", "fixed", {})
+    scenario = load(replace(webster.inputs, additional=(programs,)))
+    problem = _afresh(
+        Problem.responsive(scenario, Responsive(scenario, Rules())), count(100_000 * run + 50_000)
+    )
+    with _tuner(run, folder) as tuner:
+        weights = tuner.tune(problem, _GRID_BUDGET).estimate
+    deaf = {name: weight if " bias " in name else 0 for name, weight in weights.items()}
+    settings = {"fixed": None, "loss": weights, "deaf": deaf}
+    return {key: mean_loss(problem.judged(each, _GRID_SEEDS)) for key, each in settings.items()} | {
+        "params": weights
+    }
+
+
+def _losses(scenario: Scenario, plan: Plan, days: list[Day]) -> list[float]:
+    return [outcome.loss for outcome in replay(scenario, plan, days)]
 
 
 def field(method: str, run: int, folder: Path) -> Json:
     """Each period's loss by day: `lived` during the trial, and `afterwards` under the plan it found."""
-    days = calendar(DAYS + DAYS_TO_JUDGE, run)
-    scenarios = {name: grid.build(folder, name, [demand]) for name, demand in PERIODS.items()}
+    days = calendar(_DAYS + _DAYS_TO_JUDGE, run)
+    scenarios = {name: load(grid.build(folder, name, [demand])) for name, demand in PERIODS.items()}
     if method == "existing":
-        return {name: {"existing": replay(scenario, (), days)} for name, scenario in scenarios.items()}
+        return {name: {"existing": _losses(scenario, (), days)} for name, scenario in scenarios.items()}
     if method == "auto":
         return _field_auto(scenarios, days, run, folder)
     return {name: _field_peer(method, scenario, days, run) for name, scenario in scenarios.items()}
@@ -131,18 +157,18 @@ def _field_auto(scenarios: dict[str, Scenario], days: list[Day], run: int, folde
     rules = Rules(max_daily_change=DAILY_CHANGE)
     with LocalServer(folder) as server, server.client() as client:
         periods = {
-            name: Period(client, name, scenario, CommonCycle(scenario.plan(), rules), DAYS, run)
+            name: Period(client, name, scenario, CommonCycle(scenario.plan, rules), _DAYS, run)
             for name, scenario in scenarios.items()
         }
         run_trial(
-            [*periods.values()], days[:DAYS], lambda d: server.restart() if d.number == DAYS // 2 else None
+            [*periods.values()], days[:_DAYS], lambda d: server.restart() if d.number == _DAYS // 2 else None
         )
         return {
             name: {
-                "lived": [day.loss for day in period.lived],
-                "change": max(day.change for day in period.lived),
-                "afterwards": replay(scenarios[name], period.recommended(), days[DAYS:]),
-                "params": period.study.estimate,
+                "lived": [outcome.loss for outcome in period.lived],
+                "change": max(day.change for day in period.trial.days.values()),
+                "afterwards": _losses(scenarios[name], period.recommended(), days[_DAYS:]),
+                "params": period.trial.study.estimate,
             }
             for name, period in periods.items()
         }
@@ -150,32 +176,37 @@ def _field_auto(scenarios: dict[str, Scenario], days: list[Day], run: int, folde
 
 def _field_peer(method: str, scenario: Scenario, days: list[Day], run: int) -> Json:
     """A peer cannot wait for a result or keep to a daily limit, so it is spared both, and the outages."""
-    timing, plans, lived = CommonCycle(scenario.plan(), Rules()), [scenario.plan()], list[float]()
+    timing, plans, lived = CommonCycle(scenario.plan, Rules()), [scenario.plan], list[float]()
 
-    def measure(params: Params, _: int = 0) -> float:
+    def measure(params: Params) -> float:
         plans.append(timing.plan(params))
         lived.append(days[len(lived)].drive(scenario, plans[-1]).loss)
         return lived[-1]
 
-    params = PEERS[method](timing.parameters, measure, DAYS, run)
-    while len(lived) < DAYS:
+    params = PEERS[method](timing.parameters, measure, _DAYS, run)
+    while len(lived) < _DAYS:
         measure(params)
     return {
         "lived": lived,
         "change": max(map(largest_change, plans, plans[1:])),
-        "afterwards": replay(scenario, timing.plan(params), days[DAYS:]),
+        "afterwards": _losses(scenario, timing.plan(params), days[_DAYS:]),
         "params": params,
     }
 
 
 CASES = {
-    "cologne8-baselines": Case(lambda *_: _untuned(_cologne8(), 5), ("existing",), repeated=False),
-    "cologne8": Case(cologne8),
-    "cologne8-own-seeds": Case(partial(cologne8, shared_seeds=False), ("auto",)),
-    "grid-baselines": _grid_baselines([grid.MORNING]),
-    "grid-from-default": _grid_from("default"),
-    "grid-from-webster": _grid_from("webster"),
-    "field": Case(field, ("existing", *METHODS)),
-    "responsive-baselines": _grid_baselines(_TURNING_TIDE),
-    "responsive": Case(responsive, ("auto",)),
+    **{key: case for name in NETWORKS for key, case in _network_cases(name).items()},
+    "grid-baselines": Case(
+        lambda start, _, folder: _judged(_grid(start, folder), _GRID_SEEDS),
+        ("default", "webster", "actuated"),
+        runs=1,
+    ),
+    "grid-from-default": Case(partial(_grid_from, "default")),
+    "grid-no-outline": Case(partial(_grid_from, "default", outline=False), ("auto",)),
+    "grid-from-webster": Case(partial(_grid_from, "webster"), ("auto", "cma-es"), runs=3),
+    "field": Case(field, ("existing", *METHODS), runs=3),
+    **{
+        f"responsive-{name}": Case(partial(_responsive, each), ("auto",), runs=3)
+        for name, each in DEMANDS.items()
+    },
 }

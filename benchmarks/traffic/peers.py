@@ -7,11 +7,10 @@ from itertools import count
 import numpy as np
 from numpy.typing import NDArray
 
-from examples.traffic.timing import Json, Params
+from spsa_service.traffic.timing import Json, Params
 
 Vector = NDArray[np.float64]
-# The second argument numbers the pair or generation, which shares a seed just as a group of `auto` does.
-Measure = Callable[[Params, int], float]
+Measure = Callable[[Params], float]
 
 
 class _Coordinates:
@@ -19,7 +18,8 @@ class _Coordinates:
         self._parameters = parameters
         self._start = np.array([p["start"] for p in parameters], dtype=float)
         self._scale = np.array([p["step"] for p in parameters], dtype=float) / first_step
-        self._limits = np.array([[p.get("min", -np.inf), p.get("max", np.inf)] for p in parameters]).T
+        self._limits = np.array([[p.get("min", -np.inf), p.get("max", np.inf)] for p in parameters], float).T
+        self._limits[:, [bool(p.get("periodic")) for p in parameters]] = [[-np.inf], [np.inf]]
         self.bounds = ((self._limits - self._start) / self._scale).tolist()
         self.zero = np.zeros(len(parameters))
 
@@ -39,7 +39,7 @@ def qiskit_spsa(parameters: list[Json], measure: Measure, budget: int, run: int)
 
     def loss(z: Vector) -> float:
         # It ends by measuring its answer, which is past the budget and changes nothing.
-        return measure(space.params(z), n // 2) if (n := next(taken)) < budget else np.nan
+        return measure(space.params(z)) if next(taken) < budget else np.nan
 
     return space.params(spsa.minimize(loss, space.zero).x)
 
@@ -52,9 +52,9 @@ def cma_es(parameters: list[Json], measure: Measure, budget: int, run: int) -> P
     strategy = cma.CMAEvolutionStrategy(
         space.zero, 1.0, {"seed": run + 1, "verbose": -9, "bounds": space.bounds}
     )
-    for generation in range(budget // strategy.popsize):
+    for _ in range(budget // strategy.popsize):
         points = strategy.ask()
-        strategy.tell(points, [measure(space.params(z), generation) for z in points])
+        strategy.tell(points, [measure(space.params(z)) for z in points])
     return space.params(strategy.result.xfavorite)
 
 

@@ -8,11 +8,11 @@ from statistics import fmean, median
 
 from matplotlib.figure import Figure
 
-from benchmarks.traffic.cases import METHODS, PERIODS
-from examples.traffic import plots
-from examples.traffic.field import Verdict
-from examples.traffic.sumo_tools import TrafficError
-from examples.traffic.timing import Json
+from benchmarks.traffic.cases import DEMANDS, METHODS, NETWORKS, PERIODS
+from spsa_service.traffic import plots
+from spsa_service.traffic.rehearsal import Verdict
+from spsa_service.traffic.signals import TrafficError
+from spsa_service.traffic.timing import Json
 
 _NAMES = {
     "auto": "`auto`",
@@ -73,51 +73,60 @@ def _field_rows(results: Results) -> Iterable[Row]:
     for period in PERIODS:
         for method in METHODS:
             if verdicts := list(results.verdicts(method, period).values()):
-                gains = [verdict.gain for verdict in verdicts]
-                worst = max(verdicts, key=lambda verdict: max(verdict.lived))
+                # Rounded first, so that a reader gets the same percentage from the two columns.
+                before = round(median(verdict.before for verdict in verdicts), 1)
+                after = round(median(verdict.after for verdict in verdicts), 1)
                 yield [
                     f"{period}, {_NAMES[method]}",
-                    f"{median(v.before for v in verdicts):.1f}",
-                    f"{median(v.after for v in verdicts):.1f}",
-                    f"{median(gains):.0%} ({', '.join(f'{gain:.0%}' for gain in gains)})",
-                    f"{max(worst.lived):.1f} ({worst.existing[worst.lived.index(max(worst.lived))]:.1f})",
+                    f"{before:.1f}",
+                    f"{after:.1f}",
+                    f"{after / before - 1:+.0%}",
+                    ", ".join(f"{verdict.after:.1f}" for verdict in verdicts),
                     f"{max(max(v.extra) for v in verdicts):+.1f}",
                     f"{median(fmean(v.extra) for v in verdicts):+.1f}",
                     f"{max(record[period]['change'] for record in results.runs('field', method).values()):g}",
                 ]
 
 
+def _network_rows(results: Results) -> Iterable[Row]:
+    for name in NETWORKS:
+        columns = [
+            results.losses(f"{name}-baselines", "existing"),
+            *(results.losses(name, m) for m in METHODS),
+        ]
+        if any(columns[1:]):
+            yield [name, *map(_summary, columns)]
+
+
+def _summary(losses: list[float]) -> str:
+    spread = f" ({min(losses):.1f}–{max(losses):.1f})" if len(losses) > 1 else ""
+    return f"{median(losses):.1f}{spread}" if losses else ""
+
+
+def _responsive_rows(results: Results) -> Iterable[Row]:
+    for name in DEMANDS:
+        if results.runs(case := f"responsive-{name}", "auto"):
+            yield [name, *(_summary(results.losses(case, "auto", key)) for key in ("fixed", "loss", "deaf"))]
+
+
 def tables(results: Results) -> dict[str, str]:
     """Markdown, by the name of its place in the docs. Cases with no results are left out."""
-    columns = ["seconds lost", "each run"]
-    field = [
-        "before",
-        "after",
-        "gain (each run)",
-        "worst day (existing plan)",
-        "most extra",
-        "mean extra",
-        "largest change",
-    ]
+    field = ["before", "after", "change", "after, each run", "most extra", "mean extra", "largest change"]
     made = {
-        "cologne8": _table(
-            ["cologne8", *columns],
-            _rows(results, "cologne8-baselines", _BASELINES)
-            + _rows(results, "cologne8", METHODS)
-            + _rows(results, "cologne8-own-seeds", ["auto"], ", a seed for every simulation"),
+        "networks": _table(
+            ["network", "existing plan", *map(_NAMES.__getitem__, METHODS)], _network_rows(results)
         ),
         "grid": _table(
-            ["grid", *columns],
+            ["grid", "seconds lost", "each run"],
             _rows(results, "grid-baselines", _BASELINES)
             + _rows(results, "grid-from-default", METHODS, ", from the default plan")
+            + _rows(results, "grid-no-outline", METHODS, ", from the default plan, with no outline")
             + _rows(results, "grid-from-webster", METHODS, ", from Webster's plan"),
         ),
         "field": _table(["field trial", *field], _field_rows(results)),
         "responsive": _table(
-            ["changing demand", *columns],
-            _rows(results, "responsive-baselines", _BASELINES)
-            + _rows(results, "responsive", ["auto"], ", controllers on Webster's plan")
-            + _row("the same, ignoring the counts", results.losses("responsive", "auto", "without_counts")),
+            ["demand", "tuned fixed plan", "controllers", "the same, ignoring the counts"],
+            _responsive_rows(results),
         ),
     }
     return {name: table for name, table in made.items() if table}
@@ -125,7 +134,7 @@ def tables(results: Results) -> dict[str, str]:
 
 def write_docs(results: Results, docs: Path) -> None:
     trials = {period: results.verdicts("auto", period) for period in PERIODS}
-    if not all(trials.values()) or not all(results.runs(case, m) for case in _PANELS for m in METHODS):
+    if not all(trials.values()) or not all(results.runs(case, "auto") for case in _PANELS):
         raise TrafficError("--docs needs every case; run without --cases and --methods")
     page = docs / "traffic-results.md"
     text = page.read_text(encoding="utf-8")

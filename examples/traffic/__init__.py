@@ -1,1 +1,1 @@
-"""Retime a network's traffic signals with the SDK and Eclipse SUMO. The guide is docs/traffic.md."""
+"""`python -m examples.traffic` is `spsa traffic`. The guide is docs/traffic.md."""

@@ -1,20 +1,22 @@
-import csv
 import random
+from dataclasses import replace
 
 import pytest
 
-from examples.traffic.signals import Phase, Signal, largest_change, read_plan, write_plan, write_table
-from examples.traffic.street import Signals, calendar
-from examples.traffic.sumo_tools import TrafficError
-from examples.traffic.timing import CommonCycle, OwnCycles, Rules, start
 from spsa_service import Optimizer
+from spsa_service.traffic.field.overnight import require_reachable_start, towards
+from spsa_service.traffic.phases import classified
+from spsa_service.traffic.rules import Rules
+from spsa_service.traffic.signals import Phase, Signal, TrafficError, largest_change
+from spsa_service.traffic.sumo.programs import read_programs, write_plan
+from spsa_service.traffic.timing import CommonCycle, OwnCycles, start, timing_for
 
 
 def signal(name, *greens, offset=0, yellow=3, minimum=0):
     phases = []
     for green in greens:
         phases += [Phase("GGr", green, minimum), Phase("ygr", yellow), Phase("rrr", 2)]
-    return Signal(name, tuple(phases), offset)
+    return classified(Signal(name, tuple(phases), offset))
 
 
 PLAN = (
@@ -68,27 +70,40 @@ def test_every_trial_and_estimate_keeps_to_the_rules(kind, rules):
 def test_no_green_or_offset_changes_by_more_than_the_limit_overnight(kind):
     rules = Rules(max_daily_change=4)
     timing, free = kind(PLAN, rules), study(kind(PLAN, Rules(), step=15), seed=2)
-    signals, changes = Signals(PLAN, timing), []
+    params, changes = start(timing.parameters), []
     while trials := free.ask():
-        yesterday = signals.plan
-        signals.move_towards(trials[0].params)
-        changes.append(largest_change(yesterday, signals.plan))
-        assert timing.plan(signals.params) == signals.plan
-        assert_keeps_to(rules, signals.plan)
-        free.tell(trials[0].id, signals.plan[0].phases[0].duration)
+        yesterday = timing.plan(params)
+        params = towards(trials[0].params, params, yesterday, timing)
+        changes.append(largest_change(yesterday, plan := timing.plan(params)))
+        assert_keeps_to(rules, plan)
+        free.tell(trials[0].id, plan[0].phases[0].duration)
     assert max(changes) == 4
 
 
 def test_a_trial_within_the_limit_is_run_exactly():
     timing = CommonCycle(PLAN, Rules(max_daily_change=6))
-    signals, wanted = Signals(PLAN, timing), start(timing.parameters) | {"b shift": 6.5, "a split 0": 52.7}
-    assert signals.move_towards(wanted) == 6
-    assert signals.params == wanted
+    wanted = start(timing.parameters) | {"b shift": 6.5, "a split 0": 52.7}
+    assert largest_change(PLAN, timing.plan(wanted)) == 6
+    assert towards(wanted, start(timing.parameters), PLAN, timing) == wanted
+
+
+def test_an_offset_moves_the_short_way_round_the_cycle():
+    timing = CommonCycle(PLAN, Rules(max_daily_change=9))
+    yesterday = start(timing.parameters) | {"b shift": 45}
+    today = towards(yesterday | {"b shift": -35}, yesterday, timing.plan(yesterday), timing)
+    assert today["b shift"] == pytest.approx(-47)
+
+
+def test_programs_that_follow_each_other_share_no_cycle():
+    plan = tuple(replace(PLAN[0], program=name, switch=100) for name in ("night", "day"))
+    assert len(timing_for(plan, Rules(), None, None).parameters) == 4
+    with pytest.raises(TrafficError, match="one period at a time"):
+        timing_for(plan, Rules(), "common", None)
 
 
 def test_a_first_day_that_would_break_the_daily_limit_is_refused():
     with pytest.raises(TrafficError, match="raise --max-daily-change"):
-        Signals(PLAN, OwnCycles(PLAN, Rules(max_green=45, max_daily_change=6)))
+        require_reachable_start(PLAN, OwnCycles(PLAN, Rules(max_green=45, max_daily_change=6)))
 
 
 @pytest.mark.parametrize(
@@ -109,37 +124,11 @@ def test_limits_that_no_plan_can_meet_name_the_remedy(make, message):
 
 def test_a_written_plan_reads_back_the_same(tmp_path):
     plan = (*PLAN, signal('<&"> ü', 10, 12, yellow=3.5))
-    assert read_plan(write_plan(plan, tmp_path / "plan.xml", "p")) == plan
+    read = read_programs([write_plan(plan, tmp_path / "plan.xml", "p", {})]).signals.values()
+    assert tuple(classified(replace(each, program="")) for each in read) == plan
 
 
 @pytest.mark.parametrize("duration", [-5, 0, float("nan")])
 def test_a_phase_with_no_duration_never_reaches_sumo(tmp_path, duration):
     with pytest.raises(TrafficError, match="signal a: phase 3"):
-        write_plan((signal("a", 30, duration),), tmp_path / "plan.xml", "p")
-
-
-def test_a_later_file_may_hold_only_offsets(tmp_path):
-    offsets = tmp_path / "offsets.xml"
-    offsets.write_text('<additional><tlLogic id="a" programID="p" offset="7"/></additional>')
-    assert read_plan(write_plan(PLAN, tmp_path / "plan.xml", "p"), offsets)[0] == signal(
-        "a", 40, 40, offset=7
-    )
-
-
-def test_the_table_holds_offsets_within_the_cycle_and_no_formula(tmp_path):
-    write_table((signal("=A1", 40, 40),), (signal("=A1", 20, 30, offset=-4),), tmp_path / "plan.csv")
-    rows = list(csv.reader((tmp_path / "plan.csv").read_text().splitlines()))
-    assert rows[1:4] == [
-        ["'=A1", "cycle", "", "90", "60"],
-        ["'=A1", "offset", "", "0", "56"],
-        ["'=A1", "green 0", "GGr", "40", "20"],
-    ]
-
-
-def test_the_calendar_has_weekends_seasons_outages_and_late_results():
-    days = calendar(364, seed=0)
-    assert calendar(30, seed=0) == days[:30]
-    assert sum(day.demand for day in days[6::7]) < 0.7 * sum(day.demand for day in days[4::7])
-    assert sum(day.demand for day in days[:182]) > 1.08 * sum(day.demand for day in days[182:])
-    assert 10 < sum(day.outage for day in days) < 60
-    assert max(day.days_late for day in days) == 5
+        write_plan((signal("a", 30, duration),), tmp_path / "plan.xml", "p", {})

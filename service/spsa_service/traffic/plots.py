@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from examples.traffic.field import Verdict
-from examples.traffic.signals import Plan
+from spsa_service.traffic.rehearsal import Verdict
+from spsa_service.traffic.signals import Plan
 
 OLD, NEW = "#7f7f7f", "#0b6aa8"
-LOSS = "seconds lost per vehicle"
+LOSS = "seconds lost per traveller"
 _GREENS, _CLEARANCE = ("#1b7837", "#7fbf7b"), "#f0b429"
 _MOST_SIGNALS = 16
 
@@ -58,12 +58,12 @@ def _programs(axes: Axes, before: Plan, after: Plan) -> None:
                 colour = colours.get(index, _CLEARANCE)
                 axes.barh(row + shift, phase.duration, 0.34, left, color=colour, alpha=alpha)
                 left += phase.duration
-    names = [s.id if len(s.id) <= 14 else f"{s.id[:13]}…" for s in after[:_MOST_SIGNALS]]
+    names = [s.name if len(s.name) <= 14 else f"{s.name[:13]}…" for s in after[:_MOST_SIGNALS]]
     axes.set_yticks(range(len(names)), names, parse_math=False)
     axes.invert_yaxis()
     shown = f", first {_MOST_SIGNALS} of {len(after)}" if len(after) > _MOST_SIGNALS else ""
     axes.set(title=f"Programs before (pale) and after{shown}", xlabel="seconds into the cycle")
-    keys = [Patch(color=_GREENS[0], label="greens"), Patch(color=_CLEARANCE, label="yellow, all-red")]
+    keys = [Patch(color=_GREENS[0], label="tuned greens"), Patch(color=_CLEARANCE, label="held phases")]
     axes.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2, frameon=False)
 
 

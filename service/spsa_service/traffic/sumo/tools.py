@@ -10,23 +10,30 @@ import tempfile
 import xml.etree.ElementTree as ET
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 
+from spsa_service.traffic.signals import TrafficError
 
-class TrafficError(Exception):
-    """Something that the user can mend, with a message that says how."""
+INSTALL = "run `pip install 'spsa-service[traffic]'`, or `pip install -e '.[traffic]'` in a checkout"
 
 
 def home() -> Path:
     if (package := importlib.util.find_spec("sumo")) and package.origin:
         return Path(package.origin).parent
-    if "SUMO_HOME" in os.environ:
-        return Path(os.environ["SUMO_HOME"])
-    raise TrafficError("SUMO is not installed: run `pip install -e '.[traffic]'`, or set SUMO_HOME")
+    if (root := os.environ.get("SUMO_HOME")) and shutil.which("sumo", path=Path(root, "bin")):
+        return Path(root)
+    raise TrafficError(f"SUMO is not installed: {INSTALL}, or set SUMO_HOME")
+
+
+@dataclass
+class Run:
+    process: subprocess.Popen[bytes]
+    messages: list[str] = field(default_factory=list)  # its warnings, once it has ended
 
 
 @contextmanager
-def running(program: str, *arguments: object) -> Iterator[subprocess.Popen[bytes]]:
+def running(program: str, *arguments: object) -> Iterator[Run]:
     """Start one of SUMO's binaries, or a Python tool if the name ends in .py, and await it on leaving."""
     root = home()
     if program.endswith(".py"):
@@ -41,37 +48,56 @@ def running(program: str, *arguments: object) -> Iterator[subprocess.Popen[bytes
             stdout=subprocess.DEVNULL,
             stderr=errors,
         )
+        started = Run(process)
         try:
-            yield process
+            yield started
             process.wait()
         finally:
             failed = process.poll()
             process.kill()
             process.wait()
+            errors.seek(0)
+            started.messages = errors.read().decode(errors="replace").strip().splitlines()
             if failed:
-                errors.seek(0)
-                reason = errors.read().decode(errors="replace").strip()[-1000:]
-                raise TrafficError(f"{program} failed: {reason or f'exit code {failed}'}")
+                reason = " ".join(line for line in started.messages if not line.startswith("Warning"))
+                raise TrafficError(f"{program} failed: {reason[:1000] or f'exit code {failed}'}")
 
 
-def run(program: str, *arguments: object) -> None:
-    with running(program, *arguments):
+def run(program: str, *arguments: object) -> list[str]:
+    """Returns the program's warnings."""
+    with running(program, *arguments) as started:
         pass
+    return started.messages
+
+
+@contextmanager
+def workspace() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="traffic-") as folder:
+        yield Path(folder).resolve()
 
 
 def elements(path: Path, *tags: str) -> Iterator[ET.Element]:
-    """The elements with one of `tags`, each valid until the next: a city's files need not fit in memory."""
+    """Those with one of `tags`, or all. Each is valid until the next: a city need not fit in memory."""
     try:
         with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
             depth = 0
             for event, element in ET.iterparse(file, ("start", "end")):
                 depth += 1 if event == "start" else -1
-                if event == "end" and element.tag in tags:
+                if event == "end" and (element.tag in tags or not tags):
                     yield element
                 if event == "end" and depth == 1:
                     element.clear()
-    except (OSError, EOFError, ET.ParseError) as error:
+    except (OSError, EOFError, ValueError, ET.ParseError) as error:
         raise TrafficError(f"cannot read {path} as a SUMO file: {error}") from error
+
+
+def with_includes(*paths: Path) -> list[Path]:
+    """The files, each followed by those that it includes."""
+    found: list[Path] = []
+    for path in paths:
+        included = [path.parent / element.attrib["href"] for element in elements(path, "include")]
+        found += [path, *with_includes(*included)]
+    return found
 
 
 def write_xml(root: ET.Element, path: Path) -> Path:

@@ -19,11 +19,13 @@ from typing import Any
 import traci
 from sumolib.miscutils import getFreeSocketPort
 
-from examples.traffic import simulation
-from examples.traffic.scenario import Scenario
-from examples.traffic.signals import Signal
-from examples.traffic.sumo_tools import TrafficError, elements, running, write_xml
-from examples.traffic.timing import Json, Params, Rules, nearest_allowed, share_out, spare_seconds
+from spsa_service.traffic.rules import Rules, nearest_allowed, share_out, spare_seconds
+from spsa_service.traffic.signals import GREEN, Signal, TrafficError
+from spsa_service.traffic.sumo import simulation
+from spsa_service.traffic.sumo.programs import new_id
+from spsa_service.traffic.sumo.scenario import Scenario
+from spsa_service.traffic.sumo.tools import running, workspace, write_xml
+from spsa_service.traffic.timing import Json, Params
 
 _SMOOTHING = 0.25  # the last cycle's part in the smoothed counts
 _SETBACK = 100.0  # metres before the stop line: a detector inside the queue would only count the green
@@ -65,16 +67,11 @@ class Responsive:
 
     def __init__(self, scenario: Scenario, rules: Rules) -> None:
         self._scenario, self.rules = scenario, rules
-        self.plan = tuple(nearest_allowed(signal, rules) for signal in scenario.plan())
-        self._signals = [signal for signal in self.plan if len(signal.greens) > 1]
+        self.plan = tuple(nearest_allowed(signal, rules) for signal in scenario.plan)
+        self._signals = [signal for signal in self.plan if len(signal.greens) > 1 and signal.switch is None]
         if not self._signals:
-            raise TrafficError("no signal has two greens to share time between")
-        self._lengths = {e.attrib["id"]: float(e.attrib["length"]) for e in elements(scenario.net, "lane")}
-        self._links: dict[str, list[tuple[int, str]]] = {}
-        for link in elements(scenario.net, "connection"):
-            if "tl" in link.attrib and not link.attrib["from"].startswith(":"):
-                lane = f"{link.attrib['from']}_{link.attrib['fromLane']}"
-                self._links.setdefault(link.attrib["tl"], []).append((int(link.attrib["linkIndex"]), lane))
+            raise TrafficError("no signal runs one program throughout, with two greens to share time between")
+        self._lengths = {lane.id: lane.length for own in scenario.network.lanes.values() for lane in own}
         self.parameters: list[Json] = []
         for signal in self._signals:
             steps = {f"bias {i}": 0.3 for i in list(signal.greens)[1:]} | {"recent": 0.6, "trend": 0.6}
@@ -87,23 +84,28 @@ class Responsive:
 
     def simulate(self, weights: Params, seed: int) -> simulation.Outcome:
         controllers = [Controller(s, self._lanes(s), weights, self.rules) for s in self._signals]
-        with simulation.workspace() as folder:
+        with workspace() as folder:
             detectors = self._write_detectors({lane for c in controllers for lane in c.detectors}, folder)
-            arguments = simulation.arguments(self._scenario, self.plan, seed, folder, detectors)
             port = getFreeSocketPort()
-            with running("sumo", *arguments, "--remote-port", port) as process:
+            arguments = simulation.arguments(
+                self._scenario, self.plan, seed, folder, {"remote-port": port}, [detectors]
+            )
+            with running("sumo", *arguments) as started:
                 try:
-                    sumo = _connect(port, process)
+                    sumo = _connect(port, started.process)
                     self._drive(sumo, controllers)
                     sumo.close()
                 except (traci.FatalTraCIError, traci.TraCIException) as error:
-                    process.wait(timeout=10)  # so that its own message is the one reported
+                    started.process.wait(timeout=10)  # so that its own message is the one reported
                     raise TrafficError(f"lost the connection to sumo: {error}") from error
-            return simulation.read_outcome(folder)
+            return simulation.read_outcome(self._scenario, folder)
 
     def _lanes(self, signal: Signal) -> dict[int, set[str]]:
-        links = self._links.get(signal.id, [])
-        return {i: {lane for at, lane in links if signal.phases[i].state[at] in "Gg"} for i in signal.greens}
+        lanes = self._scenario.network.lanes.get(signal.id, [])
+        return {
+            i: {lane.id for lane in lanes if signal.phases[i].state[lane.link] in GREEN}
+            for i in signal.greens
+        }
 
     def _write_detectors(self, lanes: set[str], folder: Path) -> Path:
         root = ET.Element("additional")
@@ -116,7 +118,7 @@ class Responsive:
         return write_xml(root, folder / "detectors.add.xml")
 
     def _drive(self, sumo: Any, controllers: list[Controller]) -> None:
-        begin, end = self._scenario.begin, self._scenario.end
+        begin, end = self._scenario.survey.begin, self._scenario.end
         counted = {lane: 0 for controller in controllers for lane in controller.detectors}
         # Each signal is retimed in the last second of its cycle, so that no running phase is cut.
         due = [
@@ -136,7 +138,7 @@ class Responsive:
             counted |= totals
             lights = sumo.trafficlight
             phases = [lights.Phase(phase.duration, phase.state) for phase in signal.phases]
-            logic = lights.Logic(simulation.TRIAL_PROGRAM, 0, lights.getPhase(signal.id), phases)
+            logic = lights.Logic(new_id(signal, simulation.ON_TRIAL), 0, lights.getPhase(signal.id), phases)
             lights.setProgramLogic(signal.id, logic)
         sumo.simulationStep(float(end))
 

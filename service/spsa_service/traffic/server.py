@@ -5,11 +5,13 @@ import socket
 import subprocess
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
-from examples.traffic.sumo_tools import TrafficError
 from spsa_client import Client, UnavailableError
+from spsa_service.traffic.signals import TrafficError
 
 _SECONDS_TO_START = 120
 
@@ -68,3 +70,14 @@ class LocalServer:
                 except UnavailableError:
                     time.sleep(0.1)
         raise TrafficError(f"the server did not start; see {self._log}, or name a running one with --url")
+
+
+@contextmanager
+def connected(url: str | None, folder: Path, **options: Any) -> Iterator[tuple[Client, LocalServer | None]]:
+    """A client of the server at `url`, or else of one that is started in `folder`."""
+    if url:
+        with Client(url, **options) as client:
+            yield client, None
+    else:
+        with LocalServer(folder) as server, server.client() as client:
+            yield client, server

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
 
-from examples.traffic.scenario import Scenario
-from examples.traffic.sumo_tools import run, write_xml
+from spsa_service.traffic.sumo.inputs import Inputs, from_files
+from spsa_service.traffic.sumo.tools import run, write_xml
 
 # Vehicles an hour that enter each of three parallel streets, by the side they come from.
 Demand = dict[str, tuple[int, int, int]]
@@ -26,12 +26,12 @@ _TURNING = 0.2  # of the vehicles turn right, once
 _TIME_TO_ARRIVE = 120
 
 
-def build(folder: Path, name: str, demands: Sequence[Demand], duration: int = 600) -> Scenario:
+def build(folder: Path, name: str, demands: Sequence[Demand], duration: int = 600) -> Inputs:
     """The grid, with SUMO's default programs and `demands` in turn for `duration` seconds in all."""
     folder.mkdir(parents=True, exist_ok=True)
     net = network(folder / "grid.net.xml")
     routes = write_demand(demands, duration, folder / f"{name}.rou.xml")
-    return Scenario(net, (routes,), 0, duration + _TIME_TO_ARRIVE)
+    return from_files(net, [routes], begin=0, end=duration + _TIME_TO_ARRIVE)
 
 
 def network(path: Path, control: str = "static") -> Path:
