@@ -19,6 +19,7 @@ from spsa_service.cli import (
     server,
     studies,
     tokens,
+    traffic,
     trials,
 )
 from spsa_service.cli.common import plain, quoted
@@ -68,6 +69,7 @@ app.command()(revise.revise)
 app.command()(studies.delete)
 app.command()(server.backup)
 app.command()(server.restore)
+app.command(context_settings=traffic.PASS_THROUGH)(traffic.traffic)
 app.add_typer(tokens.app, name="token")
 
 
