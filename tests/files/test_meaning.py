@@ -210,6 +210,7 @@ def test_long_worksheet_is_refused_only_if_it_is_the_table(monkeypatch):
         "name,start,,\nheat,50,-20,90",
         "因子,初期,下限,上限\nheat,50,-20,90",
         "Nº;Parametro;Minimo;Massimo;Partenza\n1;heat;-20,0;90,0;50,0",
+        "Параметр;Начало;Мин;Макс;Заметка\nheat;50;-20;90;плавится",
         "name,start,Ondergrens,Bovengrens,Opmerking\nheat,50,-20,90,smelt",
     ],
 )

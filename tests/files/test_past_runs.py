@@ -76,6 +76,10 @@ def test_the_columns_become_a_study_that_takes_in_the_rows(api, content):
         ("Name,Type,pH,value\nA1,dry,5,2\nA2,wet,6,4", ["Type", "pH"], None, []),
         ("solvent,pH,temp,Gehalt\nTHF,5,20,70\nDMF,6,30,80", ["solvent", "pH", "temp"], "Gehalt", []),
         ("gas,a,b,c,d,yield\nAr,1,2,3,4,5\nN2,2,3,4,5,6", ["gas", "a", "b", "c", "d"], "yield", []),
+        ("ligand,yield\nL1,4\nL2,7", ["ligand"], "yield", []),
+        ("pool,rate,loss\nmean,0.1,1\nmax,0.2,2\nsum,0.3,3", ["pool", "rate"], "loss", []),
+        ("Sample,x1,x2,x3\nS1,1,2,3\nS2,2,3,4", ["x1", "x2"], "x3", []),
+        ("StdOrder,CenterPt,Blocks,A,Response,SD\n1,1,1,-1,5,1\n2,0,2,0,7,2", ["A"], "Response", []),
         (",x,hardness\n0,1,2\n3,2,4\n7,3,1", ["x"], "hardness", []),
     ],
 )
@@ -83,6 +87,11 @@ def test_the_reading_is_told_from_the_settings(api, content, parameters, objecti
     spec, _ = begin(api, content)
     assert (names(spec), spec.get("objective", {}).get("name")) == (parameters, objective)
     assert names(spec, "outcomes") == outcomes
+
+
+def test_no_setting_takes_the_place_of_a_reading_that_is_still_empty(api):
+    refused = ok(api.post("/v1/specs?name=n", content="temp,time,yield\n50,30,\n60,20,"), 422)
+    assert "no row holds a reading" in refused["detail"]
 
 
 def test_each_column_can_be_given_another_role(api):

@@ -25,6 +25,7 @@ def read(rows, header="name,start,min,max,unit\n"):
         (f"TOTAL (%),,100,100,%\n{PARTS}", {"==": 100}),
         (f"{PARTS}Total volume,,100,100,percent", {"==": 100}),
         (f"{STARTED}Sum,100,0,150,%", {"==": 100}),
+        (PARTS.replace("%", "wt%") + "Total,,100,100,%", {"==": 100}),
         (f"{PARTS}Total,,,90,%", {"<=": 90}),
         (f"{PARTS}Total,,50,90,%", {">=": 50, "<=": 90}),
     ],

@@ -10,7 +10,7 @@ READ = ("trial", "value", "failed", "note", "measured_at", "worker", "standard_e
 ONLY_WRITTEN = ("state", "group", "role", "seed", "repeats", "issued_at", "told_at", "metadata")
 _OWN = {keyword(name): name for name in (*READ, *ONLY_WRITTEN)} | {"trialid": "trial", "notes": "note"}
 # These yield to a parameter of the same name, whose sheets of release 1.1 had it as a bare heading.
-BLOCK = re.compile(r"(?:block|plate|platte)(?:#|no|nr|id|label|name|number)?")
+BLOCK = re.compile(r"(?:blocks?|plate|platte)(?:#|no|nr|id|label|name|number)?")
 PREFIXED = re.compile(
     r"(param|gradient|covariate|context|value|against|outcome)\s*:\s*(.+)", re.IGNORECASE | re.DOTALL
 )

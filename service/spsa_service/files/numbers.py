@@ -143,7 +143,7 @@ class Numbers:
 
     def _percent(self, cell: Cell, number: float, unit: str | None) -> float:
         fraction = float(Decimal(repr(number)).scaleb(-2))
-        if not (reading := "number" if unit == "%" else self._table.upload.hints.percent):
+        if not (reading := "number" if unit == "%" or not number else self._table.upload.hints.percent):
             raise CellError(
                 f"{shown(cell)} is ambiguous: it could mean {number:.15g} or {fraction:.15g}; write the "
                 "number alone, or give --percent number or --percent fraction",

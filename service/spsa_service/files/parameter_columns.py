@@ -46,6 +46,7 @@ _GLUED = re.compile(rf"(?<=\w)(?:{_FILLERS.replace(' ', '|')}|name)$")
 _USUAL = frozenset(
     ["default", "value", "current", "center", "centre", "middle", "mid", "nominal", "baseline"]
 )
+_IF_RUNS = "If the rows are past runs, give the column of their readings the role 'value'"
 _CODED_LEVEL = re.compile(r"[-+−]?[01]?")
 _CODES = {"-1": "min", "−1": "min", "+1": "max", "-": "min", "−": "min", "+": "max"}
 _REMARKS = re.compile(r"notes?|comments?|remarks?|description|source|id|no|nr|#|index|number")
@@ -164,7 +165,9 @@ def _find(table: Table, found: dict[str, int], lists: list[int]) -> None:
     lists += choice_columns.find(table, found, told)
     others = [column for column in table.unused([*found.values(), *lists]) if column not in told]
     texts = [column for column in others if not table.holds_numbers(column)]
-    leading = [column for column in texts if column < min([*found.values(), *lists], default=0)]
+    numeric = [column for column in others if column not in texts]
+    known = [*found.values(), *lists] or [column for column in numeric if not table.counts_rows(column)]
+    leading = [column for column in texts if column < min(known, default=0)]
     if "name" not in found and len(likely := leading or texts) == 1:
         found["name"] = likely[0]
     if "name" not in found:
@@ -173,7 +176,7 @@ def _find(table: Table, found: dict[str, int], lists: list[int]) -> None:
         )
     if "range" in found and {"min", "max"} <= found.keys():
         del found["range"]
-    _find_bounds(table, found, [at for at in others if at not in texts and at != found["name"]])
+    _find_bounds(table, found, [column for column in numeric if column != found["name"]])
 
 
 def _find_bounds(table: Table, found: dict[str, int], numeric: list[int]) -> None:
@@ -188,10 +191,11 @@ def _find_bounds(table: Table, found: dict[str, int], numeric: list[int]) -> Non
     # `Safe max` is no lower bound, whatever its numbers.
     named = [{_FIELDS.get(word, field) for word in _words(table.label(at))} for field, at in fit.items()]
     if fit and all(words <= {field, "name", "range"} for field, words in zip(fit, named, strict=True)):
+        hedge = "" if "start" in found else f". {_IF_RUNS}"
         found |= fit
         low, start, high = (shown(table.label(at)) for at in fit.values())
         table.upload.notice(
-            f"{low} and {high} are taken as the bounds, since they enclose {start} in every row"
+            f"{low} and {high} are taken as the bounds, since they enclose {start} in every row{hedge}"
         )
 
 
@@ -233,7 +237,7 @@ def _require_clear(table: Table, found: dict[str, int], others: list[int], lists
         cause = f"{table.named(column)}: holds numbers, but what they mean is not known"
         cause += f", nor for {more}" if more else ""
         if not found.keys() & {"start", "min", "max", "range"}:
-            cause += ". If the rows are past runs, give the column of their readings the role 'value'"
+            cause += f". {_IF_RUNS}"
         raise table.unclear(cause, [column], [*roles, IGNORE])
 
 

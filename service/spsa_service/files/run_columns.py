@@ -25,18 +25,21 @@ _RESULTS = [
     for words in (
         r"yield|ausbeute|rendement|rendimi?ento|resa|收率|产率|収率|выход",
         r"results?|reading|response|objective|ergebnis|messwert|résultat|resultado|loss|score",
-        r"conversion|conv|umsatz|selectivity|purity|impurity|ee|titer|titre|efficiency|accuracy|cost",
+        r"conversion|conv|umsatz|selectivity|purity|impurity|ee|titer|titre|efficiency|accuracy|cost"
+        r"|strength|hardness|roughness|porosity",
     )
 ]
 # Things that are set. As a heading, such a word also shows that the rows are not the parameters.
 _SETTINGS = re.compile(
     r"temp(?:erature?|érature|eratura)?|time|zeit|temps|tiempo|pressure|druck|ph|conc(?:entration)?|speed"
     r"|solvent|lösungsmittel|catalyst|ligand|base|additive|equiv(?:alents)?|eq|loading|flow(?:rate)?|dose"
+    r"|power|voltage|feed|depth"
 )
 _REMARKS = re.compile(
     r"comments?|remarks?|observations?|bemerkung(?:en)?|kommentar|description|operator|chemist|user|who|by"
     r"|(?:sample|run|experiment)?(?:name|label|code)|notebook|eln|page|ref(?:erence)?|well|vial|file"
-    r"|(?:batch|lot|day|week|rep|replicate|repeat)(?:#|no|id|number)?|total|sum"
+    r"|(?:batch|lot|day|week|rep|replicate|repeat)(?:#|no|id|number)?|total|sum|sd|stde?v"
+    r"|centerpt|pttype|pattern"
 )
 _NUMBERED = re.compile(r"(.*?[^\d\s_#:.-])[\s_#:.-]*\d{1,2}")
 _PROSE_WORDS, _MANY_NAMES = 5, 12
@@ -78,6 +81,9 @@ def lists_runs(table: Table) -> bool:
         "name" in fields and (fields & {"min", "max", "range", "start"} or is_listing)
     ):
         return False
+    names = parameter_columns.name_column(headings)
+    if names is not None and keyword(headings[names]) != "name" and parameter_columns.header_score(headings):
+        return False
     if any(_rank(each) is not None and table.holds_numbers(at) for at, each in enumerate(headings)):
         return True
     if any(map(_is_setting, headings)):
@@ -88,7 +94,9 @@ def lists_runs(table: Table) -> bool:
 
 def _are_names(table: Table, column: int) -> bool:
     cells = table.sample(column)
-    return not table.holds_numbers(column) and 0 < len(cells) == len(set(cells))
+    is_unique = 0 < len(cells) == len(set(cells))
+    names_runs = foreign.is_bookkeeping(table, column) and foreign.key(table, column) != "id"
+    return is_unique and not (table.holds_numbers(column) or names_runs)
 
 
 def unit_in_cells(table: Table, column: int) -> str | None:
@@ -137,7 +145,9 @@ def _find(table: Table, found: dict[int, str]) -> None:
         found[_reading(table, numeric)] = VALUE
     reading = min(at for at, role in found.items() if role == VALUE)
     others = [at for at in others if at not in found]
-    for column in (at for at in others if stem(table, at) and stem(table, at) == stem(table, reading)):
+    alike = [at for at in others if stem(table, at) and stem(table, at) == stem(table, reading)]
+    # In `x1, x2, x3` they are the settings.
+    for column in alike if len(alike) < len(others) or {RANGE, CHOICES} & {*found.values()} else ():
         raise table.unclear(
             f"{table.named(column)}: may hold repeats of the reading", [column], [VALUE, OUTCOME]
         )
@@ -177,13 +187,14 @@ def _is_aside(table: Table, column: int) -> bool:
 
 
 def _reading(table: Table, numeric: list[int]) -> int:
+    if numeric and (foreign.is_ax(table) or foreign.is_optuna(table)):
+        return numeric[0]
+    # A column `yield` with no number in it is still the reading, and no setting must take its place.
+    for columns in (numeric, [at for at in range(len(table.headings)) if at not in table.told]):
+        if ranked := sorted((rank, at) for at in columns if (rank := _rank(table.label(at))) is not None):
+            return ranked[0][1]
     if not numeric:
         raise InvalidError("no column holds numbers that could be the readings; head one 'value'")
-    if foreign.is_ax(table) or foreign.is_optuna(table):
-        return numeric[0]
-    ranked = sorted((rank, at) for at in numeric if (rank := _rank(table.label(at))) is not None)
-    if ranked:
-        return ranked[0][1]
     last = ([at for at in numeric if not _is_setting(table.label(at))] or numeric)[-1]
     table.upload.notice(f"no heading names a result, so {shown(table.label(last))} is taken as the reading")
     return last

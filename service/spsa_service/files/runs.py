@@ -14,7 +14,7 @@ from typing import Any
 from spsa_service import limits
 from spsa_service.errors import InvalidError
 from spsa_service.files import foreign, run_columns, totals
-from spsa_service.files.cells import Unreadable, as_text, folded, holds_number, is_nothing
+from spsa_service.files.cells import Row, Unreadable, as_text, folded, holds_number, is_nothing
 from spsa_service.files.entries import Entry, Sheet
 from spsa_service.files.run_columns import CHOICES, CONTEXT, OUTCOME, RANGE, VALUE
 from spsa_service.files.spellings import checked_spec
@@ -31,7 +31,7 @@ _FEWEST_MIXTURES, _MOST_SHARES = 3, 20
 def proposal(table: Table) -> Fields:
     """A spec without its name and direction. Each range is the one that the runs cover."""
     units = _units_row(table)
-    totals.leave_out(table, lambda row: _is_choice_named_so(table, row.cells))
+    totals.leave_out(table, lambda row: _is_choice(table, row))
     roles = run_columns.roles(table)
     quantities = {role: list[Fields]() for role in (RANGE, VALUE, OUTCOME, CONTEXT)}
     for column, role in roles.items():
@@ -59,10 +59,12 @@ def proposal(table: Table) -> Fields:
     return spec | {"parameters": parameters} | _mixture(table.upload, parameters, entries)
 
 
-def _is_choice_named_so(table: Table, cells: list[Any]) -> bool:
-    """`mean` in a column that also has it higher up is a choice, as of a pooling layer."""
-    column, label = next((at, cell) for at, cell in enumerate(cells) if cell != "")
-    return not table.holds_numbers(column) and sum(row.at(column) == label for row in table.rows) > 1
+def _is_choice(table: Table, row: Row) -> bool:
+    """Whether the `mean` that opens a row is a choice, as beside `max` and `sum` for a pooling layer."""
+    column = next(at for at, cell in enumerate(row.cells) if cell != "")
+    cells = table.sample(column)
+    is_filled = len(cells) == len(table.rows)
+    return table.told.get(column) == CHOICES or (is_filled and all(map(totals.is_statistic, cells)))
 
 
 def _units_row(table: Table) -> dict[int, str]:

@@ -99,7 +99,10 @@ def _header(layouts: Layouts) -> Header | None:
 def _table(upload: Upload, overrides: dict[str, Any]) -> dict[str, Any]:
     layouts = Layouts(upload, limits.PARAMETERS, f"{limits.PARAMETERS} parameters")
     header = _header(layouts)
-    likeliest = header or layouts.header(run_columns.header_score) or layouts.any_header()
+    of_runs = layouts.header(run_columns.header_score, beside=header)
+    # A run with the ligand `L1` looks like the heading `Level 1`, so the upper of the two is the header.
+    found = sorted(filter(None, (header, of_runs)), key=lambda each: each.rows[0].number)
+    likeliest = found[0] if found else layouts.any_header()
     if likeliest and run_columns.lists_runs(layouts.glimpse(likeliest)):
         return runs.proposal(layouts.under(likeliest))
     table = (

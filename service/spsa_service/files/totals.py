@@ -18,6 +18,7 @@ _SUM = (
 )
 _MEAN = r"average|avg|mean|mittel(?:wert)?|durchschnitt|moyenne|promedio|среднее|平均"
 _SPREAD = r"median|sd|std|st(?:d|andard)? ?dev(?:iation)?|rsd|sem?|min(?:imum)?|max(?:imum)?|n|count|best"
+_NO_AMOUNT = r"temp(?:eratur[ae]?)?|time|zeit|ph|pressure|speed"
 _NUMBERS = ("start", "min", "max")
 WHOLES = (1, 100)  # what the shares of a mixture add up to
 
@@ -30,6 +31,10 @@ def _is(words: str, text: object) -> bool:
 
 def is_total(text: object) -> bool:
     return _is(_SUM, text)
+
+
+def is_statistic(text: object) -> bool:
+    return _is(f"{_SUM}|{_MEAN}|{_SPREAD}", text)
 
 
 def leave_out(table: Table, is_measurement: Callable[[Row], bool]) -> None:
@@ -55,6 +60,9 @@ def separated(table: Table, rows: list[tuple[Row, Fields]]) -> tuple[list[Fields
         parts = _parts(fields, parameters[first:] or parameters or below) if _may_be_total(fields) else []
         if not parts and (len(fields) > 1 or not is_total(fields["name"])):
             parameters.append(fields)
+            if is_total(fields["name"]):
+                why = "is kept as a parameter, since no two other rows have its unit"
+                table.upload.notice(f"{table.where(row)}: {shown(fields['name'])} {why}")
             continue
         first, name = len(parameters), shown(fields["name"])
         if not (limits := _limits(fields, parts)):
@@ -85,14 +93,19 @@ def _parts(total: Fields, others: list[Fields]) -> list[Fields]:
         each
         for each in others
         if not (
-            each.get("periodic") or isinstance(each.get("choices", [0])[0], str) or is_total(each["name"])
+            each.get("periodic")
+            or isinstance(each.get("choices", [0])[0], str)
+            or _is(f"{_SUM}|{_NO_AMOUNT}", each["name"])
         )
     ]
     units = [each.get("unit") or "" for each in amounts]
     unit = total.get("unit") or max(units, key=lambda each: (units.count(each), "%" in each), default="")
     parts = [each for each, own in zip(amounts, units, strict=True) if same_unit(own, unit)]
     if not parts and is_total(total["name"]):
-        parts = [each for each in amounts if not each.get("unit")]
+        # `wt%` and `mol%` add up to `%`.
+        parts = [
+            each for each, own in zip(amounts, units, strict=True) if not own or ("%" in own and "%" in unit)
+        ]
     return parts if len(parts) > 1 else []
 
 

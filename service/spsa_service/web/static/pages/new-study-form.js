@@ -79,6 +79,9 @@ export async function created(form) {
   if (!spec.parameters.length) throw new Error("Fill in at least one parameter first.");
   if (goalOf(form, table?.result) === "target" && spec.objective?.target === undefined)
     throw new Error(`Target: ${parseNumber(form.target).problem}`);
+  const unrecorded = table?.runs > 0 && spec.context?.find(({ name }) => !table.result.context?.some((each) => each.name === name));
+  if (unrecorded)
+    throw new Error(`Your past runs need their ${unrecorded.name} too. Give it a column in the table, and choose “A context” above it.`);
   const study = await post("v1/studies", spec);
   if (!table?.runs) return { study };
   const upload = uploadOf(form, table, spec);

@@ -173,7 +173,7 @@ function Created({ study, upload, notes }) {
   return html`
     <div class="stack sheet">
       <h1>${study.name} is created</h1>
-      <${Card} title=${notes ? "Its past runs are in, with these notes" : "Its past runs are not in yet"}>
+      <${Card} title=${notes ? "Its past runs are in, with these notes" : "Its past runs need another look"}>
         <div class="stack">
           ${notes ? html`<${Notes} notes=${notes} />` : html`<${ReturnSheet} study=${study} first=${upload} onChanged=${() => {}} />`}
         </div>

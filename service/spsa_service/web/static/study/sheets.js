@@ -136,11 +136,6 @@ export function ReturnSheet({ study, first, onChanged }) {
     if (first) action.run(() => choose(first));
   }, [first]);
   return html`
-    <h3>Bring results back</h3>
-    <p class="muted">
-      A partly filled sheet is fine, and so is the same sheet twice. Rows without a trial id count as earlier
-      measurements.
-    </p>
     ${
       study.method === "auto" &&
       html`
@@ -182,6 +177,11 @@ export function SheetsDialog({ onClose, ...props }) {
       <div class="stack">
         <${TakeSheet} ...${props} />
         ${props.study.open_trials > 0 && html`<${LostSheet} ...${props} />`}
+        <h3>Bring results back</h3>
+        <p class="muted">
+          A partly filled sheet is fine, and so is the same sheet twice. Rows without a trial id count as earlier
+          measurements.
+        </p>
         <${ReturnSheet} ...${props} />
         <div class="row end"><${Button} onClick=${onClose}>Close<//></div>
       </div>
