@@ -47,7 +47,7 @@ def names(spec, key="parameters"):
     "content",
     [
         as_xlsx([["Screen of", "March"], [], *RUNS, ["Mean", None, 56.25, 2.25, 51.25]]),
-        as_ods(RUNS),
+        as_ods([["Details", "", "Values"], *RUNS]),
         "\n".join(";".join(str(cell).replace(".", ",") for cell in row) for row in RUNS),
         "Date;solvent;temperature;time;yield;Operator;Sample\n;;°C;;%;;\n"
         + "\n".join(f"2026-03-0{n};{s};{t};{h};{y};{'AB'[n % 2]};S{n}" for n, s, t, h, y in RUNS[1:]),

@@ -46,7 +46,13 @@ def test_each_mixture_has_its_own_total():
 
 
 @pytest.mark.parametrize(
-    "rows", [f"{PARTS}Total,,0,150,%", "water,1,,,\nethanol,2,,,\nTotal,3", f"{PARTS}Total"]
+    "rows",
+    [
+        f"{PARTS}Total,,0,150,%",
+        "water,1,,,\nethanol,2,,,\nTotal,3",
+        f"{PARTS}Total",
+        f"{HEAT}time,,5,60,min\nTotal,,25,150",
+    ],
 )
 def test_a_total_that_only_adds_up_its_columns_is_skipped(rows):
     spec, notes = read(rows)

@@ -75,7 +75,9 @@ class Headings:
         ends = {*headings[:100], *headings[-100:]}
         names = ends | {without_unit(heading)[0] for heading in ends}
         meanings = {meaning for name in names for meaning in self._meanings(name, True)[:1]}
-        count = len(meanings) + sum(heading in _BY_HEADING for heading in headings[:100])
+        count = len(meanings) + sum(
+            heading in (*_BY_HEADING, "trial_index", "arm_name") for heading in headings[:100]
+        )
         return count if count > 1 else 0
 
     def meaning(self, heading: str) -> Meaning | None:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from datetime import datetime
+from functools import lru_cache
 
 from spsa_service.files.cells import Cell, Row, keyword, without_unit
 from spsa_service.files.headings import PREFIXED
@@ -48,8 +49,16 @@ def name_and_unit(table: Table, column: int) -> tuple[str, str | None]:
     return without_unit(marked[2] if marked and not marked[2].isdecimal() else heading)
 
 
+@lru_cache(maxsize=4)
+def _writer(headings: tuple[str, ...]) -> str | None:
+    keys = set(map(keyword, headings))
+    if "number" in keys and any(re.match(r"params?[_ ].", each, re.IGNORECASE) for each in headings):
+        return "Optuna"
+    return "Ax" if keys >= _AX else None
+
+
 def is_ax(table: Table) -> bool:
-    return _AX.issubset(map(keyword, table.headings))
+    return _writer(tuple(table.headings)) == "Ax"
 
 
 def optunas_prefix(table: Table, column: int) -> str | None:
@@ -59,10 +68,7 @@ def optunas_prefix(table: Table, column: int) -> str | None:
 
 
 def is_optuna(table: Table) -> bool:
-    columns = range(len(table.headings))
-    return any(key(table, at) == "number" for at in columns) and any(
-        optunas_prefix(table, at) == "param" for at in columns
-    )
+    return _writer(tuple(table.headings)) == "Optuna"
 
 
 def optunas_own(table: Table) -> set[int]:
@@ -107,7 +113,7 @@ def is_bookkeeping(table: Table, column: int) -> bool:
 
 
 def _is_count(cell: Cell) -> bool:
-    return cell.is_integer() if isinstance(cell, float) else str(cell).isdecimal()
+    return cell.is_integer() if isinstance(cell, float) else str(cell).removesuffix(".0").isdecimal()
 
 
 def numeric(table: Table, columns: Sequence[int]) -> list[int]:

@@ -23,6 +23,7 @@ from spsa_service.studies.schema.parameter import Parameter
 Fields = dict[str, Any]
 
 _NUMBERS = ("start", "min", "max", "step", "max_perturbation", "max_move", "resolution", "c_end", "r_end")
+_MOST_MIXED_ROWS = 500
 _FLAGS = ("log", "periodic", "per_block")
 _UNBOUNDED = {"min": ("-inf", "-infinity", "-∞", "−∞"), "max": ("inf", "+inf", "infinity", "∞", "+∞")}
 
@@ -204,7 +205,9 @@ class ParameterTable:
                     "starts a second table; put all parameters under one header, "
                     "such as name, min, max, choices",
                 )
-            if name and not totals.is_total(name) and first.setdefault(name, row.number) != row.number:
+            # Each of a few mixtures may have its row `Total`.
+            may_repeat = len(self.table.rows) <= _MOST_MIXED_ROWS and totals.is_total(name)
+            if name and not may_repeat and first.setdefault(name, row.number) != row.number:
                 where = f"{self.table.row_word}s {first[name]} and {row.number}"
                 one_row = ", and put all its choices in one row" * bool(self._lists)
                 raise InvalidError(

@@ -30,6 +30,8 @@ _FEWEST_MIXTURES, _MOST_SHARES = 3, 20
 
 def proposal(table: Table) -> Fields:
     """A spec without its name and direction. Each range is the one that the runs cover."""
+    if not table.rows:
+        raise InvalidError("the table has a header but no rows; add one for each past run or each parameter")
     units = _units_row(table)
     totals.leave_out(table, lambda row: _is_choice(table, row))
     roles = run_columns.roles(table)
@@ -98,7 +100,7 @@ def _choices(table: Table, column: int) -> list[str]:
     ]
     spellings: dict[str, Counter[str]] = defaultdict(Counter)
     for text in filter(None, [*texts, *_answered_texts(table, column)]):
-        spellings["".join(folded(text).split()) if len(text) > 2 else text][text] += 1
+        spellings["".join(text.casefold().split()) if len(text) > 2 else text][text] += 1
     if not 0 < len(spellings) <= limits.CHOICES:
         cause = (
             f"{table.named(column)}: holds {len(spellings)} texts, and a parameter has 1 to {limits.CHOICES}"

@@ -96,13 +96,19 @@ def _header(layouts: Layouts) -> Header | None:
     return usual if is_heading else listing
 
 
+def _runs_header(layouts: Layouts, rival: Header | None) -> Header | None:
+    """A run with the ligand `L1`, or a title such as `Values`, can pass for a parameter table's header."""
+    header = layouts.header(run_columns.header_score, beside=rival)
+    if header is None or rival is None or header.rows[0].number <= rival.rows[0].number:
+        return header
+    is_title = parameter_columns.name_column(rival.headings) is None
+    return header if is_title and run_columns.header_score(header.headings) > 2 else None
+
+
 def _table(upload: Upload, overrides: dict[str, Any]) -> dict[str, Any]:
     layouts = Layouts(upload, limits.PARAMETERS, f"{limits.PARAMETERS} parameters")
     header = _header(layouts)
-    of_runs = layouts.header(run_columns.header_score, beside=header)
-    # A run with the ligand `L1` looks like the heading `Level 1`, so the upper of the two is the header.
-    found = sorted(filter(None, (header, of_runs)), key=lambda each: each.rows[0].number)
-    likeliest = found[0] if found else layouts.any_header()
+    likeliest = _runs_header(layouts, header) or header or layouts.any_header()
     if likeliest and run_columns.lists_runs(layouts.glimpse(likeliest)):
         return runs.proposal(layouts.under(likeliest))
     table = (

@@ -58,14 +58,20 @@ def separated(table: Table, rows: list[tuple[Row, Fields]]) -> tuple[list[Fields
     for at, (row, fields) in enumerate(rows):
         below = [each for _, each in rows[at + 1 :]] if at == 0 else []
         parts = _parts(fields, parameters[first:] or parameters or below) if _may_be_total(fields) else []
-        if not parts and (len(fields) > 1 or not is_total(fields["name"])):
+        # A spreadsheet's sum takes in every row above it, whatever its unit.
+        is_sum = (
+            is_total(fields["name"])
+            and _added(fields, [each for _, each in rows[:at]]) == _given(fields).keys()
+        )
+        if not parts and not is_sum:
             parameters.append(fields)
             if is_total(fields["name"]):
                 why = "is kept as a parameter, since no two other rows have its unit"
                 table.upload.notice(f"{table.where(row)}: {shown(fields['name'])} {why}")
             continue
         first, name = len(parameters), shown(fields["name"])
-        if not (limits := _limits(fields, parts)):
+        limits = {} if is_sum and fields.get("start") not in WHOLES else _limits(fields, parts)
+        if not limits:
             advice = "To fix their sum, put it under both min and max"
             table.leave_out([row], f"{name} adds up the other rows, and is no parameter. {advice}")
             continue
@@ -109,14 +115,25 @@ def _parts(total: Fields, others: list[Fields]) -> list[Fields]:
     return parts if len(parts) > 1 else []
 
 
+def _given(total: Fields) -> dict[str, float]:
+    return {key: total[key] for key in _NUMBERS if key in total}
+
+
+def _added(total: Fields, parts: list[Fields]) -> set[str]:
+    """Which of the row's numbers are the sum of their column."""
+    return {
+        key
+        for key, number in _given(total).items()
+        if len(parts) > 1
+        and math.isclose(
+            number, sum(part.get(key, 0) for part in parts if "choices" not in part), rel_tol=1e-3
+        )
+    }
+
+
 def _limits(total: Fields, parts: list[Fields]) -> dict[str, float]:
     """What the row asks of the sum. A number that only adds up its column asks nothing."""
-    given = {key: total[key] for key in _NUMBERS if key in total}
-    added = {
-        key
-        for key, number in given.items()
-        if math.isclose(number, sum(part.get(key, math.nan) for part in parts), rel_tol=1e-3)
-    }
+    given, added = _given(total), _added(total, parts)
     if not parts or not given:
         return {}
     if "min" in given and given["min"] == given.get("max"):
