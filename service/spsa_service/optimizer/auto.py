@@ -171,7 +171,9 @@ class Auto:
             state = replace(state, memory=replace(memory, probes=memory.probes + len(design.roles)))
         elif state.local is None:
             goal = self._fitted(state)[1]
-            state = replace(state, memory=Memory(), start=statements.at_start(goal.loss) if goal else None)
+            state = replace(
+                state, memory=Memory(), start=statements.at_start(self._domain, goal.loss) if goal else None
+            )
         return self._with_local(state, holding.search.opened(local, group, holding.design(design)))
 
     def _with_local(self, state: State, local: update.State) -> State:
@@ -252,7 +254,15 @@ class Auto:
             if not self._has_choices:
                 return self._with_local(state, local)
             state = replace(state, local=local)
-        return self._updated(state, stay=stay) if state.memory.unfitted or state.local else state
+        state = self._updated(state, stay=stay) if state.memory.unfitted or state.local else state
+        return self._with_margins(state) if state.findings.no_intervals == statements.SEARCHING else state
+
+    def _with_margins(self, state: State) -> State:
+        """A short study ends before the local search begins, but its model can still give the intervals."""
+        goal, z = self._fitted(state)[1], state.estimate
+        if goal is None or not statements.is_region_known(goal, wide.rivals(self._domain, goal, z)):
+            return state
+        return replace(state, findings=self._holding(z).merged(state.findings, self._begun(state).findings))
 
     def placed_at(self, state: State, z: Vector) -> State:
         z = np.where(self._space.chosen, self._space.rounded(z), z) if self._has_choices else z

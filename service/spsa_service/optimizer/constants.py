@@ -76,11 +76,11 @@ PRIORS = {
     "block": Prior(-3.0, 2.5),  # a few blocks that happen to agree must not rule it out
     "batch": Prior(-7.0),
     "campaign": Prior(2.0, 2.0, low=0.0),  # its level says nothing of the study's, however alike they seem
-    "campaign_shape": Prior(-4.0),
+    "campaign_shape": Prior(-2.0, 2.0),  # it must earn trust, or the search would stay at its optimum
     "earlier": Prior(-5.0),
     "earlier_shape": Prior(-8.0),
     "earlier_noise": Prior(-7.0),
-    "later_noise": Prior(-7.0),
+    "later_noise": Prior(-9.0, 2.0),  # or a misfit of the shape would pass for noise
     # Detail much finer than a probe cannot be told from noise, and is called that.
     "length": Prior(0.8, 1.0, degree=-1, dimension=0, low=-1.2, high=4.0, stride=0.5),
     "warp": Prior(-0.5, 2.0, dimension=1, low=-2.5, high=20.0, stride=1.0),
@@ -124,7 +124,9 @@ NOISE_HEEDED = 0.3  # share of the noise's deviation in that choice, or no singl
 RISK_AVERSION = 3.0  # power of the chance that a trial works and keeps the limits
 WIDE_CAUTION = 0.6  # deviations added to the predicted loss of an estimate
 HOMING_TO_TARGET = 0.15  # the cost of lying a range from the start, which picks among settings on the target
-FRONT_OPTIMISM, FRONT_NOISE = 1.8, 1.0
+# Of the measured settings' losses, for the corner of a hypervolume. Trials take either at random: the first
+# fills the front in, and the second extends it to settings that are poor on one goal.
+POOR_QUANTILES = (0.7, 1.0)
 FRONT_PER_GOAL = 5  # settings, at most
 MOST_WIDE_NUMBERS = 12  # with more, no budget covers their ranges
 MOST_WIDE_READINGS = 600

@@ -34,7 +34,7 @@ def _standard(model: WideModel, predicted: tuple[Vector, Vector], readings: Matr
     """By how many optimistic deviations each of `readings` lies above each setting's mean."""
     mean, deviation = predicted
     levels = np.interp(readings, model.reading(_LEVELS), _LEVELS)
-    return np.asarray((levels - mean[:, None]) / (c.FRONT_OPTIMISM * deviation[:, None]))
+    return np.asarray((levels - mean[:, None]) / (c.OPTIMISM * deviation[:, None]))
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Lowest:
     def log_chance(self, belief: Belief, points: Matrix, losses: Vector) -> Matrix:
         """By as much as one more reading can move the mean, so a setting read already promises little."""
         mean, deviation = belief.predict(points)
-        move = deviation**2 / np.hypot(deviation, c.FRONT_NOISE * self.model.noise)
+        move = deviation**2 / np.hypot(deviation, self.model.noise)
         return np.asarray(log_ndtr(_standard(self.model, (mean, move), losses)))
 
 

@@ -30,6 +30,10 @@ class Wanted:
     def goals(self) -> int:
         return 1 + sum(outcome.aim is not None for outcome in self.outcomes)
 
+    @property
+    def is_one_optimum(self) -> bool:
+        return self.target is None and self.goals == 1 and not self.context
+
 
 @dataclass(frozen=True)
 class Limit:

@@ -14,8 +14,7 @@ from scipy.special import ndtri
 from spsa_service.optimizer.model.data import Indices, Mask
 from spsa_service.optimizer.protocol import Matrix, Vector
 
-_POOR = 0.8  # the quantile of the measured settings' losses at which the corner lies
-_MARGIN = 0.1  # share of the front's range that lies between its ends and the corner, at least
+_MARGIN = 0.1  # share of the span by which the corner lies farther out, so that settings at its edge count
 _STEPS = np.append(0, np.geomspace(1e-4, 1.5, 11))  # along a ray, beyond what is reached already
 _NEGLIGIBLE = 1e-3  # share of the volume
 
@@ -44,11 +43,11 @@ class Hypervolume:
     span: Vector  # from the corner to the best on each goal
 
     @classmethod
-    def around(cls, losses: Matrix, least_span: Vector) -> "Hypervolume":
+    def around(cls, losses: Matrix, least_span: Vector, poor: float) -> "Hypervolume":
+        """The corner lies at the quantile `poor` of the losses, or at the ends of their front."""
         best, ends = losses.min(axis=0), losses[unbeaten(losses)].max(axis=0)
-        corner = np.maximum(np.quantile(losses, _POOR, axis=0), ends + _MARGIN * (ends - best))
-        corner = np.maximum(corner, best + least_span)
-        return cls(corner, np.maximum(corner - best, least_span))
+        span = np.maximum(np.quantile(losses, poor, axis=0), ends) - best
+        return cls(best + (span := np.maximum((1 + _MARGIN) * span, least_span)), span)
 
     def _reach(self, losses: Matrix, rays: Matrix) -> Matrix:
         """(settings, rays); negative beyond the corner."""

@@ -27,6 +27,11 @@ def is_earlier(rows: Rows) -> Mask:
     return np.asarray(~np.isin(blocks, blocks[rows.planned]) & rows.planned.any())
 
 
+def is_campaign(rows: Rows) -> Mask:
+    """Whether each row is of an earlier block that the user has labelled as such."""
+    return np.asarray(is_earlier(rows) & (rows.block >= 0))
+
+
 def _same_block(rows: Rows, among: Mask) -> Matrix:
     blocks = block_of(rows)
     return np.asarray(np.equal.outer(blocks, blocks) & among, dtype=float)

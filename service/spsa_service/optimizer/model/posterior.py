@@ -34,6 +34,10 @@ class Posterior(Protocol):
     @property
     def noise(self) -> float: ...
 
+    @property
+    def shifts(self) -> Vector:
+        """What drift and the offsets add to each row."""
+
 
 def widening(model: Posterior) -> float:
     """The factor on its deviations in a statement, since a fit takes its hyperparameters as known."""

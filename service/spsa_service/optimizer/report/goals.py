@@ -7,7 +7,7 @@ import numpy as np
 from spsa_service.optimizer import constants as c
 from spsa_service.optimizer.goals import Goal
 from spsa_service.optimizer.goals.aims import Target
-from spsa_service.optimizer.protocol import Matrix, Notice, Vector
+from spsa_service.optimizer.protocol import Interval, Matrix, Notice, Vector
 from spsa_service.optimizer.report import support
 from spsa_service.optimizer.space.domain import Domain
 
@@ -47,6 +47,14 @@ def notices(domain: Domain, goal: Goal, z: Vector, front: Matrix) -> Iterator[No
             "goal_unknown",
             f"Too few results give {', '.join(unread)}, so the estimate leaves that goal out for now.",
         )
+
+
+def is_on_target(goal: Goal, expected: Interval | None) -> bool:
+    """Whether a sole target is surely missed by less than one reading scatters."""
+    if (target := goal.wanted.target) is None or goal.wanted.goals > 1 or goal.wanted.context or not expected:
+        return False
+    low, high = goal.loss.reading(goal.loss.level_of(target) + goal.loss.noise * np.array([-1, 1]))
+    return bool(low <= expected.low and expected.high <= high)
 
 
 def _may_hit(target: Target, points: Matrix) -> Vector:

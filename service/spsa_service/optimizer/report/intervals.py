@@ -21,8 +21,7 @@ def _deviations(model: LocalModel) -> float:
     return float(support.sides(model)[2])
 
 
-def expected_at(model: LocalModel, points: Matrix) -> Matrix:
-    """(n, 3): the mean reading and its interval, in the readings' own unit. Matches are against the start."""
+def _expected_at(model: LocalModel, points: Matrix) -> Matrix:
     sides = support.sides(model)
     if model.rows.are_matches:
         levels, deviations = model.compare(points, np.zeros_like(points[:1]))
@@ -30,7 +29,12 @@ def expected_at(model: LocalModel, points: Matrix) -> Matrix:
     levels, deviations = model.predict(points)
     ends = np.vectorize(model.expected_reading)(levels[:, None] + np.outer(deviations, sides))
     with np.errstate(over="ignore"):
-        return support.possible(model.rows, model.warp.origin + model.warp.unit * (ends + optimism(model)))
+        return np.asarray(model.warp.origin + model.warp.unit * (ends + optimism(model)))
+
+
+def expected_at(model: LocalModel, points: Matrix) -> Matrix:
+    """(n, 3): the mean reading and its interval, in the readings' own unit. Matches are against the start."""
+    return support.checked(model, points, _expected_at(model, points), support.is_within(model.rows, points))
 
 
 def bears_on(model: LocalModel, z: Vector) -> bool:
@@ -40,7 +44,8 @@ def bears_on(model: LocalModel, z: Vector) -> bool:
 
 
 def expected(model: LocalModel, z: Vector) -> Interval | None:
-    return support.interval(expected_at(model, z[None])[0]) if bears_on(model, z) else None
+    bears = np.array([bears_on(model, z)])
+    return support.interval(support.checked(model, z[None], _expected_at(model, z[None]), bears)[0])
 
 
 def spikes(model: LocalModel, z: Vector) -> Vector:
@@ -97,7 +102,7 @@ def _measured_gains(model: LocalModel, z: Vector, first: Vector) -> Vector:
     """From the start's own readings. The interval allows for the drift since then, and for none."""
     margin = stdtrit(len(first) - 1, (1 + CONFIDENCE) / 2) * first.std(ddof=1) / math.sqrt(len(first))
     margin += _deviations(model) * model.noise
-    drift = (model.baseline + model.offset)[np.argmin(np.abs(model.rows.z).sum(axis=1))]
+    drift = model.shifts[np.argmin(np.abs(model.rows.z).sum(axis=1))]
     level = float(model.mean(z[None])[0])
     now, then = (first.mean() - model.expected_reading(level + moved) for moved in (0, drift))
     return np.array([now, min(now, then) - margin, max(now, then) + margin])

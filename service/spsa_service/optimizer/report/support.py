@@ -1,12 +1,14 @@
 """The check between a model and what a study says: no statement goes beyond the readings."""
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
 from spsa_service.optimizer import constants as c
 from spsa_service.optimizer.model.data import Mask, Rows
+from spsa_service.optimizer.model.passes import Probit
 from spsa_service.optimizer.model.posterior import Posterior, widening
-from spsa_service.optimizer.protocol import CONFIDENCE, Interval, Matrix, Vector
+from spsa_service.optimizer.protocol import CONFIDENCE, Interval, Matrix, Notice, Vector
 
 _NEAR_ALL = 0.8
 
@@ -28,7 +30,50 @@ def is_within(rows: Rows, points: Matrix, *, reach: Vector | float = 0.0) -> Mas
     return np.asarray(((points >= low - reach) & (points <= high + reach)).all(axis=1))
 
 
-def possible(rows: Rows, ends: Matrix) -> Matrix:
+def checked(model: Posterior, points: Matrix, ends: Matrix, bears: Mask) -> Matrix:
+    """Every mean reading that a study states, with its interval, passes here. NaN where it is withheld.
+
+    `bears` marks the points that the model's readings reach.
+    """
+    ends = _possible(model.rows, ends)
+    return np.where((bears & ~_contradicted(model, points, ends))[:, None], ends, np.nan)
+
+
+def reasons(expected: Interval | None, improvement: Interval | None) -> tuple[Notice, ...]:
+    """Why a study with enough readings withholds either figure."""
+    if expected is None:
+        why = "The estimate lies beyond the settings measured, or its own readings disagree with the model."
+        return (Notice("expected_unknown", f"{why} What it reads will be known after more measurements."),)
+    if improvement is None:
+        why = "Too few readings bear on the start to tell the improvement on it."
+        return (Notice("improvement_unknown", f"{why} Confirmation runs measure it directly."),)
+    return ()
+
+
+def informative(rows: Rows, ends: Matrix) -> Matrix:
+    """Without the intervals that are as wide as the readings' whole range, which says as much."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.where((ends[:, 2] - ends[:, 1] < np.ptp(rows.value))[:, None], ends, np.nan)
+
+
+def _contradicted(model: Posterior, points: Matrix, ends: Matrix) -> Mask:
+    """Whether the readings made at each very point lie clearly to one side, in their mean and their median.
+
+    A fit sets a wild reading aside, and cannot know that it was not the truth of that setting.
+    """
+    rows, found = model.rows, np.zeros(len(points), dtype=bool)
+    if rows.are_matches or rows.context.size or isinstance(model.warp, Probit):
+        return found
+    here, levels = cdist(points, rows.z, "chebyshev") < 1e-9, model.warp(rows.value) - model.shifts
+    for i in np.flatnonzero(here.any(axis=1)):
+        read, (low, high) = levels[here[i]], model.warp(ends[i, 1:])
+        margin = c.BAD_OUTLIER * max(model.noise, float(read.std())) / np.sqrt(len(read))
+        middles = np.array([read.mean(), np.median(read)])
+        found[i] = middles.min() > high + margin or middles.max() < low - margin
+    return found
+
+
+def _possible(rows: Rows, ends: Matrix) -> Matrix:
     """Means and their intervals, held to what such readings can be.
 
     Counts keep their sign, as do readings that pile up at 0. Those that never pass 1 either are rates.

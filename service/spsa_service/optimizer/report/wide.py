@@ -26,15 +26,17 @@ SEARCHING = (
     "Other regions of the range may still be better. Intervals need more measurements, to rule them out."
 )
 ONLY_CHOICES = "Every parameter has choices, so each choice has a chance of being the best instead."
+NO_ONE_OPTIMUM = (
+    "With a target, several goals or a context, no one setting is the best, so no parameter has an interval."
+)
 _DRAWS, _RIVALS, _ALONG = 1000, 200, 12
 
 
-def expected_at(model: WideModel, points: Matrix) -> Matrix:
-    """(n, 3): the mean reading and its interval, in the readings' own unit."""
+def expected_at(domain: Domain, model: WideModel, points: Matrix) -> Matrix:
+    """(n, 3): the mean reading and its interval, in the readings' own unit. NaN where withheld."""
     mean, deviation = model.predict(points)
-    return support.possible(
-        model.rows, model.reading(mean[:, None] + np.outer(deviation, support.sides(model)))
-    )
+    ends = model.reading(mean[:, None] + np.outer(deviation, support.sides(model)))
+    return support.checked(model, points, ends, bears_on(domain, model, points))
 
 
 def bears_on(domain: Domain, model: WideModel, points: Matrix) -> Mask:
@@ -44,7 +46,7 @@ def bears_on(domain: Domain, model: WideModel, points: Matrix) -> Mask:
 
 
 def expected(domain: Domain, model: WideModel, z: Vector) -> Interval | None:
-    return support.interval(expected_at(model, z[None])[0]) if bears_on(domain, model, z[None])[0] else None
+    return support.interval(expected_at(domain, model, z[None])[0])
 
 
 def improvement(domain: Domain, model: WideModel, z: Vector, target: float | None) -> Interval | None:
@@ -64,11 +66,11 @@ def improvement(domain: Domain, model: WideModel, z: Vector, target: float | Non
     return support.interval(model.reading(levels) @ [1, -1])
 
 
-def at_start(model: WideModel) -> Interval | None:
+def at_start(domain: Domain, model: WideModel) -> Interval | None:
     """The mean reading there, if it was read."""
     if model.rows.z.any(axis=1).all():
         return None
-    return support.interval(expected_at(model, np.zeros_like(model.rows.z[:1]))[0])
+    return expected(domain, model, np.zeros_like(model.rows.z[0]))
 
 
 def with_improvement(local: Findings, start: Interval | None) -> Findings:
@@ -80,7 +82,8 @@ def with_improvement(local: Findings, start: Interval | None) -> Findings:
     )
     margins = [0, -np.hypot(at - below, higher - now), np.hypot(above - at, now - lower)]
     gain = support.interval(at - now + np.array(margins))
-    return replace(local, improvement=gain, drowned=local.drowned and not (gain and (gain.low or 0) > 0))
+    drowned = local.drowned and not (gain and (gain.low or 0) > 0)
+    return replace(local, improvement=gain, drowned=drowned, notices=support.reasons(here, gain))
 
 
 def recommendation(domain: Domain, goal: Goal, z: Vector) -> Recommendation:
@@ -109,7 +112,12 @@ def findings_of(domain: Domain, goal: Goal, z: Vector, front: Matrix) -> Finding
     return replace(
         found,
         noise=model.scatter(z),
-        no_intervals=ONLY_CHOICES if domain.space.chosen.all() else SEARCHING,
+        no_intervals=ONLY_CHOICES
+        if domain.space.chosen.all()
+        else SEARCHING
+        if wanted.is_one_optimum
+        else NO_ONE_OPTIMUM,
+        settled=goals.is_on_target(goal, here.expected),
         expected=here.expected,
         improvement=gain,
         importance=None if drowned else _importance(model, z),
@@ -117,7 +125,7 @@ def findings_of(domain: Domain, goal: Goal, z: Vector, front: Matrix) -> Finding
         drowned=bool(drowned),
         blocks=offsets(model),
         front=tuple(each for each in stated if each.expected and all(each.outcomes[i] for i in needed)),
-        notices=notices,
+        notices=(*support.reasons(here.expected, gain), *notices),
     )
 
 
@@ -171,6 +179,14 @@ def chances(domain: Domain, goal: Goal, rivals: Matrix) -> tuple[Vector, ...]:
     return tuple((wins + 0.5) / (wins + 0.5).sum() for wins in domain.counted(winners))
 
 
+def is_region_known(goal: Goal, rivals: Matrix) -> bool:
+    """Whether the best setting is unlikely to lie far from the estimate, which is the first of `rivals`."""
+    rivals = rivals[:_RIVALS]
+    losses = goal.drawn_losses(rivals, _DRAWS, np.random.default_rng(0))
+    elsewhere = goal.loss.kernel.distances(rivals, rivals[0]) > c.REGION
+    return bool(elsewhere[np.argmin(losses, axis=1)].mean() < 1 - CONFIDENCE)
+
+
 @dataclass(frozen=True)
 class WideSurface:
     domain: Domain
@@ -181,13 +197,8 @@ class WideSurface:
         return support.extent(self.goal.loss.rows)
 
     def predict(self, points: Matrix) -> Matrix:
-        """Nothing is said of an untried text, or where the readings' whole range would say as much."""
-        model, found = self.goal.loss, np.full((len(points), 3), np.nan)
-        known = bears_on(self.domain, model, points)
-        for some in np.array_split(np.flatnonzero(known), 1 + len(points) // 1000):
-            found[some] = expected_at(model, points[some])
-        found[~(found[:, 2] - found[:, 1] < np.ptp(model.rows.value))] = np.nan
-        return found
+        model, parts = self.goal.loss, np.array_split(points, 1 + len(points) // 1000)
+        return support.informative(model.rows, np.vstack([expected_at(self.domain, model, p) for p in parts]))
 
     def excess(self, points: Matrix) -> Vector:
         return self.goal.excess(points)

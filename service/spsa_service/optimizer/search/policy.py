@@ -10,6 +10,7 @@ import numpy as np
 
 from spsa_service.optimizer import constants as c
 from spsa_service.optimizer.goals import Goal, Wanted
+from spsa_service.optimizer.model.blocks import is_campaign
 from spsa_service.optimizer.model.data import Rows
 from spsa_service.optimizer.protocol import WIDE, Design, Vector
 from spsa_service.optimizer.search import wide
@@ -26,9 +27,7 @@ def has_many_numbers(space: Space) -> bool:
 
 def needs_wide(space: Space, wanted: Wanted) -> bool:
     """The local search seeks one lowest point, with probes that move every number."""
-    return (
-        wanted.target is not None or wanted.goals > 1 or bool(wanted.context) or bool(space.per_block.any())
-    )
+    return not wanted.is_one_optimum or bool(space.per_block.any())
 
 
 def helps(space: Space) -> bool:
@@ -77,7 +76,7 @@ class Policy:
             if domain.like is None and domain.shared.any():
                 domain = replace(domain, like=wide.block_setting(domain, goal, z, out, rng))
             point, promise = wide.promising_trial(domain, goal, z, out, rng, other_choices=refining)
-            is_early = len(rows) < c.FEWEST_PER_UNKNOWN * self._unknowns and not refining
+            is_early = (~is_campaign(rows)).sum() < c.FEWEST_PER_UNKNOWN * self._unknowns and not refining
             if self.is_always_wide or is_early or promise > c.LEAST_PROMISE:
                 return Design(WIDE, z, point[None], ("wide",), {GUIDED: 1.0})
         # Before the numbers are refined, each text gets one trial. A revision may have added it late.

@@ -57,13 +57,13 @@ def promise(goal: Goal, belief: Belief, z: Vector) -> Score:
     return score
 
 
-def added_volume(goal: Goal, z: Vector, out: Matrix) -> Score:
+def added_volume(goal: Goal, z: Vector, out: Matrix, poor: float) -> Score:
     """The logarithm of the hypervolume that an allowed setting is expected to add to those tried."""
     beliefs = [each.model.awaiting(out, c.NOISE_HEEDED * each.model.noise) for each in goal.objectives]
     tried = np.vstack([z, goal.loss.rows.z, out[:, : len(z)]])
     # The mean of a setting on the target misses it by nothing, so there only the doubt is left to lessen.
     caution = c.WIDE_CAUTION * (len(goal.objectives) == 1)
-    cells, sizes = hypervolume_of(goal).unreached(goal.losses(tried[goal.excess(tried) == 0], caution))
+    cells, sizes = hypervolume_of(goal, poor).unreached(goal.losses(tried[goal.excess(tried) == 0], caution))
 
     def score(points: Matrix) -> Vector:
         parts = zip(goal.objectives, beliefs, cells.T, strict=True)
@@ -106,7 +106,7 @@ def promising_trial(
     # In a large batch, no single trial is worth a long search.
     effort = max(1 / (1 + len(out) // NEIGHBOURS), 0.25)
     if not goal.is_plain:
-        score = added_volume(goal, best, awaited)
+        score = added_volume(goal, best, awaited, rng.choice(c.POOR_QUANTILES))
         found = best_first(*scored(domain, box, score, best[None], rng, effort=effort))
         return _first_free(domain, found, z, out), np.inf
     belief = goal.loss.awaiting(awaited, noise)

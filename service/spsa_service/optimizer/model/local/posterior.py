@@ -43,6 +43,10 @@ class LocalModel:
         return {name: self.hyper[name] for name in self.hyper.logs}
 
     @property
+    def shifts(self) -> Vector:
+        return self.baseline + self.offset
+
+    @property
     def frame(self) -> Frame:
         return self.kernel.frame
 

@@ -61,6 +61,7 @@ class WideModel(Belief):
     rows: Rows
     warp: StandardWarp
     noise: float  # the deviation of one reading
+    shifts: Vector  # the offsets in each row
 
     @property
     def variances(self) -> dict[str, float]:
@@ -112,7 +113,7 @@ def fit_outcome(rows: Rows, kinds: Sequence[Kind]) -> WideModel:
     context, kinds, z = _with_context(rows := rows[-c.MOST_PASSES :], kinds)
     kernel = Kernel(kinds, np.ones(len(kinds)), dict.fromkeys(TERMS, 1.0), context)
     link, factor, weights = classified(kernel(z, z), rows.value)
-    return WideModel(kernel, z, factor, weights, rows, link, 0.0)
+    return WideModel(kernel, z, factor, weights, rows, link, 0.0, np.zeros(len(rows)))
 
 
 def fit(rows: Rows, kinds: Sequence[Kind]) -> WideModel:
@@ -132,4 +133,5 @@ def fit(rows: Rows, kinds: Sequence[Kind]) -> WideModel:
         variances[name] * term * (rows.count if name == "noise" else 1) for name, term in nuisance.own.items()
     )
     noise = float(np.sqrt(np.median(np.asarray(own)[~is_earlier(rows)])))
-    return WideModel(kernel, z, factor, weights, rows, warp, noise)
+    shifts = sum(variances[name] * (term @ weights) for name, term in nuisance.shared.items())
+    return WideModel(kernel, z, factor, weights, rows, warp, noise, np.asarray(shifts))

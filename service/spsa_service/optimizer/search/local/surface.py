@@ -44,16 +44,13 @@ class FittedSurface:
         return self.space.unwrapped(points, self.model.kernel.center)
 
     def predict(self, points: Matrix) -> Matrix:
-        """An interval as wide as the readings' whole range says nothing that they do not."""
-        found = np.full((len(points), 3), np.nan)
-        points = self._near(points)
+        found, points = np.full((len(points), 3), np.nan), self._near(points)
         inside = np.flatnonzero(support.is_within(self.model.rows, points))
         with np.errstate(over="ignore", invalid="ignore"):
             for first in range(0, len(inside), _AT_ONCE):
                 some = inside[first : first + _AT_ONCE]
                 found[some] = expected_at(self.model, points[some])
-            found[~(found[:, 2] - found[:, 1] < np.ptp(self.model.rows.value))] = np.nan
-        return found
+        return support.informative(self.model.rows, found)
 
     def excess(self, points: Matrix) -> Vector:
         return (
