@@ -30,8 +30,10 @@ from spsa_service.optimizer.protocol import (
     Surface,
     Vector,
 )
+from spsa_service.optimizer.report import optimum
 from spsa_service.optimizer.report import wide as statements
-from spsa_service.optimizer.report.findings import Findings, report
+from spsa_service.optimizer.report.findings import SEARCHING, Findings, report
+from spsa_service.optimizer.report.optimum import Ranges
 from spsa_service.optimizer.search import policy, wide
 from spsa_service.optimizer.search.best import Best
 from spsa_service.optimizer.search.holding import Holding
@@ -154,7 +156,8 @@ class Auto:
         """A local search at the estimate, which knows every reading that had its choices."""
         holding = self._holding(state.estimate)
         own = tuple(holding.reading(each) for each in state.memory.readings if holding.holds(each.z))
-        return holding.search.begun(holding.local(state.estimate), own)
+        margins = None if self._has_choices else state.findings.margins
+        return holding.search.begun(holding.local(state.estimate), own, margins)
 
     def opened(self, state: State, group: int, design: Design) -> State:
         # While fits are put off, the log says where the search stood.
@@ -241,11 +244,16 @@ class Auto:
             z, local = self._space.toward(state.estimate, best.z), None
         goal = best.goal
         findings = statements.findings_of(self._domain, goal, self._space.rounded(z), best.front())
+        is_searching = findings.no_intervals == SEARCHING
         if local is not None:
             findings = self._holding(z).merged(findings, local.findings)
         chances: tuple[Vector, ...] = ()
-        if self._has_choices and varies and len(goal.loss.rows) >= c.FEWEST_TO_REPORT:
-            chances = statements.chances(self._domain, goal, wide.rivals(self._domain, goal, z))
+        if (self._has_choices or is_searching) and varies and len(goal.loss.rows) >= c.FEWEST_TO_REPORT:
+            rivals = wide.rivals(self._domain, goal, z)
+            if self._has_choices:
+                chances = optimum.chances(self._domain, goal, rivals)
+            if is_searching:
+                findings = Ranges.around(z, optimum.margins(self._domain, goal, rivals)).joined(z, findings)
         return replace(state, estimate=z, findings=findings, chances=chances, local=local)
 
     def caught_up(self, state: State, *, stay: bool = False) -> State:
@@ -254,15 +262,7 @@ class Auto:
             if not self._has_choices:
                 return self._with_local(state, local)
             state = replace(state, local=local)
-        state = self._updated(state, stay=stay) if state.memory.unfitted or state.local else state
-        return self._with_margins(state) if state.findings.no_intervals == statements.SEARCHING else state
-
-    def _with_margins(self, state: State) -> State:
-        """A short study ends before the local search begins, but its model can still give the intervals."""
-        goal, z = self._fitted(state)[1], state.estimate
-        if goal is None or not statements.is_region_known(goal, wide.rivals(self._domain, goal, z)):
-            return state
-        return replace(state, findings=self._holding(z).merged(state.findings, self._begun(state).findings))
+        return self._updated(state, stay=stay) if state.memory.unfitted or state.local else state
 
     def placed_at(self, state: State, z: Vector) -> State:
         z = np.where(self._space.chosen, self._space.rounded(z), z) if self._has_choices else z

@@ -201,6 +201,7 @@ WIDER, WIDER_WHEN_FEW = 1.2, 10.0  # the factor on an interval is WIDER + WIDER_
 WIDER_FOR_MATCHES = 1.6  # of the gain, which no reading of the start anchors
 LATEST_CENTERS = 8  # readings at the estimate that check the model's forecasts; half as many at least
 UNMODELLED = 0.25  # share of the noise's variance by which the model may miss the level at the estimate
+WIDEST_INTERVAL = 0.35  # of a parameter's range, to each side, by the wide model
 UNRESOLVED_SHARE = 0.3  # of a parameter's variance along flat directions, past which it has no interval
 SETTLED = 0.1  # deviations of the noise left to gain: a hundred readings would be needed to show it
 DRIFTING = 5.0  # deviations of the noise

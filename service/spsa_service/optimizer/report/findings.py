@@ -19,6 +19,12 @@ from spsa_service.optimizer.protocol import (
 )
 
 TOO_FEW = "There are too few measurements so far."
+UNSURE = (
+    "The measurements are still too few or too noisy to say how far from the estimate the optimum may lie."
+)
+SEARCHING = (
+    "Other regions of the range may still be better. Intervals need more measurements, to rule them out."
+)
 FENCED = "The estimate is held back by points that fail, and nothing is known of the loss beyond them."
 LIMITED = "A limit on an outcome holds the estimate back, so it does not lie at the optimum."
 FLAT = "Every reading has been the same."

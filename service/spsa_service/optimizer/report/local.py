@@ -11,14 +11,11 @@ from spsa_service.optimizer.model.local.curvature import Curvature
 from spsa_service.optimizer.protocol import Matrix, Vector
 from spsa_service.optimizer.report import support
 from spsa_service.optimizer.report.blocks import offsets
-from spsa_service.optimizer.report.findings import TOO_FEW, Findings
+from spsa_service.optimizer.report.findings import TOO_FEW, UNSURE, Findings
 from spsa_service.optimizer.report.intervals import Optimum, expected, improvement
 from spsa_service.optimizer.space import Space
 
 _TRAVELLING = "The estimate is still travelling, so the optimum lies beyond what has been measured."
-_UNSURE = (
-    "The measurements are still too few or too noisy to say how far from the estimate the optimum may lie."
-)
 _TOO_WIDE = f"With over {c.FULL_FRAME_UP_TO} parameters, the readings kept cannot show every direction."
 
 
@@ -75,7 +72,7 @@ def findings_of(
     optimum = Optimum.near(model, space, z, curvature)
     travelling = held_back and step_gain > c.SETTLED * model.noise
     flat = not np.isfinite(optimum.margins).any()
-    reason = held or (_TRAVELLING if travelling else _UNSURE if flat else None)
+    reason = held or (_TRAVELLING if travelling else UNSURE if flat else None)
     if len(model.rows) < 2 * space.freedom + c.FEWEST_TO_REPORT:
         reason = TOO_FEW
     negligible = max(

@@ -19,17 +19,14 @@ from spsa_service.optimizer.protocol import (
 )
 from spsa_service.optimizer.report import goals, support
 from spsa_service.optimizer.report.blocks import offsets
-from spsa_service.optimizer.report.findings import FLAT, Findings
+from spsa_service.optimizer.report.findings import FLAT, SEARCHING, Findings
 from spsa_service.optimizer.space.domain import Domain
 
-SEARCHING = (
-    "Other regions of the range may still be better. Intervals need more measurements, to rule them out."
-)
 ONLY_CHOICES = "Every parameter has choices, so each choice has a chance of being the best instead."
 NO_ONE_OPTIMUM = (
     "With a target, several goals or a context, no one setting is the best, so no parameter has an interval."
 )
-_DRAWS, _RIVALS, _ALONG = 1000, 200, 12
+_DRAWS, _ALONG = 1000, 12
 
 
 def expected_at(domain: Domain, model: WideModel, points: Matrix) -> Matrix:
@@ -97,7 +94,12 @@ def findings_of(domain: Domain, goal: Goal, z: Vector, front: Matrix) -> Finding
     if model.rows.value.min() == model.rows.value.max():
         return Findings(no_intervals=FLAT, flat=True)
     found = Findings(
-        outcomes=tuple(map(OutcomeReport, here.outcomes, _binding(goal, z))),
+        outcomes=tuple(
+            OutcomeReport(
+                mean, binds, not mean and len(model.rows.of_outcome(index, 1)) >= c.FEWEST_TO_REPORT
+            )
+            for index, (mean, binds) in enumerate(zip(here.outcomes, _binding(goal, z), strict=True))
+        ),
         context=dict(zip(wanted.context, model.kernel.context.values.tolist(), strict=True)),
     )
     if len(model.rows) < c.FEWEST_TO_REPORT:
@@ -169,22 +171,6 @@ def _binding(goal: Goal, z: Vector) -> list[bool]:
         return [False] * len(goal.limits)
     better = tried[(goal.losses(tried, 0.0) < goal.losses(z[None], 0.0)).all(axis=1)]
     return [any((each.log_chance(better) < np.log(0.5)).any() for each in own) for own in goal.limits]
-
-
-def chances(domain: Domain, goal: Goal, rivals: Matrix) -> tuple[Vector, ...]:
-    """For each parameter with choices, how often each choice is that of the best among `rivals`."""
-    rivals = rivals[:_RIVALS]
-    losses = goal.drawn_losses(rivals, _DRAWS, np.random.default_rng(0))
-    winners = rivals[np.argmin(losses[np.isfinite(losses).any(axis=1)], axis=1)]
-    return tuple((wins + 0.5) / (wins + 0.5).sum() for wins in domain.counted(winners))
-
-
-def is_region_known(goal: Goal, rivals: Matrix) -> bool:
-    """Whether the best setting is unlikely to lie far from the estimate, which is the first of `rivals`."""
-    rivals = rivals[:_RIVALS]
-    losses = goal.drawn_losses(rivals, _DRAWS, np.random.default_rng(0))
-    elsewhere = goal.loss.kernel.distances(rivals, rivals[0]) > c.REGION
-    return bool(elsewhere[np.argmin(losses, axis=1)].mean() < 1 - CONFIDENCE)
 
 
 @dataclass(frozen=True)

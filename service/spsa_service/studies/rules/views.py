@@ -218,10 +218,7 @@ def result(study: Study) -> e.Result:
 def _with_kept(plan: Plan, found: d.Findings, kept: d.Findings) -> d.Findings:
     """What an earlier release showed, in place of what is found now. Outcomes have their present names."""
     outcomes = plan.renamed(kept.get("outcomes", {}))
-    # Release 1.1 kept an outcome that it withheld as a figure of nulls.
-    outcomes = found["outcomes"] | {
-        name: each if _interval(each) else None for name, each in outcomes.items()
-    }
+    outcomes = found["outcomes"] | outcomes
     kept["outcomes"] = {name: outcomes[name] for name in found["outcomes"]}
     for point in kept.get("front") or ():
         point["outcomes"] = {name: plan.renamed(point["outcomes"]).get(name) for name in found["outcomes"]}
@@ -298,7 +295,9 @@ def _front(plan: Plan, report: Report) -> list[d.FrontPoint]:
 
 
 def _outcome(found: OutcomeReport) -> d.OutcomeDocument | None:
-    return None if (mean := figure(found.expected)) is None else {**mean, "binds": found.binds}
+    """With too few readings its figures are null, a shape that released clients rely on."""
+    mean = figure(found.expected) or {"value": None, "low": None, "high": None}
+    return None if found.is_withheld else {**mean, "binds": found.binds}
 
 
 def _listed(parameter: Parameter) -> list[float | str]:

@@ -8,6 +8,8 @@ from spsa_service.optimizer import constants as c
 from spsa_service.optimizer.protocol import Matrix, Vector
 from spsa_service.optimizer.space.kinds import Real
 
+_LARGEST = 1e100  # squares of differences stay finite
+
 
 @dataclass(frozen=True)
 class Context:
@@ -19,6 +21,7 @@ class Context:
     @classmethod
     def usual(cls, told: Matrix) -> "Context":
         """The median of the readings' contexts, which are NaN where not told."""
+        told = np.clip(told, -_LARGEST, _LARGEST)
         columns = [column[~np.isnan(column)] if not np.isnan(column).all() else [0.0] for column in told.T]
         quartiles = np.array([np.quantile(each, np.linspace(0, 1, 5)) for each in columns]).reshape(-1, 5)
         low, lower, middle, upper, high = quartiles.T
@@ -43,5 +46,5 @@ class Context:
         whole = np.full((len(points), width), np.nan)
         whole[:, : points.shape[1]] = points
         told = whole[:, -len(self.values) :]
-        told[:] = np.where(np.isnan(told), self.values, told)
+        told[:] = np.clip(np.where(np.isnan(told), self.values, told), -_LARGEST, _LARGEST)
         return whole

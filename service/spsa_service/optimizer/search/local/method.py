@@ -10,6 +10,7 @@ from spsa_service.optimizer.model.data import Data
 from spsa_service.optimizer.model.frame import Frame
 from spsa_service.optimizer.protocol import Design, Matrix, Notice, Outcome, Reading, Report, Surface, Vector
 from spsa_service.optimizer.report.findings import report
+from spsa_service.optimizer.report.optimum import Ranges
 from spsa_service.optimizer.search.local import probes
 from spsa_service.optimizer.search.local.design import next_group
 from spsa_service.optimizer.search.local.surface import FittedSurface
@@ -31,13 +32,14 @@ class LocalSearch:
     def initial(self) -> State:
         return self.begun(np.zeros(self._space.size), ())
 
-    def begun(self, z: Vector, readings: tuple[Reading, ...]) -> State:
-        """At `z`, with what another search has read."""
+    def begun(self, z: Vector, readings: tuple[Reading, ...], margins: Vector | None = None) -> State:
+        """At `z`, with what another search has read and the intervals that it has stated."""
         # The first probes are a step long, but stay well short of any point that failed.
         failed = [float(np.abs(each.z - z).max()) for each in readings if not each.values]
         size = np.clip(min(failed, default=np.inf) / c.ROOM_PER_SIZE, c.NARROWEST_RETREAT, 1)
         frame = probes.limited(Frame(np.full(len(z), size)), self._space, z)
         state = State(z, frame, Data.empty(len(z), len(self._outcomes)), np.zeros_like(z), pending=readings)
+        state = replace(state, ranges=Ranges.around(z, margins))
         return state if _is_deferring(state) else self.caught_up(state, stay=True)
 
     def propose(self, state: State, remaining: int | None, rng: np.random.Generator) -> Design:

@@ -13,6 +13,7 @@ from spsa_service.optimizer.model.local.curvature import Curvature
 from spsa_service.optimizer.protocol import Outcome, Reading, Vector
 from spsa_service.optimizer.report.findings import FENCED, FLAT, LIMITED, Findings
 from spsa_service.optimizer.report.local import findings_of
+from spsa_service.optimizer.report.optimum import Ranges
 from spsa_service.optimizer.search.local import hazards, probes, trust_region
 from spsa_service.optimizer.search.local.design import Schedule
 from spsa_service.optimizer.search.local.hazards import Fence
@@ -35,6 +36,7 @@ class State:
     findings: Findings = field(default_factory=Findings)
     outcome_hypers: tuple[Hyperparameters | None, ...] = ()
     walls: tuple[Wall, ...] = ()
+    ranges: Ranges | None = None
 
     @property
     def has_noisy_matches(self) -> bool:
@@ -98,10 +100,18 @@ def updated(
             if stay
             else _advanced(state, space, model, limited, count, probed, last=last)
         )
-        return _with_outcomes(state, space, outcomes) if wanted else state
+        return _with_ranges(_with_outcomes(state, space, outcomes) if wanted else state)
     except np.linalg.LinAlgError:
         # Replay would meet the same error for ever. Stay here, and learn the hyperparameters afresh.
         return replace(state, hyper=None)
+
+
+def _with_ranges(state: State) -> State:
+    """Only early intervals are kept: the narrowest of many later ones would hold too seldom."""
+    z, ranges = state.estimate, state.ranges or Ranges.around(state.estimate, None)
+    is_early = len(state.data.rows) < c.FEW_READINGS
+    ranges = ranges.narrowed(z, state.findings.margins if is_early else None)
+    return replace(state, ranges=ranges, findings=ranges.joined(z, state.findings))
 
 
 def _with_outcomes(state: State, space: Space, outcomes: Outcomes) -> State:
