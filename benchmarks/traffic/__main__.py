@@ -13,7 +13,7 @@ from spsa_service.traffic.signals import TrafficError
 
 def main() -> None:
     parser = ArgumentParser("python -m benchmarks.traffic", description=__doc__)
-    methods = sorted({method for case in CASES.values() for method in case.methods})
+    methods = sorted({method for case in CASES.values() for method in case.runs})
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--methods", nargs="+", choices=methods, default=methods)
     parser.add_argument("--runs", nargs="+", type=int, help="each is a seed (default: as in the docs)")
@@ -25,8 +25,8 @@ def main() -> None:
     options.results.mkdir(parents=True, exist_ok=True)
     for name in options.cases:
         case = CASES[name]
-        for run in options.runs if options.runs and case.runs > 1 else range(case.runs):
-            for method in (method for method in case.methods if method in options.methods):
+        for method in (method for method in case.runs if method in options.methods):
+            for run in options.runs or range(case.runs[method]):
                 path = options.results / f"{name}.{method}.{run}.json"
                 if path.exists() and not options.again:
                     continue

@@ -29,7 +29,7 @@ from spsa_service.traffic.tuning import Problem, Tuner, mean_loss
 METHODS = ("auto", *PEERS)
 PERIODS = {"morning": grid.MORNING, "evening": grid.EVENING}
 NETWORKS = ("cologne8", "cologne1", "cologne3", "ingolstadt1", "ingolstadt7")
-DEMANDS = {"steady": [grid.MORNING], "shifting": [grid.MORNING, grid.EVENING]}
+DEMANDS = {"turning": grid.TURNING_TIDE, "mild": [grid.MORNING, grid.EVENING]}
 _DAYS, _DAYS_TO_JUDGE = 90, 14
 _GRID_BUDGET, _GRID_SEEDS = 200, 20
 _NETWORK_BUDGET, _NETWORK_SEEDS = 180, 5
@@ -38,8 +38,7 @@ _NETWORK_BUDGET, _NETWORK_SEEDS = 180, 5
 @dataclass(frozen=True)
 class Case:
     run: Callable[[str, int, Path], Json]  # of a method, the number of the run, and a folder to work in
-    methods: tuple[str, ...] = METHODS
-    runs: int = 5
+    runs: dict[str, int]  # of each method
 
 
 def _afresh(problem: Problem, seeds: Iterator[int]) -> Problem:
@@ -103,8 +102,11 @@ def _network_cases(name: str) -> dict[str, Case]:
         return _judged(scenario, _NETWORK_SEEDS, *_retimed(scenario, _NETWORK_BUDGET, method, run, folder))
 
     return {
-        f"{name}-baselines": Case(lambda *_: _judged(_network(name), _NETWORK_SEEDS), ("existing",), runs=1),
-        name: Case(tuned) if name == "cologne8" else Case(tuned, ("auto", "cma-es"), runs=3),
+        f"{name}-baselines": Case(lambda *_: _judged(_network(name), _NETWORK_SEEDS), {"existing": 1}),
+        name: Case(
+            tuned,
+            {"auto": 5, "cma-es": 3, "qiskit-spsa": 1} if name == "cologne8" else {"auto": 1, "cma-es": 1},
+        ),
     }
 
 
@@ -115,8 +117,8 @@ def _grid(start: str, folder: Path) -> Scenario:
     return load(baselines.actuated(inputs, folder) if start == "actuated" else inputs)
 
 
-def _grid_from(start: str, method: str, run: int, folder: Path, outline: bool = True) -> Json:
-    scenario = _grid(start, folder)
+def _on_grid(method: str, run: int, folder: Path, outline: bool = True) -> Json:
+    scenario = _grid("default", folder)
     return _judged(scenario, _GRID_SEEDS, *_retimed(scenario, _GRID_BUDGET, method, run, folder, outline))
 
 
@@ -130,7 +132,7 @@ def _responsive(demands: list[grid.Demand], method: str, run: int, folder: Path)
         Problem.responsive(scenario, Responsive(scenario, Rules())), count(100_000 * run + 50_000)
     )
     with _tuner(run, folder) as tuner:
-        weights = tuner.tune(problem, _GRID_BUDGET).estimate
+        weights = tuner.tune(problem, _GRID_BUDGET // 2).estimate
     deaf = {name: weight if " bias " in name else 0 for name, weight in weights.items()}
     settings = {"fixed": None, "loss": weights, "deaf": deaf}
     return {key: mean_loss(problem.judged(each, _GRID_SEEDS)) for key, each in settings.items()} | {
@@ -198,15 +200,10 @@ CASES = {
     **{key: case for name in NETWORKS for key, case in _network_cases(name).items()},
     "grid-baselines": Case(
         lambda start, _, folder: _judged(_grid(start, folder), _GRID_SEEDS),
-        ("default", "webster", "actuated"),
-        runs=1,
+        dict.fromkeys(("default", "webster", "actuated"), 1),
     ),
-    "grid-from-default": Case(partial(_grid_from, "default")),
-    "grid-no-outline": Case(partial(_grid_from, "default", outline=False), ("auto",)),
-    "grid-from-webster": Case(partial(_grid_from, "webster"), ("auto", "cma-es"), runs=3),
-    "field": Case(field, ("existing", *METHODS), runs=3),
-    **{
-        f"responsive-{name}": Case(partial(_responsive, each), ("auto",), runs=3)
-        for name, each in DEMANDS.items()
-    },
+    "grid-from-default": Case(_on_grid, {"auto": 5, "cma-es": 3, "qiskit-spsa": 3}),
+    "grid-no-outline": Case(partial(_on_grid, outline=False), {"auto": 3}),
+    "field": Case(field, dict.fromkeys(("existing", *METHODS), 3)),
+    **{f"responsive-{name}": Case(partial(_responsive, each), {"auto": 3}) for name, each in DEMANDS.items()},
 }

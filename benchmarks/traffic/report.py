@@ -26,8 +26,8 @@ _NAMES = {
 _BASELINES = ("existing", "default", "webster", "actuated")
 _PANELS = {
     "cologne8": ("cologne8", "cologne8-baselines"),
+    "ingolstadt7": ("ingolstadt7", "ingolstadt7-baselines"),
     "grid-from-default": ("grid, from the default plan", "grid-baselines"),
-    "grid-from-webster": ("grid, from Webster's plan", "grid-baselines"),
 }
 Row = Sequence[str]
 
@@ -120,8 +120,7 @@ def tables(results: Results) -> dict[str, str]:
             ["grid", "seconds lost", "each run"],
             _rows(results, "grid-baselines", _BASELINES)
             + _rows(results, "grid-from-default", METHODS, ", from the default plan")
-            + _rows(results, "grid-no-outline", METHODS, ", from the default plan, with no outline")
-            + _rows(results, "grid-from-webster", METHODS, ", from Webster's plan"),
+            + _rows(results, "grid-no-outline", METHODS, ", from the default plan, with no outline"),
         ),
         "field": _table(["field trial", *field], _field_rows(results)),
         "responsive": _table(
@@ -161,7 +160,7 @@ def _plot_trials(results: Results, path: Path, window: int = 20) -> None:
             course = [median(fmean(trials[end - window : end]) for trials in runs) for end in ends]
             axes.plot(ends, course, color=colour, label=_NAMES[method].strip("`"))
         for loss in results.losses(untuned, "existing") + results.losses(untuned, "webster"):
-            label = "cologne8's existing plan; Webster's on the grid"
+            label = "the existing plan; Webster's on the grid"
             axes.axhline(loss, color=plots.OLD, linewidth=1, linestyle="--", label=label)
         # A run that ends in gridlock would flatten all the others, so it is drawn at the edge.
         top = 1.05 * axes.get_ylim()[1]

@@ -29,11 +29,11 @@ def test_retiming_counts_pedestrians_and_resumes(traffic, client, tmp_path):
     routes = xml(tmp_path / "r.xml", "routes", MAIN.replace("720", "100"), WALKERS)
     words = ["retime", "--net", junction(tmp_path, *CROSSINGS), "--routes", routes, "--end", 300]
     words += ["--url", client.url, "--out", tmp_path / "out", "--workers", 1, "--held-out", 1]
-    traffic(*words, "--budget", 42)
-    printed = traffic(*words, "--budget", 44)
+    traffic(*words, "--budget", 48)
+    printed = traffic(*words, "--budget", 50)
 
     studies = re.findall(r"Study (\S+) has", printed)
-    assert [client.study(name).status()["measurements"] for name in studies] == [14, 30]
+    assert [client.study(name).status()["measurements"] for name in studies] == [24, 26]
     figures = {
         kind: (float(a), float(b)) for kind, a, b in re.findall(r"(\w+): (\S+) before, (\S+) after", printed)
     }

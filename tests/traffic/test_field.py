@@ -86,23 +86,23 @@ def test_a_day_has_one_plan_and_one_result(trial):
     for words, message in [
         (("result", 1, 44), "add --correct"),
         (("result", 2, 44), "no plan was made for 2026-03-04"),
-        (("result", 1, "nan"), "give --failed"),
+        (("result", 1, "nan"), "`failed`"),
         (("plan", 0), "a plan for 2026-03-03 already"),
     ]:
         with pytest.raises(ServiceError, match=message):
             trial(*words)
     trial("result", 1, 44, "--correct")
     with pytest.raises(ServiceError, match="has a result"):
-        trial("result", 1, "--not-set")
+        trial("result", 1, "not-set")
     assert [record["value"] for record in trial.study.records()] == [44]
 
 
 def test_a_plan_that_was_never_set_is_no_step_for_the_next(trial):
     on_street = rows(trial("plan", 0))
-    trial("result", 0, "--failed", "roadworks")
+    trial("result", 0, "failed")
     for day in range(1, 6):
         assert overnight_change(on_street, rows(trial("plan", day))) <= 12
-        trial("result", day, "--not-set")
+        trial("result", day, "not-set")
     with pytest.raises(ServiceError, match="the latest is for 2026-03-02"):
         trial("result", 5, 40)
     assert trial.study.status()["status"] == "running"
@@ -142,6 +142,10 @@ def test_a_plan_is_printed_as_the_sheet_was_written():
         "2026-03-02;'=A1;1;10;30,5;3,5;1;71;66;north",
         "2026-03-02;;2;7;31;3;2;;;",
     ]
+
+
+def test_a_name_typed_in_two_ways_is_one_signal():
+    assert sheet_of(SHEET.replace("Mill,side", "MILL,side")).plan() == sheet_of(SHEET).plan()
 
 
 def test_a_workbook_is_read_unless_it_hides_a_row():

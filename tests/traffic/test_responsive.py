@@ -38,6 +38,8 @@ def test_counts_from_sumo_give_the_green_to_the_traffic(small_grid, tmp_path):
     control = Responsive(scenario, Rules())
     fixed = start(control.parameters)
     assert control.simulate(fixed | {"A0 recent": 4}, 1).loss < 0.6 * control.simulate(fixed, 1).loss
+    weights = control.weights(fixed | {"recent": 3, "A0 recent": 1})
+    assert [weights[name] for name in ("A0 recent", "B1 recent", "B1 trend", "B1 bias 2")] == [4, 3, 0, 0]
 
 
 def test_a_failure_of_sumo_is_reported_in_its_own_words(small_grid, tmp_path):

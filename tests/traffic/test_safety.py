@@ -81,6 +81,25 @@ def test_the_check_alone_refuses_any_cut_between_a_green_and_the_next_stage(made
             assert faults(signal, shortened(signal, index, phase.duration - 1), RULES), index
 
 
+@settings(examples, max_examples=400)
+@given(st.randoms(use_true_random=True))
+def test_the_check_accepts_the_shortest_plan_of_any_program_at_all(rng):
+    """Or a long tuning would end in a refusal."""
+    links, phases = rng.randint(2, 5), []
+    state = rng.choices("Ggrr", k=links)
+    for _ in range(rng.randint(2, 9)):
+        state = [rng.choice("Ggyrr") if light == "y" or rng.random() < 0.4 else light for light in state]
+        phases.append(("".join(state), rng.randint(2, 30), rng.choice([0, 0, 2])))
+    foes = [pair for pair in permutations(range(links), 2) if rng.random() < 0.4]
+    signal = classified(signal_of(*phases, foes=foes, crossings={0: 12} if rng.random() < 0.5 else {}))
+    assert faults(signal, signal.with_greens(RULES.shortest(signal)), RULES) == []
+
+
+def test_an_arrow_that_is_green_only_in_the_intergreen_does_not_make_it_a_main_green():
+    phases = [("Grr", 30), ("yrr", 3), ("rrG", 8), ("rGy", 3), ("rGr", 30), ("ryr", 3)]
+    assert 2 not in classified(signal_of(*phases)).greens
+
+
 def signal_of(*phases, foes=(), crossings=None):
     pairs = frozenset(pair for each in foes for pair in (each, each[::-1]))
     return Signal("s", tuple(Phase(*phase) for phase in phases), junction=Junction(pairs, crossings or {}))
@@ -120,3 +139,14 @@ def test_a_walk_keeps_its_minimum_and_the_time_to_cross(length, least):
     signal = signal_of(("rG", 20), ("rr", 4), ("Gr", 20), ("yr", 3), foes=[(0, 1)], crossings={1: length})
     assert RULES.shortest(classified(signal)) == {0: least, 2: 5}
     assert [bool(faults(signal, shortened(signal, 0, walk), RULES)) for walk in (least - 1, least)] == [1, 0]
+
+
+@pytest.mark.parametrize("minimum", [0, 5])
+def test_a_protected_turn_is_tuned_only_if_its_author_gave_it_a_minimum(minimum):
+    phases = [("Ggr", 30), ("ygr", 3), ("rGr", 9, minimum), ("ryr", 3), ("rrG", 30), ("rry", 3)]
+    signal = signal_of(*phases)
+    assert (
+        (2 in classified(signal).greens)
+        == (not faults(signal, shortened(signal, 2, 5), RULES))
+        == bool(minimum)
+    )

@@ -5,9 +5,10 @@ import pytest
 
 from spsa_service import Optimizer
 from spsa_service.traffic.field.overnight import require_reachable_start, towards
+from spsa_service.traffic.outline import outline_of
 from spsa_service.traffic.phases import classified
 from spsa_service.traffic.rules import Rules
-from spsa_service.traffic.signals import Phase, Signal, TrafficError, largest_change
+from spsa_service.traffic.signals import Junction, Phase, Signal, TrafficError, largest_change
 from spsa_service.traffic.sumo.programs import read_programs, write_plan
 from spsa_service.traffic.timing import CommonCycle, OwnCycles, start, timing_for
 
@@ -132,3 +133,14 @@ def test_a_written_plan_reads_back_the_same(tmp_path):
 def test_a_phase_with_no_duration_never_reaches_sumo(tmp_path, duration):
     with pytest.raises(TrafficError, match="signal a: phase 3"):
         write_plan((signal("a", 30, duration),), tmp_path / "plan.xml", "p", {})
+
+
+def test_an_outline_can_give_each_signal_the_time_that_its_traffic_needs():
+    def junction(name, *counts):
+        phases = (Phase("Gr", 40), Phase("yr", 5), Phase("rG", 40), Phase("ry", 5))
+        return classified(Signal(name, phases, junction=Junction(traffic=dict(enumerate(counts)))))
+
+    plan = junction("busy", 600, 200), junction("quiet", 0, 200)
+    outline = outline_of(plan, OwnCycles(plan, Rules()))
+    assert outline.plan(start(outline.parameters)) == plan
+    assert [s.greens for s in outline.plan({"cycle": 60, "by traffic": 1})] == [{0: 35, 2: 15}, {0: 5, 2: 15}]

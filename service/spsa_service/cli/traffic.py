@@ -141,15 +141,12 @@ def _street_options(commands: dict[str, ArgumentParser]) -> None:
         command.add_argument("name", metavar="NAME", help="the trial's name")
     plan.add_argument("--date", type=day, help="such as 2026-03-01 (default: tomorrow)")
     result.add_argument("--date", type=day, required=True, help="on which the plan ran, such as 2026-03-01")
-    add = result.add_mutually_exclusive_group(required=True).add_argument
-    add(
+    result.add_argument(
         "value",
-        nargs="?",
         metavar="VALUE",
-        help="the day's delay, or another figure that is better when lower",
+        help="the day's delay, or another figure that is better when lower. `failed` if the plan ran and gave"
+        " no valid result. `not-set` if it never ran, and the plan before it is still in place",
     )
-    add("--failed", metavar="WHY", help="the plan ran, but the day has no valid result")
-    add("--not-set", action="store_true", help="the plan never ran, and the one before it is still in place")
     result.add_argument("--volume", metavar="N", help="the day's traffic, counted upstream of any queue")
     result.add_argument("--correct", action="store_true", help="replace the value given earlier for that day")
 

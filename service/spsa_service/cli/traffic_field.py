@@ -91,21 +91,22 @@ def plan(options: Namespace) -> None:
 
 
 def result(options: Namespace) -> None:
-    value, volume = _number(options.value, "the value"), _number(options.volume, "--volume")
+    value = None if options.value in ("failed", "not-set") else _number(options.value, "the value")
+    volume = _number(options.volume, "--volume")
     if value is None and (options.correct or volume is not None):
-        raise TrafficError("--correct and --volume go with a value")
+        raise TrafficError("--correct and --volume go with a number")
     with _opened(options) as (journal, trial):
         try:
-            if options.not_set:
+            if options.value == "not-set":
                 trial.withdraw(options.date)
                 journal.save(options.out)
                 say(f"Took back the plan for {options.date}. The next one starts from the plan before it.")
             elif value is None:
-                trial.fail(options.date, options.failed)
+                trial.fail(options.date, "no valid result")
                 say(f"{options.date} is recorded as a day with no result.")
             elif trial.report(options.date, value, volume, options.correct):
-                status = trial.study.status()
-                say(f"Stored {value:g} for {options.date}: {status['measurements']} days so far.")
+                count = trial.study.status()["measurements"]
+                say(f"Stored {value:g} for {options.date}. Days with a result: {count}.")
             else:
                 say(f"The plan for {options.date} was no trial, so its result is not needed.")
         except ConflictError:
@@ -122,4 +123,4 @@ def _number(text: str | None, what: str) -> float | None:
             return None if text is None else number
     except ValueError as error:
         raise TrafficError(f"{what}: {error}") from None
-    raise TrafficError(f"{what}: {text!r} is not a number; for a day with no result, give --failed")
+    raise TrafficError(f"{what}: {text!r} is not a number; a day with no result has the value `failed`")

@@ -48,12 +48,14 @@ def retime(options: Namespace) -> None:
 
 
 def responsive(options: Namespace) -> None:
-    scenario = _loaded(options, _inputs(options, "turning-tide", [grid.MORNING, grid.EVENING]))
+    scenario = _loaded(options, _inputs(options, "turning-tide", grid.TURNING_TIDE))
     control = Responsive(scenario, _rules(options))
     with _tuner(options) as tuner:
         tuned = tuner.tune(Problem.responsive(scenario, control), options.budget)
     before, after = _judged(options, tuned)
-    (options.out / "weights.json").write_text(json.dumps(tuned.estimate, indent=1) + "\n", encoding="utf-8")
+    (options.out / "weights.json").write_text(
+        json.dumps(control.weights(tuned.estimate), indent=1) + "\n", encoding="utf-8"
+    )
     plots.before_and_after(before, after, tuned.trials, None, options.out / "responsive.png")
     say(f"Wrote weights.json and responsive.png to {options.out}")
 

@@ -1,7 +1,7 @@
 """Which phases of a program are plainly main greens. Every other phase is held, with its reason.
 
-A main green opens with a link turning green and closes with a link losing its green. A phase that lacks
-either may be what keeps two streams apart, even though some links are green during it.
+A main green opens with a link turning green and closes with a link losing its green and none gaining one.
+Any other phase may be what keeps two streams apart, even though some links are green during it.
 """
 
 from collections.abc import Mapping
@@ -32,10 +32,12 @@ def _reason(signal: Signal, index: int, pedestrians_clear: bool) -> str | None:
         return "pedestrian clearance"
     if _greens(before) - _greens(now):
         return "clearance of a link that has no yellow"
-    if not _greens(now) - _greens(before):
+    # A turn that gains right of way may be clearing the junction, unless its author gave it a minimum.
+    is_protected_turn = signal.phases[index].minimum and ("g", "G") in zip(before, now, strict=True)
+    if not (_greens(now) - _greens(before) or is_protected_turn):
         return "no link turns green, so it may be a clearance"
-    if not _greens(now) - _greens(after):
-        return "head start on the next green"
+    if _greens(after) >= _greens(now) or _greens(after) - _greens(now):
+        return "leads straight into another green"
     return None
 
 

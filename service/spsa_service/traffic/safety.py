@@ -42,6 +42,9 @@ class _Lights:
         links = range(len(signal.phases[0].state))
         self._greens = {link: self._runs(link, GREEN) for link in links}
         self._starts = {run.start for runs in self._greens.values() for run in runs}
+        # A turn's time with right of way is a green of its own, where the program states a minimum for it.
+        protected = {run.start for link in links for run in self._runs(link, "G")}
+        self._starts |= {index for index in protected if signal.phases[index].minimum}
         self._ends = {run.stop % self._count for runs in self._greens.values() for run in runs}
 
     def _light(self, link: int, index: int) -> str:
@@ -103,9 +106,11 @@ class _Lights:
 
     def _pedestrian_clearance(self, crossing: int, end: int) -> float:
         """The time that a crossing had until the first stream with right of way, whatever ran meanwhile."""
-        foes = [b for a, b in self._signal.junction.foes if a == crossing and self._greens.get(b)]
-        gaps = [(self._gap(end, foe), foe) for foe in foes]
-        times = [
-            _seconds(self._signal, gap) for gap, foe in gaps if gap and self._light(foe, gap.stop) == "G"
+        starts = [
+            run.start
+            for link, foe in self._signal.junction.foes
+            for run in self._greens.get(foe, ())
+            if link == crossing and self._light(foe, run.start) == "G"
         ]
-        return min(times, default=0.0)
+        spans = (range(end, end + (start - end) % self._count) for start in starts)
+        return min((_seconds(self._signal, span) for span in spans), default=0.0)

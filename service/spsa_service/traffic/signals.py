@@ -31,6 +31,7 @@ class Junction:
     foes: frozenset[tuple[int, int]] = frozenset()  # links whose paths meet, in both orders
     crossings: Mapping[int, float] = field(default_factory=dict)  # the length of each, in metres
     position: tuple[float, float] | None = None  # metres east and north
+    traffic: Mapping[int, float] = field(default_factory=dict)  # vehicles in the period, on each link's lane
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,6 @@ from spsa_service.traffic.sumo.simulation import Outcome, held_out_seeds, simula
 from spsa_service.traffic.timing import Json, Params, Timing, start
 
 _WORST = "worst approach"
-_LEAST_SHARES = 3  # the outline gets at most a third of the budget
 
 
 @dataclass(frozen=True)
@@ -114,7 +113,7 @@ class Tuner:
     ) -> tuple[Plan, Tuned]:
         """The outline first, where the budget allows, and then every timing from there."""
         trials: list[float] = []
-        if outline and not self.begun(problem_of(timing)) and budget >= _LEAST_SHARES * outline.budget:
+        if outline and not self.begun(problem_of(timing)) and budget >= 2 * outline.budget:
             _, estimate, trials = self.tune(problem_of(outline), outline.budget)
             timing, budget = outline.detailed(estimate), budget - outline.budget
         tuned = self.tune(problem_of(timing), budget)

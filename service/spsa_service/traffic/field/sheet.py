@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from spsa_service.errors import InvalidError
-from spsa_service.files.cells import Row, as_text, guarded, is_nothing, keyword, without_unit
+from spsa_service.files.cells import Row, as_text, folded, guarded, is_nothing, keyword, without_unit
 from spsa_service.files.layouts import Layouts
 from spsa_service.files.numbers import Numbers, is_number
 from spsa_service.files.table import IGNORE, Table
@@ -169,12 +169,14 @@ def _columns(table: Table) -> dict[str, int]:
 def _signal_names(table: Table, columns: dict[str, int]) -> dict[int, str]:
     """By row number. A signal's name may stand on its first row only."""
     names, name = {}, ""
+    spellings: dict[str, str] = {}
     seen: dict[tuple[str, str], int] = {}
     if not table.rows:
         raise InvalidError("the sheet has no rows below its headings")
     for row in table.rows:
         if not (name := table.text(row, columns["signal"]) or name):
             raise InvalidError(f"{table.where(row, columns['signal'])}: name the signal")
+        name = spellings.setdefault(folded(name), name)
         if not (phase := table.text(row, columns["phase"])):
             raise InvalidError(f"{table.where(row, columns['phase'])}: name the phase, or remove the row")
         if (first := seen.setdefault((name, phase), row.number)) != row.number:

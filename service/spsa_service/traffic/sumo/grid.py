@@ -22,6 +22,11 @@ EVENING: Demand = {
     "bottom": (180, 140, 160),
     "top": (420, 300, 500),
 }
+# The main flow changes from one axis to the other, as when an event ends.
+TURNING_TIDE: list[Demand] = [
+    {"left": (500, 700, 500), "right": (200, 300, 200), "bottom": (80, 100, 80), "top": (60, 80, 60)},
+    {"left": (80, 100, 80), "right": (60, 80, 60), "bottom": (500, 700, 500), "top": (200, 300, 200)},
+]
 _TURNING = 0.2  # of the vehicles turn right, once
 _TIME_TO_ARRIVE = 120
 

@@ -14,8 +14,9 @@ KEEP_EVERYONE = {
     "time-to-teleport.remove": "false",
     "device.tripinfo.probability": "1",
 }
-_READABLE_OUTPUT = {
+_UNATTENDED = {
     "random": "false",
+    "remote-port": "0",
     "language": "C",
     "output-suffix": "",
     "output.format": "xml",
@@ -59,7 +60,7 @@ class Inputs:
             # the file. Climbing to the root first makes that folder irrelevant.
             "output-prefix": "../" * _DEEPEST_FOLDER + f"{folder.relative_to(folder.anchor).as_posix()}/",
         }
-        merged = {**given, **KEEP_EVERYONE, **_READABLE_OUTPUT, **options}
+        merged = {**given, **KEEP_EVERYONE, **_UNATTENDED, **options}
         return [
             part for name, value in merged.items() if value is not None for part in (f"--{name}", str(value))
         ]
@@ -85,8 +86,8 @@ def from_files(
             ]
             for key in ("net-file", "route-files", "additional-files")
         )
-        if not nets:
-            raise TrafficError(f"{net} names no net-file")
+        if len(nets) != 1:
+            raise TrafficError(f"{net} must name one net-file, and names {len(nets)}")
         if begin is None and "begin" in options:
             begin = seconds(options["begin"])
         if end is None and seconds(options.get("end", "-1")) >= 0:

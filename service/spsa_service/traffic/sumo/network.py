@@ -61,7 +61,7 @@ def _junction(connections: list[Any]) -> Junction:
         way = connection
         # A crossing may have a second signal for its other direction, on the connection that leaves it.
         if connection.getFrom().getFunction() == "crossing":
-            way = next(c for c in connections if c.getTo() == connection.getFrom())
+            way = next((c for c in connections if c.getTo() == connection.getFrom()), way)
         if way.getTo().getFunction() == "crossing":
             crossings[connection.getTLLinkIndex()] = way.getToLane().getLength()
         ways.append((connection.getTLLinkIndex(), way.getJunction(), way.getJunctionIndex()))

@@ -27,6 +27,7 @@ from spsa_service.traffic.sumo.scenario import Scenario
 from spsa_service.traffic.sumo.tools import running, workspace, write_xml
 from spsa_service.traffic.timing import Json, Params
 
+_GAINS = ("recent", "trend")
 _SMOOTHING = 0.25  # the last cycle's part in the smoothed counts
 _SETBACK = 100.0  # metres before the stop line: a detector inside the queue would only count the green
 
@@ -72,17 +73,25 @@ class Responsive:
         if not self._signals:
             raise TrafficError("no signal runs one program throughout, with two greens to share time between")
         self._lengths = {lane.id: lane.length for own in scenario.network.lanes.values() for lane in own}
-        self.parameters: list[Json] = []
+        # One signal's weight changes too little of the loss to be learned soon, so all share a part.
+        steps = dict.fromkeys(_GAINS, 0.6) if len(self._signals) > 1 else {}
         for signal in self._signals:
-            steps = {f"bias {i}": 0.3 for i in list(signal.greens)[1:]} | {"recent": 0.6, "trend": 0.6}
-            self.parameters += [
-                {"name": f"{signal.id} {weight}", "start": 0, "step": step, "min": -6, "max": 6}
-                # A split saturates at its minimum green, so a wide probe says little of nearby weights.
-                | {"max_perturbation": step, "max_move": step / 2}
-                for weight, step in steps.items()
-            ]
+            steps |= {f"{signal.id} bias {i}": 0.3 for i in list(signal.greens)[1:]}
+            steps |= {f"{signal.id} {gain}": 0.6 for gain in _GAINS}
+        self.parameters: list[Json] = [
+            {"name": name, "start": 0, "step": step, "min": -6, "max": 6}
+            # A split saturates at its minimum green, so a wide probe says little of nearby weights.
+            | {"max_perturbation": step, "max_move": step / 2}
+            for name, step in steps.items()
+        ]
 
-    def simulate(self, weights: Params, seed: int) -> simulation.Outcome:
+    def weights(self, params: Params) -> dict[str, float]:
+        """Each signal's weights, with the shared part added."""
+        own = {name: value for name, value in params.items() if name not in _GAINS}
+        return {name: value + params.get(name.rpartition(" ")[2], 0) for name, value in own.items()}
+
+    def simulate(self, params: Params, seed: int) -> simulation.Outcome:
+        weights = self.weights(params)
         controllers = [Controller(s, self._lanes(s), weights, self.rules) for s in self._signals]
         with workspace() as folder:
             detectors = self._write_detectors({lane for c in controllers for lane in c.detectors}, folder)

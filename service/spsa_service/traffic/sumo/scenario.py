@@ -61,8 +61,10 @@ def load(inputs: Inputs) -> Scenario:
     network, programs = read_network(inputs.net), read_programs([inputs.net, *inputs.additional], found.begin)
     plan, left_alone = [], {}
     for name, stints in found.stints.items():
+        traffic = {lane.link: found.traffic.get(lane.id, 0) for lane in network.lanes.get(name, ())}
+        junction = replace(network.junctions.get(name, Junction()), traffic=traffic)
         for program in dict.fromkeys(stint.program for stint in stints):
-            key, junction = (name, program), network.junctions.get(name, Junction())
+            key = name, program
             if reason := _unfit(key, programs):
                 left_alone[key] = reason
             elif (signal := classified(replace(programs.signals[key], junction=junction))).greens:

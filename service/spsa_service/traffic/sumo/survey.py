@@ -13,7 +13,7 @@ from spsa_service.traffic.sumo.inputs import Inputs
 from spsa_service.traffic.sumo.tools import elements, run, workspace, write_xml
 from spsa_service.traffic.sumo.travellers import OUTPUTS, travellers
 
-_LIGHTS, _TOTALS = "spsa-lights.xml", "spsa-totals.xml"
+_LIGHTS, _LANES, _TOTALS = "spsa-lights.xml", "spsa-lanes.xml", "spsa-totals.xml"
 _UNSORTED = "should be sorted by departure time"
 _DROPPED = re.compile(r"^Error|will not be able to depart|[Dd]iscarding (vehicle|person)")
 _SHOWN_WARNINGS = 10
@@ -33,6 +33,7 @@ class Survey:
     end: float
     departures: tuple[float, float]  # the first and the last
     stints: dict[str, list[Stint]]  # by signal, from the first departure on
+    traffic: dict[str, float]  # the vehicles that left each lane
     warnings: list[str]
 
 
@@ -42,7 +43,7 @@ def survey(inputs: Inputs, more: Sequence[Path] = ()) -> Survey:
         ET.SubElement(request, "timedEvent", type="SaveTLSSwitchStates", dest=_LIGHTS)
         loaded = [*more, write_xml(request, folder / "spsa-survey.add.xml")]
         options = {**OUTPUTS, "statistic-output": _TOTALS, "no-warnings": "false", "aggregate-warnings": -1}
-        messages = run("sumo", *inputs.arguments(folder, loaded, options))
+        messages = run("sumo", *inputs.arguments(folder, loaded, options | {"lanedata-output": _LANES}))
         _require_all_demand(messages, inputs.options)
         ((begin, end),) = (
             (float(e.attrib["begin"]), float(e.attrib["end"]))
@@ -52,7 +53,12 @@ def survey(inputs: Inputs, more: Sequence[Path] = ()) -> Survey:
             raise TrafficError(
                 f"nobody sets off between {begin:g} s and {end:g} s; check --routes, --begin and --end"
             )
-        return Survey(begin, end, (min(due), max(due)), _stints(folder / _LIGHTS, min(due)), _brief(messages))
+        traffic = {
+            lane.attrib["id"]: float(lane.get("left", 0)) for lane in elements(folder / _LANES, "lane")
+        }
+        return Survey(
+            begin, end, (min(due), max(due)), _stints(folder / _LIGHTS, min(due)), traffic, _brief(messages)
+        )
 
 
 def _require_all_demand(messages: Sequence[str], options: Mapping[str, str]) -> None:
