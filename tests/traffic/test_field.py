@@ -3,9 +3,11 @@
 import csv
 import io
 import random
+import re
 import subprocess
 import sys
 from datetime import date, timedelta
+from pathlib import Path
 
 import openpyxl
 import pytest
@@ -125,6 +127,16 @@ for words in ["start", "no-sumo.csv", "--url", {server.url!r}], ["plan", "no-sum
     assert printed.count("exit 0") == 2
     assert str(date.today() + timedelta(1)) in printed
     assert "needs SUMO" in printed and "spsa-service[traffic]" in printed
+
+
+def test_the_guides_commands_run_on_its_sheet(traffic, server, tmp_path, monkeypatch):
+    guide = (Path(__file__).parents[2] / "docs" / "traffic.md").read_text(encoding="utf-8")
+    sheet, commands = re.search(r"(?s)```csv\n(.*?)```\s*```sh\n(.*?)```", guide).groups()
+    monkeypatch.chdir(tmp_path)
+    Path("morning.csv").write_text(sheet)
+    printed = [traffic(*line.split()[2:], "--url", server.url) for line in commands.splitlines()]
+    assert printed[1] == Path("traffic-out/morning-2027-03-01.csv").read_text()
+    assert "Days with a result: 1" in printed[2]
 
 
 def sheet_of(text, **hints):

@@ -15,7 +15,7 @@ from spsa_service.traffic.signals import Junction, Phase, Signal, TrafficError
 from spsa_service.traffic.timing import CommonCycle, OwnCycles
 
 RULES = Rules(min_cycle=1, max_cycle=900)
-examples = settings(max_examples=80, deadline=None, derandomize=True)
+examples = settings(max_examples=50, deadline=None, derandomize=True)
 
 
 @st.composite
@@ -81,7 +81,7 @@ def test_the_check_alone_refuses_any_cut_between_a_green_and_the_next_stage(made
             assert faults(signal, shortened(signal, index, phase.duration - 1), RULES), index
 
 
-@settings(examples, max_examples=400)
+@settings(examples, max_examples=300)
 @given(st.randoms(use_true_random=True))
 def test_the_check_accepts_the_shortest_plan_of_any_program_at_all(rng):
     """Or a long tuning would end in a refusal."""

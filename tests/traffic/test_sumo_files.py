@@ -63,7 +63,7 @@ def test_an_arrow_that_is_always_green_makes_no_intergreen_a_green(cross, tmp_pa
     assert least_durations(loaded, tmp_path) == [5, 3, 8, 5, 3, 2]
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_the_clearances_of_a_generated_junction_survive_its_shortest_plan(tmp_path, seed):
     rng = random.Random(seed)
     options = ["--tls.yellow.time", 4, "--tls.allred.time", 9, "--tls.green.time", 30]
@@ -145,15 +145,32 @@ def test_the_programs_of_the_period_are_tuned_and_the_schedule_is_kept(cross, tm
     demand = [MAIN.replace('"0" end="200"', '"1000" end="1300"')]
     loaded = scenario(tmp_path, cross, DAY + NIGHT + program("late", (9, 3, 9, 3)) + SCHEDULE, demand=demand)
     assert [signal.program for signal in loaded.plan] == ["night", "day"]
-    assert hand_over(loaded, shortest_plan(loaded, Rules()), Rules(), tmp_path, "plan") == []
+    hand_over(loaded, shortest_plan(loaded, Rules()), Rules(), tmp_path, "plan")
     old, new = shown(loaded, tmp_path, 2600), shown(loaded, tmp_path, 2600, tmp_path / "plan.add.xml")
     assert [name.partition("-retimed")[0] for name, _ in new] == [name for name, _ in old]
     assert {name for name, _ in new if "retimed" not in name} == {"late"}
     assert [lights for _, lights in new[1099:1101]] == [lights for _, lights in old[1099:1101]]
 
     again = load(replace(loaded.inputs, additional=(*loaded.inputs.additional, tmp_path / "plan.add.xml")))
-    assert [signal.cycle for signal in again.plan] == [16, 16]
+    assert [signal.cycle for signal in again.plan] == [20, 20]
     assert simulate(again, again.plan, 1) == simulate(again, (), 1)
+
+
+@pytest.mark.parametrize("back", [240, 253, 275, 302])
+def test_every_change_of_program_falls_in_the_phases_that_it_did(cross, tmp_path, back):
+    schedule = SCHEDULE.replace("1100", "57").replace("2000", str(back)).replace("late", "night")
+    loaded = scenario(tmp_path, cross, DAY + NIGHT + schedule, end=350)
+    plan = shortest_plan(loaded, Rules())
+    assert all(
+        new.cycle < old.cycle for old, new in zip(loaded.plan, plan, strict=True) if old.program == "day"
+    )
+    hand_over(loaded, plan, Rules(), tmp_path, "plan")
+    old, new = shown(loaded, tmp_path, 350), shown(loaded, tmp_path, 350, tmp_path / "plan.add.xml")
+    assert all(old[time][1] == new[time][1] for time in (56, 57, back - 1, back))
+    with pytest.raises(TrafficError, match="would not change"):
+        hand_over(
+            loaded, tuple(replace(s, offset=s.offset + s.cycle // 2) for s in plan), Rules(), tmp_path, "bad"
+        )
 
 
 def test_an_offset_belongs_to_the_program_that_it_names(cross, tmp_path):

@@ -8,7 +8,7 @@ from spsa_service.traffic.field.overnight import require_reachable_start, toward
 from spsa_service.traffic.outline import outline_of
 from spsa_service.traffic.phases import classified
 from spsa_service.traffic.rules import Rules
-from spsa_service.traffic.signals import Junction, Phase, Signal, TrafficError, largest_change
+from spsa_service.traffic.signals import Junction, Phase, Signal, Switch, TrafficError, largest_change
 from spsa_service.traffic.sumo.programs import read_programs, write_plan
 from spsa_service.traffic.timing import CommonCycle, OwnCycles, start, timing_for
 
@@ -96,7 +96,9 @@ def test_an_offset_moves_the_short_way_round_the_cycle():
 
 
 def test_programs_that_follow_each_other_share_no_cycle():
-    plan = tuple(replace(PLAN[0], program=name, switch=100) for name in ("night", "day"))
+    plan = tuple(
+        replace(PLAN[0], program=name, switches=(Switch(100, name == "day"),)) for name in ("night", "day")
+    )
     assert len(timing_for(plan, Rules(), None, None).parameters) == 4
     with pytest.raises(TrafficError, match="one period at a time"):
         timing_for(plan, Rules(), "common", None)

@@ -20,7 +20,7 @@ _IN_SUMO = {
     "retime": "Tune a fixed-time plan in SUMO. Run it again to resume.",
     "field": "Rehearse a field trial in SUMO, with one measurement a day for each period.",
     "responsive": "Tune controllers that set the green splits from detector counts, in SUMO.",
-    "spec": "Print the study that `retime` would run, for `spsa create`.",
+    "spec": "Print a study of every timing that `retime` would tune, for `spsa create`.",
 }
 _ON_THE_STREET = {
     "start": "Begin a field trial from a timing sheet. It needs no SUMO.",

@@ -39,7 +39,7 @@ def retime(options: Namespace) -> None:
             timing, outline_of(scenario.plan, timing, options.step), problem_of, options.budget
         )
     before, after = _judged(options, tuned)
-    _tell(options, hand_over(scenario, plan, timing.rules, options.out, "plan"))
+    hand_over(scenario, plan, timing.rules, options.out, "plan")
     plots.before_and_after(
         before, after, tuned.trials, (scenario.plan, plan), options.out / "before-after.png"
     )
@@ -98,7 +98,7 @@ def field(options: Namespace) -> None:
         verdicts[name] = Verdict(*map(_losses, (existing[name], periods[name].lived, afterwards)))
         print(f"{name}: {verdicts[name]}")
         _tell(options, by_kind(existing[name][options.days :], afterwards))
-        _tell(options, hand_over(scenario, plans[name], timings[name].rules, options.out, name))
+        hand_over(scenario, plans[name], timings[name].rules, options.out, name)
     plots.field_trial(verdicts, options.out / "field-trial.png")
     say(f"Wrote each period's .add.xml and .csv, and field-trial.png, to {options.out}")
 

@@ -10,7 +10,8 @@ from dataclasses import replace
 
 from spsa_service.traffic.rules import share_out, spare_seconds
 from spsa_service.traffic.signals import GREEN, Plan, Signal
-from spsa_service.traffic.timing import CommonCycle, Json, Params, Timing, in_step, timing_for
+from spsa_service.traffic.switching import in_step
+from spsa_service.traffic.timing import CommonCycle, Json, Params, Timing, timing_for
 
 _TRIALS_PER_PARAMETER = 12
 _SLOWEST_WAVE = 120  # seconds a kilometre, which is 30 km/h
@@ -59,7 +60,7 @@ class Outline:
             timed = self._timed(signal, params.get("cycle", self._cycle), params.get("by traffic", 0))
             ways = zip(_DIRECTIONS, signal.junction.position or origin, origin, strict=True)
             delay = sum(params.get(name, 0) * (here - there) / 1000 for name, here, there in ways)
-            signals.append(in_step(signal, replace(timed, offset=signal.offset + round(delay))))
+            signals.append(in_step(signal, replace(timed, offset=signal.offset + round(delay)), self.rules))
         return tuple(signals)
 
     def _timed(self, signal: Signal, cycle: float, part: float) -> Signal:

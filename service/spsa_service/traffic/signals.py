@@ -35,6 +35,14 @@ class Junction:
 
 
 @dataclass(frozen=True)
+class Switch:
+    """A signal changes its program."""
+
+    time: float
+    takes_over: bool  # or else the program hands over to another
+
+
+@dataclass(frozen=True)
 class Signal:
     """One program of one signal. Its first phase begins `offset` seconds after each multiple of its cycle."""
 
@@ -43,11 +51,11 @@ class Signal:
     offset: float = 0.0
     junction: Junction = field(default_factory=Junction)
     program: str = ""
-    switch: float | None = None  # when the signal changes to or from this program, if it does in the period
+    switches: tuple[Switch, ...] = ()  # to or from this program, within the period
 
     @property
     def name(self) -> str:
-        return self.id if self.switch is None else f"{self.id} ({self.program})"
+        return f"{self.id} ({self.program})" if self.switches else self.id
 
     @property
     def cycle(self) -> float:
@@ -66,15 +74,6 @@ class Signal:
     def with_greens(self, greens: Mapping[int, float]) -> "Signal":
         phases = (p if p.held else replace(p, duration=greens[i]) for i, p in enumerate(self.phases))
         return replace(self, phases=tuple(phases))
-
-    def phase_at(self, time: float) -> tuple[int, float]:
-        """The index of the phase that runs at `time`, and for how long it has run."""
-        elapsed = (time - self.offset) % self.cycle
-        for index, phase in enumerate(self.phases):
-            if elapsed < phase.duration:
-                return index, elapsed
-            elapsed -= phase.duration
-        return 0, 0.0
 
 
 Plan = tuple[Signal, ...]

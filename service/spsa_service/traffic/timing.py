@@ -11,6 +11,7 @@ from typing import Any, Protocol
 
 from spsa_service.traffic.rules import Rules, nearest_allowed, share_out, spare_seconds
 from spsa_service.traffic.signals import Plan, Signal, TrafficError
+from spsa_service.traffic.switching import in_step
 
 Params = Mapping[str, float]
 Json = dict[str, Any]
@@ -30,11 +31,11 @@ class Timing(Protocol):
 
 def timing_for(plan: Plan, rules: Rules, cycle: str | None, step: float | None) -> "OwnCycles | CommonCycle":
     """`cycle` is common or bounded. Without it, signals that share a cycle go on sharing one."""
-    switching = [signal for signal in plan if signal.switch is not None]
+    switching = [signal for signal in plan if signal.switches]
     if switching and cycle == "common":
         raise TrafficError(
-            f"signal {switching[0].id} changes its program at {switching[0].switch:g} s, so there is no one"
-            " cycle; tune one period at a time, with --begin and --end"
+            f"signal {switching[0].id} changes its program at {switching[0].switches[0].time:g} s, so"
+            " there is no one cycle; tune one period at a time, with --begin and --end"
         )
     shared = len(plan) > 1 and len({signal.cycle for signal in plan}) == 1 and not switching
     return (CommonCycle if cycle == "common" or (shared and not cycle) else OwnCycles)(plan, rules, step)
@@ -51,18 +52,6 @@ def _daily_limits(rules: Rules, units_per_second: float = 1) -> Json:
     side = rules.max_daily_change // 3
     move = rules.max_daily_change - 2 * side
     return {"max_perturbation": side * units_per_second, "max_move": move * units_per_second}
-
-
-def in_step(old: Signal, new: Signal) -> Signal:
-    """`new` with an offset that has it in the same phase as `old` when the signal changes its program."""
-    if old.switch is None:
-        return new
-    index, elapsed = old.phase_at(old.switch)
-    was, now = old.phases[index].duration, new.phases[index].duration
-    if elapsed and now != was:
-        elapsed = max(min(round(elapsed * now / was), now - 1), 1)
-    position = sum(phase.duration for phase in new.phases[:index]) + elapsed
-    return replace(new, offset=round((old.switch - position) % new.cycle, 3))
 
 
 def _whole_seconds(name: str, first: float, step: float, rules: Rules) -> Json:
@@ -108,7 +97,7 @@ class OwnCycles:
 
     def plan(self, params: Params) -> Plan:
         return tuple(
-            in_step(s, s.with_greens({i: round(params[f"{s.name} green {i}"]) for i in s.greens}))
+            in_step(s, s.with_greens({i: round(params[f"{s.name} green {i}"]) for i in s.greens}), self.rules)
             for s in self._signals
         )
 

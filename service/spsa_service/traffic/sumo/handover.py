@@ -22,36 +22,30 @@ def spare_inputs(scenario: Scenario, folder: Path, name: str) -> None:
         raise TrafficError(f"{written} is an input, and the new plan would replace it; give another --out")
 
 
-def hand_over(scenario: Scenario, plan: Plan, rules: Rules, folder: Path, name: str) -> list[str]:
-    """Write NAME.add.xml and NAME.csv, and return what the engineer must still look at."""
+def hand_over(scenario: Scenario, plan: Plan, rules: Rules, folder: Path, name: str) -> None:
+    """Write NAME.add.xml and NAME.csv."""
     label = f"retimed-{time.strftime('%Y%m%d-%H%M%S')}"
     with workspace() as scratch:
         draft = write_plan(plan, scratch / "draft.add.xml", label, scenario.programs.schedules)
         written = read_programs([draft]).signals
         require_safe(scenario.plan, tuple(written[s.id, new_id(s, label)] for s in plan), rules)
-        notes = _compare_schedules(scenario, draft, label)
+        _require_same_schedule(scenario, draft, label)
         shutil.copyfile(draft, folder / f"{name}.add.xml")
     write_table(scenario.plan, plan, folder / f"{name}.csv")
-    return notes
 
 
-def _compare_schedules(scenario: Scenario, draft: Path, label: str) -> list[str]:
+def _require_same_schedule(scenario: Scenario, draft: Path, label: str) -> None:
     renamed = {(signal.id, signal.program): new_id(signal, label) for signal in scenario.plan}
-    found, notes = survey(replace(scenario.inputs, end=scenario.survey.end), [draft]).stints, []
+    found = survey(replace(scenario.inputs, end=scenario.survey.end), [draft]).stints
     for name, stints in scenario.survey.stints.items():
-        expected = [(stint.since, renamed.get((name, stint.program), stint.program)) for stint in stints]
-        if [(stint.since, stint.program) for stint in found[name]] != expected:
-            raise TrafficError(
-                f"signal {name}: SUMO would not run the new programs at the times of the old ones, so the"
-                " plan was not written; tune one period at a time, with --begin and --end"
-            )
-        notes += [
-            f"Check signal {name} at {new.since:g} s: its change of program now goes from"
-            f" {' to '.join(new.lights)}, and went from {' to '.join(old.lights)}."
-            for old, new in zip(stints[1:], found[name][1:], strict=True)
-            if old.lights != new.lights
+        expected = [
+            stint._replace(program=renamed.get((name, stint.program), stint.program)) for stint in stints
         ]
-    return notes
+        if found[name][0].program != expected[0].program or found[name][1:] != expected[1:]:
+            raise TrafficError(
+                f"signal {name}: SUMO would not change to and from the new programs as it did with the old,"
+                " so the plan was not written; tune one program at a time, with --begin and --end"
+            )
 
 
 def write_table(before: Plan, after: Plan, path: Path) -> None:

@@ -69,7 +69,7 @@ class Responsive:
     def __init__(self, scenario: Scenario, rules: Rules) -> None:
         self._scenario, self.rules = scenario, rules
         self.plan = tuple(nearest_allowed(signal, rules) for signal in scenario.plan)
-        self._signals = [signal for signal in self.plan if len(signal.greens) > 1 and signal.switch is None]
+        self._signals = [signal for signal in self.plan if len(signal.greens) > 1 and not signal.switches]
         if not self._signals:
             raise TrafficError("no signal runs one program throughout, with two greens to share time between")
         self._lengths = {lane.id: lane.length for own in scenario.network.lanes.values() for lane in own}

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
 from spsa_service.traffic.phases import classified, described
 from spsa_service.traffic.rules import Rules
-from spsa_service.traffic.signals import Junction, Plan, Signal, TrafficError
+from spsa_service.traffic.signals import Junction, Plan, Switch, TrafficError
 from spsa_service.traffic.sumo.inputs import KEEP_EVERYONE, Inputs
 from spsa_service.traffic.sumo.network import Network, read_network
 from spsa_service.traffic.sumo.programs import Key, Programs, read_programs
@@ -49,6 +50,8 @@ class Scenario:
                 + ("" if kind == "static" else f"; {kind} now, and retimed as fixed-time")
             )
             yield from (f"  {line}" for line in described(signal, rules.shortest(signal)))
+        for name in dict.fromkeys(signal.id for signal in self.plan if signal.id in self.programs.schedules):
+            yield f"Signal {name} has a schedule. Check its changes of program outside this period yourself."
         for (name, program), reason in self.left_alone.items():
             yield f"Signal {name}, program {program}, is left alone: {reason}."
 
@@ -68,7 +71,7 @@ def load(inputs: Inputs) -> Scenario:
             if reason := _unfit(key, programs):
                 left_alone[key] = reason
             elif (signal := classified(replace(programs.signals[key], junction=junction))).greens:
-                plan.append(_with_switch(signal, stints))
+                plan.append(replace(signal, switches=_switches(program, stints)))
             else:
                 left_alone[key] = "none of its phases is plainly a main green"
     files = (inputs.net, *loaded, *filter(None, [inputs.config]))
@@ -97,7 +100,9 @@ def _unfit(key: Key, programs: Programs) -> str | None:
     return None
 
 
-def _with_switch(signal: Signal, stints: Sequence[Stint]) -> Signal:
-    """With the time at which the program takes over, or else that at which it hands over."""
-    own = next(n for n, stint in enumerate(stints) if stint.program == signal.program)
-    return replace(signal, switch=stints[max(own, 1)].since) if len(stints) > 1 else signal
+def _switches(program: str, stints: Sequence[Stint]) -> tuple[Switch, ...]:
+    return tuple(
+        Switch(after.since, takes_over=after.program == program)
+        for before, after in pairwise(stints)
+        if program in (before.program, after.program)
+    )
