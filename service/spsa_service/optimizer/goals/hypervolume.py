@@ -16,7 +16,7 @@ from spsa_service.optimizer.protocol import Matrix, Vector
 
 _MARGIN = 0.1  # share of the span by which the corner lies farther out, so that settings at its edge count
 _STEPS = np.append(0, np.geomspace(1e-4, 1.5, 11))  # along a ray, beyond what is reached already
-_NEGLIGIBLE = 1e-3  # share of the volume
+_NEGLIGIBLE = 1e-4  # share of the volume
 
 
 def unbeaten(losses: Matrix) -> Mask:

@@ -107,10 +107,11 @@ def updated(
 
 
 def _with_ranges(state: State) -> State:
-    """Only early intervals are kept: the narrowest of many later ones would hold too seldom."""
-    z, ranges = state.estimate, state.ranges or Ranges.around(state.estimate, None)
-    is_early = len(state.data.rows) < c.FEW_READINGS
-    ranges = ranges.narrowed(z, state.findings.margins if is_early else None)
+    """Only while the readings are few: the narrowest of many intervals would hold too seldom."""
+    if len(state.data.rows) >= c.FEW_READINGS:
+        return state
+    z = state.estimate
+    ranges = (state.ranges or Ranges.around(z, None)).narrowed(z, state.findings.margins)
     return replace(state, ranges=ranges, findings=ranges.joined(z, state.findings))
 
 
