@@ -21,8 +21,9 @@ from tests.optimizer.driving import (
 )
 
 
-def test_fit_recovers_the_hessian_of_a_quadratic_and_keeps_the_trace_that_it_cannot_see():
-    rng = np.random.default_rng(0)
+@pytest.mark.parametrize("seed", range(5))
+def test_fit_recovers_the_hessian_of_a_quadratic_and_keeps_the_trace_that_it_cannot_see(seed):
+    rng = np.random.default_rng(seed)
     x = rng.normal(size=(40, 3))
     y = np.array([bowl(point - 1) for point in x])
     slope, hessian = fitted_quadratic(x, y, np.zeros((3, 3)))
@@ -32,7 +33,7 @@ def test_fit_recovers_the_hessian_of_a_quadratic_and_keeps_the_trace_that_it_can
     _, fitted = fitted_quadratic(
         signs, np.array([bowl(point) for point in signs]), np.diag(HESSIAN.diagonal())
     )
-    assert fitted == pytest.approx(HESSIAN, abs=0.15)
+    assert fitted == pytest.approx(HESSIAN, abs=0.01)
 
 
 @pytest.mark.parametrize("method", FAMILY)

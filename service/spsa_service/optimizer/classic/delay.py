@@ -23,6 +23,7 @@ _MOST_PARAMETERS = 200  # for a fit, which is cubic in them
 _POINTS = 160  # in a fit: over twice the terms of a quadratic in 10 parameters
 _LONGEST_INTERVAL = 20  # groups between fits; a quarter of those kept until then
 _LINEAR_VARIANCE = 30.0  # over that of the quadratic terms, at the probes' length: as good as flat
+_LEVEL_VARIANCE = 1e4  # or the fit would put part of the level into the Hessian's trace
 _RIDGES = np.geomspace(1e-5, 100, 15)[:, None]
 _ROUNDS = 6  # of τ updates, that the secant remembers
 _TINY = 1e-300
@@ -63,7 +64,7 @@ def fitted_quadratic(x: Matrix, y: Vector, prior: Matrix) -> tuple[Vector, Matri
         return np.zeros(x.shape[1]), prior
     products = x @ x.T
     squares = products.diagonal()
-    kernel = _LINEAR_VARIANCE * (1 + products) + products**2 + np.outer(squares, squares)
+    kernel = _LEVEL_VARIANCE + _LINEAR_VARIANCE * products + products**2 + np.outer(squares, squares)
     variances, axes = np.linalg.eigh(kernel)
     variances, t = np.maximum(variances, 0) + _RIDGES, y / unit @ axes
     best = np.argmin(np.log(variances).sum(axis=1) + len(y) * np.log((t**2 / variances).sum(axis=1)))
