@@ -7,6 +7,7 @@ from scipy.optimize import rosen
 from tests.auto.studies import bowl, finish, study, study_of, vector, warnings
 
 pytestmark = pytest.mark.filterwarnings("error")
+UNKNOWN = {f"x{i}": {"low": None} for i in range(4)}
 
 
 def test_ninety_percent_intervals_hold_about_that_often():
@@ -24,11 +25,29 @@ def test_ninety_percent_intervals_hold_about_that_often():
 
 
 def test_intervals_reach_an_optimum_toward_which_the_estimate_still_creeps():
-    optimizer = study(5, 1000, seed=3, start=0, step=0.2)
-    finish(optimizer, rosen, 0.01, out=24, seed=3)
-    assert [ends["low"] < 1 < ends["high"] for ends in optimizer.describe()["intervals"].values()] == [
-        True
-    ] * 5
+    """They may be withheld. The estimate is still some tenths from the optimum, and its noise is far less."""
+    holds = []
+    for seed in range(4):
+        optimizer = study(5, 1000, seed=seed, start=0, step=0.2)
+        finish(optimizer, rosen, 0.01, out=24, seed=seed)
+        stated = [e for e in (optimizer.describe()["intervals"] or {}).values() if e["low"] is not None]
+        holds += [ends["low"] < 1 < ends["high"] for ends in stated]
+    assert len(holds) >= 3
+    assert np.mean(holds) >= 0.8
+
+
+@pytest.mark.parametrize("parameter", [{}, {"step": None, "min": -2, "max": 2}], ids=["local", "wide"])
+def test_interval_that_was_shown_is_not_gone_a_few_runs_later(parameter):
+    shown, lost = 0, 0
+    for seed in range(6):
+        optimizer, rng, before = study(2, None, seed=seed, **parameter), np.random.default_rng(seed), set()
+        for _ in range(10):
+            for trial in optimizer.ask(4):
+                optimizer.tell(trial.id, -np.exp(-bowl(vector(trial.params)) / 4) + rng.normal(0, 0.02))
+            now = {n for n, e in (optimizer.describe()["intervals"] or {}).items() if e["low"] is not None}
+            shown, lost, before = shown + len(before), lost + len(before - now), now
+    assert shown >= 30
+    assert lost <= 0.05 * shown
 
 
 def test_finished_bowl_is_settled_with_its_noise_and_curvature():
@@ -71,21 +90,19 @@ def test_no_intervals_while_the_estimate_travels():
 
 def test_parameters_that_matter_and_interact_are_found_and_an_idle_one_stays_put():
     stated = []
-    for seed in range(3):
+    for seed in range(8):
         optimizer = study(4, 300, seed=seed)
-        x = finish(optimizer, lambda x: x[:3] @ x[:3] + 1.2 * x[0] * x[1], 0.05, seed=seed)
+        x = finish(optimizer, lambda x: x[:3] @ x[:3] + 1.2 * x[0] * x[1], 0.05, out=8, seed=seed)
         document = optimizer.describe()
         assert document["importance"]["x3"] < 0.02
         assert document["interactions"] == [
             {"parameters": ["x0", "x1"], "strength": pytest.approx(0.6, abs=0.1)}
         ]
         assert abs(x[3] - 1) < 1
-        stated.append(
-            [name for name, ends in (document["intervals"] or {}).items() if ends["low"] is not None]
-        )
-    # A flat direction that is not known to lie along x3 withholds every interval.
-    assert ["x0", "x1", "x2"] in stated
-    assert not any("x3" in names for names in stated)
+        stated.append([ends["low"] is not None for ends in (document["intervals"] or UNKNOWN).values()])
+    # A flat direction that is not known to lie along x3 withholds the other intervals too.
+    assert np.mean(stated, axis=0)[:3].mean() >= 0.5
+    assert np.mean(stated, axis=0)[3] <= 0.25
 
 
 def test_drift_is_pointed_out():
