@@ -123,10 +123,10 @@ OPTIMISM = 1.8  # times the model's deviations, in choosing a trial: few reading
 NOISE_HEEDED = 0.3  # share of the noise's deviation in that choice, or no single reading would seem to pay
 RISK_AVERSION = 3.0  # power of the chance that a trial works and keeps the limits
 WIDE_CAUTION = 0.6  # deviations added to the predicted loss of an estimate
-HOMING_TO_TARGET = 0.15  # the cost of lying a range from the start, which picks among settings on the target
-# Of the measured settings' losses, for the corner of a hypervolume. Trials take either at random: the first
-# fills the front in, and the second extends it to settings that are poor on one goal.
-POOR_QUANTILES = (0.7, 1.0)
+HOMING_TO_TARGET = 0.5  # the cost of lying a range from the start, which picks among settings on the target
+# The quantile of the measured settings' losses at which a hypervolume has its corner. A share of the trials
+# takes the worst instead, or a setting that is poor on one goal would never be tried for the others.
+POOR_QUANTILE, FAR_CORNER = 0.7, 0.25
 FRONT_PER_GOAL = 5  # settings, at most
 MOST_WIDE_NUMBERS = 12  # with more, no budget covers their ranges
 MOST_WIDE_READINGS = 600
@@ -184,6 +184,7 @@ NARROWEST_RETREAT = 0.05  # steps: failures even this close are more likely an o
 EDGES = (1.0, 0.2, 0.01)  # of a pass/fail outcome: how gradually it may change, in its prior's deviations
 DOUBT_OF_UNTRIED = 2.5  # times the margin inside such a limit that a setting needs if it has passed already
 MOST_PASSES = 300  # of the latest readings, to which its model is fitted
+SKEWED = 30.0  # ratio of an outcome's largest reading to its least, from which its log may be modelled
 VIOLATION = 100.0  # units of loss for one of excess: meeting the limits comes first
 OVERSHOOT = 1.1  # of a Newton step onto a limit, so that it ends inside
 TRESPASS = 0.5  # deviations of an outcome's noise by which a probe may be expected to pass its limit

@@ -15,7 +15,7 @@ from spsa_service.optimizer.model.data import Indices, Mask
 from spsa_service.optimizer.protocol import Matrix, Vector
 
 _MARGIN = 0.1  # share of the span by which the corner lies farther out, so that settings at its edge count
-_STEPS = np.append(0, np.geomspace(1e-4, 1.5, 11))  # along a ray, beyond what is reached already
+_STEPS = 1.3 * np.linspace(0, 1, 14) ** 3.5  # along a ray, beyond what is reached already
 _NEGLIGIBLE = 1e-4  # share of the volume
 
 

@@ -44,6 +44,13 @@ def widening(model: Posterior) -> float:
     return c.WIDER + c.WIDER_WHEN_FEW / len(model.rows)
 
 
+def log_evidence(model: Posterior) -> float:
+    """The log density of the readings in their own unit, for each row, so that warps can be compared."""
+    values, warp = model.rows.value, model.warp
+    density = np.log(warp.slope(values)) - np.log(warp.unit) - np.log(model.factor.diagonal())
+    return float(np.mean(density - warp(values) * model.weights / 2))
+
+
 def left_out(model: Posterior) -> Matrix:
     """(n, 2): each reading, and what the others predict for it (Rasmussen and Williams, 2006, eq. 5.12)."""
     precision = np.square(solve_triangular(model.factor, np.eye(len(model.rows)), lower=True)).sum(axis=0)

@@ -64,6 +64,20 @@ class Warp:
             return np.clip(self.origin + self.unit * self.undone(warped), -LARGEST, LARGEST)
 
 
+def logarithm(values: Vector) -> Warp | None:
+    """The warp that is their logarithm over its deviation, if they are positive and span decades.
+
+    It goes on as a straight line below the least of them, or below the noise if that makes some negative.
+    """
+    if not (values > 0).any():
+        return None
+    least = max(float(values[values > 0].min()), -float(values.min()), float(values.max()) * 1e-25)
+    if values.max() / c.SKEWED < least:
+        return None
+    deviation = max(float(np.log(np.maximum(values, least)).std()), 1.0)
+    return Warp(least, least * deviation, 1 / deviation)
+
+
 @dataclass(frozen=True)
 class StandardWarp(Warp):
     """The same, and then shifted and scaled so that the readings have mean 0 and deviation 1."""

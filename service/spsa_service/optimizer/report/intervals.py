@@ -8,7 +8,7 @@ from scipy.linalg import null_space
 from scipy.special import stdtrit
 
 from spsa_service.optimizer import constants as c
-from spsa_service.optimizer.model.data import Rows
+from spsa_service.optimizer.model.data import Mask, Rows
 from spsa_service.optimizer.model.local import LocalModel
 from spsa_service.optimizer.model.local.curvature import Curvature
 from spsa_service.optimizer.protocol import CONFIDENCE, Interval, Matrix, Vector
@@ -48,19 +48,9 @@ def expected(model: LocalModel, z: Vector) -> Interval | None:
     return support.interval(support.checked(model, z[None], _expected_at(model, z[None]), bears)[0])
 
 
-def spikes(model: LocalModel, z: Vector) -> Vector:
-    """What the rare bad readings that the fit set aside add to the mean at `z`, with its interval.
-
-    Only rows count whose setting is expected to read no worse than `z`. One spike alone may be a glitch.
-    """
-    alike = model.fitted <= model.mean(z[None])[0] + c.CLEAR * model.scatter
-    aside = alike & ~model.borne_out
-    if aside.sum() < 2:
-        return np.zeros(3)
-    with np.errstate(over="ignore", invalid="ignore"):
-        excess = (model.rows.value - model.warp.value(model.fitted + model.offset))[aside] / alike.sum()
-        mean, margin = excess.sum(), _deviations(model) * np.sqrt(excess @ excess)
-        return np.array([mean, max(mean - margin, 0), mean + margin])
+def set_aside(model: LocalModel, z: Vector) -> Mask:
+    """The rows that read far worse than fitted, at settings expected to read no worse than `z`."""
+    return (model.fitted <= model.mean(z[None])[0] + c.CLEAR * model.scatter) & ~model.borne_out
 
 
 def improvement(model: LocalModel, rows: Rows, z: Vector) -> Interval | None:

@@ -20,6 +20,7 @@ from spsa_service.optimizer.protocol import (
 from spsa_service.optimizer.report import goals, support
 from spsa_service.optimizer.report.blocks import offsets
 from spsa_service.optimizer.report.findings import FLAT, SEARCHING, Findings
+from spsa_service.optimizer.report.spikes import with_spikes
 from spsa_service.optimizer.space.domain import Domain
 
 ONLY_CHOICES = "Every parameter has choices, so each choice has a chance of being the best instead."
@@ -160,7 +161,7 @@ def _outcome(domain: Domain, goal: Goal, z: Vector, index: int) -> Interval | No
         return None
     if model is None:
         return support.unvaried(told, z)
-    interval = expected(domain, model, z)
+    interval = with_spikes(model, expected(domain, model, z), domain.space.chosen)
     return interval and interval.times(goal.wanted.outcomes[index].sign)
 
 

@@ -26,7 +26,7 @@ def _measured(domain: Domain, goal: Goal, z: Vector) -> Box:
     return Box(*np.where(domain.space.period < np.inf, [box.low, box.high], measured))
 
 
-def hypervolume_of(goal: Goal, poor: float = c.POOR_QUANTILES[0]) -> Hypervolume:
+def hypervolume_of(goal: Goal, poor: float = c.POOR_QUANTILE) -> Hypervolume:
     """On the scale of the settings that were measured."""
     tried = goal.loss.rows.z
     noises = np.array([max(each.model.scatter(tried[-1]), 1e-300) for each in goal.objectives])

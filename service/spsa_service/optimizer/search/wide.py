@@ -106,7 +106,7 @@ def promising_trial(
     # In a large batch, no single trial is worth a long search.
     effort = max(1 / (1 + len(out) // NEIGHBOURS), 0.25)
     if not goal.is_plain:
-        score = added_volume(goal, best, awaited, rng.choice(c.POOR_QUANTILES))
+        score = added_volume(goal, best, awaited, 1 if rng.random() < c.FAR_CORNER else c.POOR_QUANTILE)
         found = best_first(*scored(domain, box, score, best[None], rng, effort=effort))
         return _first_free(domain, found, z, out), np.inf
     belief = goal.loss.awaiting(awaited, noise)

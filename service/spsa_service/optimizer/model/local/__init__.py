@@ -9,7 +9,7 @@ Those maximize the evidence (`evidence`), after `outliers` has set the few wild 
 """
 
 from spsa_service.optimizer.model.local.hyperparameters import Hyperparameters
-from spsa_service.optimizer.model.local.passes import PassModel, fit_outcome
+from spsa_service.optimizer.model.local.outcomes import PassModel, fit_outcome
 from spsa_service.optimizer.model.local.posterior import LocalModel, fit
 
 __all__ = ["Hyperparameters", "LocalModel", "PassModel", "fit", "fit_outcome"]

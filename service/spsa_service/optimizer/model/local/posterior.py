@@ -39,6 +39,11 @@ class LocalModel:
         return self.kernel.hyper
 
     @property
+    def reusable(self) -> Hyperparameters | None:
+        """What the next fit can start from: nothing, if the warp was fixed and they are not in its unit."""
+        return self.hyper if self.hyper.unit == self.warp.unit else None
+
+    @property
     def variances(self) -> dict[str, float]:
         return {name: self.hyper[name] for name in self.hyper.logs}
 
@@ -145,7 +150,13 @@ class LocalModel:
         return np.asarray(solve_triangular(self.factor, columns, lower=True, check_finite=False))
 
 
-def fit(rows: Rows, center: Vector, frame: Frame, earlier: Hyperparameters | None = None) -> LocalModel:
+def fit(
+    rows: Rows,
+    center: Vector,
+    frame: Frame,
+    earlier: Hyperparameters | None = None,
+    fixed: Warp | None = None,
+) -> LocalModel:
     """The model of rows whose values are not all equal. `earlier` only saves rounds."""
     rows = pooled(rows)
     distances = np.linalg.norm(frame.local(rows.z - center), axis=1)
@@ -154,7 +165,7 @@ def fit(rows: Rows, center: Vector, frame: Frame, earlier: Hyperparameters | Non
     horizon = max(c.HORIZON * scale, np.sort(distances)[: c.RECENT][-1])
     whole_unit, rows, frame = origin_and_unit(rows.value)[1], rows[distances <= horizon], frame.scaled(scale)
     origin, unit = origin_and_unit(rows.value[-c.RECENT :])
-    unit = unit or whole_unit
+    unit = 1.0 if fixed else unit or whole_unit
     if earlier is None:
         hyper, rounds = Hyperparameters.initial(len(center), unit, frame.log_scale), c.ROUNDS_COLD
     else:
@@ -171,14 +182,17 @@ def fit(rows: Rows, center: Vector, frame: Frame, earlier: Hyperparameters | Non
     )
     close, places = ClosePairs.among(rows, frame), frame.local(rows.group_means(rows.z) - center)
     for _ in range(rounds):
-        warp = Warp(origin, unit, max(hyper["warp"], least_softness))
+        warp = fixed or Warp(origin, unit, max(hyper["warp"], least_softness))
         most_noise = close.most_noise(warp)
         hyper = hyper.with_noise_at_most(most_noise)
         covariance = Covariance.of(Kernel(center, frame, hyper), rows.z, offsets, own)
         solved = screened(covariance.factor(), warp(rows.value), age, places, outliers=not counts)
         hyper = evidence.improved(hyper, most_noise, *evidence.score(covariance, solved, rows, warp))
 
-    warp, kernel = Warp(origin, unit, max(hyper["warp"], least_softness)), Kernel(center, frame, hyper)
+    warp, kernel = (
+        fixed or Warp(origin, unit, max(hyper["warp"], least_softness)),
+        Kernel(center, frame, hyper),
+    )
     covariance = Covariance.of(kernel, rows.z, offsets, own)
     factor = covariance.factor(solved.extra)
     weights = cho_solve((factor, True), warp(rows.value), check_finite=False)

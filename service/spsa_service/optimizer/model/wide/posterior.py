@@ -10,8 +10,8 @@ from spsa_service.optimizer import constants as c
 from spsa_service.optimizer.model.blocks import is_earlier
 from spsa_service.optimizer.model.data import Rows
 from spsa_service.optimizer.model.passes import are_passes, classified
-from spsa_service.optimizer.model.posterior import widening
-from spsa_service.optimizer.model.warp import NORMAL_QUANTILES, StandardWarp
+from spsa_service.optimizer.model.posterior import log_evidence, widening
+from spsa_service.optimizer.model.warp import NORMAL_QUANTILES, StandardWarp, logarithm
 from spsa_service.optimizer.model.wide.context import Context
 from spsa_service.optimizer.model.wide.evidence import JITTER, Evidence, Nuisance, factor_of
 from spsa_service.optimizer.model.wide.kernel import TERMS, Kernel
@@ -107,20 +107,28 @@ def _with_context(rows: Rows, kinds: Sequence[Kind]) -> tuple[Context, Sequence[
 
 
 def fit_outcome(rows: Rows, kinds: Sequence[Kind]) -> WideModel:
-    """Passes say too little to set a length, so their model keeps the prior of a trend with some shape."""
-    if not are_passes(rows.value[-c.MOST_PASSES :]):
+    """A limit may lie decades below an outcome's largest readings, where only a logarithm resolves it."""
+    if are_passes(rows.value[-c.MOST_PASSES :]):
+        return _fit_passes(rows[-c.MOST_PASSES :], kinds)
+    if rows.are_counts or (log := logarithm(rows.value)) is None:
         return fit(rows, kinds)
-    context, kinds, z = _with_context(rows := rows[-c.MOST_PASSES :], kinds)
+    warp = StandardWarp(log.origin, log.unit, log.softness).softened(log.softness, rows.value)
+    return max(fit(rows, kinds), fit(rows, kinds, warp), key=log_evidence)
+
+
+def _fit_passes(rows: Rows, kinds: Sequence[Kind]) -> WideModel:
+    """Passes say too little to set a length, so their model keeps the prior of a trend with some shape."""
+    context, kinds, z = _with_context(rows, kinds)
     kernel = Kernel(kinds, np.ones(len(kinds)), dict.fromkeys(TERMS, 1.0), context)
     link, factor, weights = classified(kernel(z, z), rows.value)
     return WideModel(kernel, z, factor, weights, rows, link, 0.0, np.zeros(len(rows)))
 
 
-def fit(rows: Rows, kinds: Sequence[Kind]) -> WideModel:
+def fit(rows: Rows, kinds: Sequence[Kind], fixed: StandardWarp | None = None) -> WideModel:
     # A told error is in the readings' own unit, and holds only there.
-    warps = not rows.are_counts and bool(np.isnan(rows.error).mean() > 0.5)
+    warps = not (fixed or rows.are_counts) and bool(np.isnan(rows.error).mean() > 0.5)
     context, kinds, z = _with_context(rows, kinds)
-    evidence = Evidence(rows, z, kinds, StandardWarp.of(rows.value), warps=warps)
+    evidence = Evidence(rows, z, kinds, fixed or StandardWarp.of(rows.value), warps=warps)
     logs = evidence.best()
     warp, (lengths, sizes) = evidence.warp(logs), np.split(np.exp(logs[:-1]), [len(kinds)])
     # A term that only the rows outside the sample have keeps its prior.

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
@@ -15,7 +15,8 @@ from spsa_service.optimizer.model.passes import doubt_factors
 from spsa_service.optimizer.model.posterior import widening
 from spsa_service.optimizer.protocol import CONFIDENCE, Matrix, Outcome, OutcomeReport, Vector
 from spsa_service.optimizer.report import support
-from spsa_service.optimizer.report.intervals import expected, optimism, spikes
+from spsa_service.optimizer.report.intervals import expected, optimism, set_aside
+from spsa_service.optimizer.report.spikes import with_spikes
 from spsa_service.optimizer.space import Space
 
 
@@ -74,6 +75,14 @@ class Limit:
             deviation = deviation * doubt_factors(self.model.rows, points, self.side)
         return np.asarray(self.side * (mean - self.level) + self.deviations * deviation)
 
+    def violation(self, points: Matrix) -> Vector:
+        """Of passes it is in deviations, or a setting that surely fails would beat one that is in doubt."""
+        excess = np.maximum(self.excess(points), 0)
+        if not isinstance(self.model, PassModel):
+            return np.asarray(excess)
+        deviation = self.model.predict(points)[1] * doubt_factors(self.model.rows, points, self.side)
+        return np.asarray(excess / np.maximum(deviation, 1e-12))
+
     def holds_back(self, z: Vector) -> bool:
         """Whether a tenth of a probe would reach it."""
         slope = _along(self.model.frame, self.model.gradient(z))
@@ -126,9 +135,7 @@ class Outcomes:
         return np.asarray(~((rows.outcomes < low) | (rows.outcomes > high)).any(axis=1))
 
     def violation(self, points: Matrix) -> Vector:
-        return np.asarray(
-            sum((np.maximum(limit.excess(points), 0) for limit in self.all_limits), np.zeros(len(points)))
-        )
+        return np.asarray(sum((limit.violation(points) for limit in self.all_limits), np.zeros(len(points))))
 
     def inside(self, points: Matrix, space: Space) -> Matrix:
         """By Newton steps on each limit in turn, of a probe length at most."""
@@ -148,9 +155,9 @@ class Outcomes:
             told = self.rows.outcomes[~np.isnan(self.rows.outcomes[:, index]), index]
             interval, limits = None, self.limits[index]
             if len(told) >= c.FEWEST_TO_REPORT and model:
-                # The limit is on the mean, so a spike counts in full, however rare it is.
-                interval = expected(model, z)
-                interval = interval and support.interval(np.array(astuple(interval)) + spikes(model, z))
+                interval = with_spikes(
+                    model, expected(model, z), np.zeros(len(z), dtype=bool), set_aside(model, z)
+                )
                 interval = interval and interval.times(outcome.sign)
             elif len(told) >= c.FEWEST_TO_REPORT and told.min() == told.max():
                 interval = support.unvaried(self.rows.of_outcome(index, 1.0), z)

@@ -8,7 +8,7 @@ import numpy as np
 from spsa_service.optimizer import constants as c
 from spsa_service.optimizer.model.data import Data, Rows
 from spsa_service.optimizer.model.frame import Frame
-from spsa_service.optimizer.model.local import Hyperparameters, LocalModel, PassModel, fit
+from spsa_service.optimizer.model.local import Hyperparameters, LocalModel, fit
 from spsa_service.optimizer.model.local.curvature import Curvature
 from spsa_service.optimizer.protocol import Outcome, Reading, Vector
 from spsa_service.optimizer.report.findings import FENCED, FLAT, LIMITED, Findings
@@ -123,10 +123,7 @@ def _with_outcomes(state: State, space: Space, outcomes: Outcomes) -> State:
     return replace(
         state,
         findings=findings,
-        outcome_hypers=tuple(
-            None if model is None or isinstance(model, PassModel) else model.hyper
-            for model in outcomes.models
-        ),
+        outcome_hypers=tuple(model.reusable if model else None for model in outcomes.models),
         walls=tuple(limit.wall(z) for limit in outcomes.all_limits),
     )
 

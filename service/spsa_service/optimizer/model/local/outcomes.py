@@ -1,4 +1,4 @@
-"""The local model of an outcome that is only ever 0 or 1."""
+"""The local model of an outcome, which may be only ever 0 or 1, or span decades."""
 
 import numpy as np
 
@@ -9,11 +9,17 @@ from spsa_service.optimizer.model.local.hyperparameters import Hyperparameters
 from spsa_service.optimizer.model.local.kernel import Kernel
 from spsa_service.optimizer.model.local.posterior import LocalModel, fit
 from spsa_service.optimizer.model.passes import are_passes, classified
+from spsa_service.optimizer.model.posterior import log_evidence
+from spsa_service.optimizer.model.warp import logarithm
 from spsa_service.optimizer.protocol import Vector
 
 
 class PassModel(LocalModel):
     """Either reading can come at any setting, so none is an outlier or shows that a forecast was biased."""
+
+    @property
+    def reusable(self) -> None:
+        return None
 
     @property
     def borne_out(self) -> Mask:
@@ -24,9 +30,16 @@ class PassModel(LocalModel):
 
 
 def fit_outcome(rows: Rows, center: Vector, frame: Frame, earlier: Hyperparameters | None) -> LocalModel:
+    if are_passes(rows.value):
+        return _fit_passes(rows, center, frame)
+    usual = fit(rows, center, frame, earlier)
+    if rows.are_counts or (log := logarithm(rows.value)) is None:
+        return usual
+    return max(usual, fit(rows, center, frame, fixed=log), key=log_evidence)
+
+
+def _fit_passes(rows: Rows, center: Vector, frame: Frame) -> LocalModel:
     """Passes say too little to set hyperparameters. Their prior has the scale of the readings around."""
-    if not are_passes(rows.value):
-        return fit(rows, center, frame, earlier)
     distances = np.linalg.norm(frame.local(rows.z - center), axis=1)
     # The nearest reading of each kind stays, however far.
     for value in np.unique(rows.value):
