@@ -14,7 +14,7 @@ SHAPES = (
 
 
 class World:
-    """A bowl, a peak or a cone with slanted axes. With an odd seed the user gives steps, so the search is local."""
+    """A bowl, a peak or a cone with slanted axes. An odd seed gives steps, so its search is local."""
 
     def __init__(self, seed: int, size: int = 3) -> None:
         self.seed, self.rng, self.names = seed, np.random.default_rng(seed), [f"x{i}" for i in range(size)]

@@ -4,6 +4,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,7 @@ class Problem:
     noise: float
     starts: list[Setting]
     source: dict  # the whole file, with its table or its networks
+    response: int = 0
 
     @property
     def names(self) -> list[str]:
@@ -38,7 +40,7 @@ class Problem:
 
     def _looked_up(self, columns: list) -> np.ndarray:
         levels = [parameter["choices"] for parameter in self.parameters]
-        table = np.reshape(self.source["table"], [len(each) for each in levels])
+        table = np.reshape(self.source["table"], [*map(len, levels), -1])[..., self.response]
         return table[
             tuple(list(map(each.index, column)) for each, column in zip(levels, columns, strict=True))
         ]
@@ -54,12 +56,13 @@ class Problem:
             else:
                 inputs.append(2 * (column - parameter["min"]) / (parameter["max"] - parameter["min"]) - 1)
         outputs = [_forward(layers, np.array(inputs, dtype=float).T) for layers in self.source["networks"]]
-        return self.source["mean"][0] + self.source["deviation"][0] * np.mean(outputs, axis=0)
+        return (self.source["mean"] + self.source["deviation"] * np.mean(outputs, axis=0))[:, self.response]
 
     @cached_property
-    def least_loss(self) -> float:
+    def all_losses(self) -> np.ndarray:
+        """Of every setting of a table, or of a large sample."""
         if self.kind == "table":
-            return float(np.min(self.sign * np.array(self.source["table"])))
+            return self.sign * self.truth(list(product(*(each["choices"] for each in self.parameters))))
         # Draws past a bound are put on it, since many optima lie there.
         rng, below, columns = np.random.default_rng(0), -1.0 if self.kind == "mixture" else -0.2, []
         for parameter in self.parameters:
@@ -68,27 +71,32 @@ class Problem:
             else:
                 along = np.clip(rng.uniform(below, 1.2, _SAMPLED), 0, 1)
                 columns.append(parameter["min"] + along * (parameter["max"] - parameter["min"]))
-        return float(np.min(self.sign * self._emulated(columns)))
+        return self.sign * self._emulated(columns)
 
     def share(self, settings: Sequence[Setting]) -> float:
         """Of the way from the best setting back to a typical start, as the mean over `settings`."""
         loss, typical = (self.sign * self.truth(each).mean() for each in (settings, self.starts))
-        return max(float((loss - self.least_loss) / (typical - self.least_loss)), 0.0)
+        least = self.all_losses.min()
+        return max(float((loss - least) / (typical - least)), 0.0)
 
 
 def _forward(layers: list, x: np.ndarray) -> np.ndarray:
     for depth, (weights, bias) in enumerate(layers):
         x = (np.tanh(x) if depth else x) @ weights + bias
-    return x[:, 0]
+    return x
+
+
+def responses(path: Path) -> list[Problem]:
+    """One problem for each response of the file."""
+    source = json.loads(path.read_text(encoding="utf-8"))
+    plain = {key: source[key] for key in ("kind", "parameters", "budget", "batch", "starts")}
+    return [
+        Problem(path.stem, goal=each["goal"], noise=source["noise"][i], source=source, response=i, **plain)
+        for i, each in enumerate(source["responses"])
+    ]
 
 
 def load(folder: Path) -> dict[str, Problem]:
     """Those with one response."""
-    problems = {}
-    for path in sorted(folder.glob("*.json")):
-        source = json.loads(path.read_text(encoding="utf-8"))
-        if len(source["responses"]) == 1:
-            plain = {key: source[key] for key in ("kind", "parameters", "budget", "batch", "starts")}
-            goal, noise = source["responses"][0]["goal"], source["noise"][0]
-            problems[path.stem] = Problem(path.stem, goal=goal, noise=noise, source=source, **plain)
-    return problems
+    files = map(responses, sorted(folder.glob("*.json")))
+    return {first.name: first for first, *others in files if not others}

@@ -18,6 +18,8 @@ class Campaign:
     problem: Problem
     budget: int
     seed: int
+    second: Problem | None = None  # another response, which is a goal too
+    readings: list[list[float]] = field(default_factory=list)
     tried: list[Setting] = field(default_factory=list)
     document: dict | None = None  # the product's account of the finished study
 
@@ -29,9 +31,17 @@ class Campaign:
     def setting(self, params: dict) -> Setting:
         return [params[name] for name in self.problem.names]
 
-    def measure(self, params: dict) -> float:
+    @property
+    def responses(self) -> list[Problem]:
+        return [self.problem, self.second] if self.second else [self.problem]
+
+    def measure(self, params: dict) -> list[float]:
         self.tried.append(self.setting(params))
-        return float(self.problem.truth(self.tried[-1:])[0] + self.problem.noise * self._rng.normal())
+        readings = (
+            each.truth(self.tried[-1:])[0] + each.noise * self._rng.normal() for each in self.responses
+        )
+        self.readings.append(list(map(float, readings)))
+        return self.readings[-1]
 
 
 # A solver measures one batch at a time, and after each yields a function that gives its recommendation.
@@ -44,6 +54,8 @@ def auto(campaign: Campaign) -> Batches:
     spec["parameters"] = [each | {"start": campaign.start[each["name"]]} for each in problem.parameters]
     if problem.kind == "mixture":
         spec["constraints"] = [{"terms": dict.fromkeys(problem.names, 1), "op": "==", "value": 1}]
+    if campaign.second:
+        spec["outcomes"] = [{"name": "second", "direction": campaign.second.goal}]
     optimizer = Optimizer(spec)
 
     def recommended() -> dict:
@@ -52,7 +64,8 @@ def auto(campaign: Campaign) -> Batches:
 
     while trials := optimizer.ask(problem.batch):
         for trial in trials:
-            optimizer.tell(trial.id, campaign.measure(trial.params))
+            value, *more = campaign.measure(trial.params)
+            optimizer.tell(trial.id, value, outcomes={"second": more[0]} if more else {})
         yield recommended
 
 
@@ -80,7 +93,8 @@ def optuna_with(sampler: str, campaign: Campaign) -> Batches:
         return params | {name: numbers[params[name]] for name, numbers in listed.items()}
 
     study = optuna.create_study(
-        direction=problem.goal, sampler=getattr(optuna.samplers, sampler)(seed=campaign.seed)
+        directions=[each.goal for each in campaign.responses],
+        sampler=getattr(optuna.samplers, sampler)(seed=campaign.seed),
     )
     study.enqueue_trial(
         campaign.start | {n: numbers.index(campaign.start[n]) for n, numbers in listed.items()}
@@ -112,13 +126,17 @@ def ax(campaign: Campaign) -> Batches:
         for each in problem.parameters
     ]
     client.configure_experiment(parameters=configs)
-    client.configure_optimization(objective="reading" if problem.goal == "maximize" else "-reading")
+    client.configure_optimization(
+        objective=", ".join(f"{'-' * (each.sign > 0)}r{each.response}" for each in campaign.responses)
+    )
     batch = {client.attach_trial(campaign.start): campaign.start}
     while True:
         while len(batch) < problem.batch:
             batch |= client.get_next_trials(max_trials=problem.batch - len(batch))
         for index, params in batch.items():
-            client.complete_trial(index, raw_data={"reading": campaign.measure(params)})
+            client.complete_trial(
+                index, raw_data={f"r{i}": y for i, y in enumerate(campaign.measure(params))}
+            )
         batch = {}
         yield lambda: client.get_best_parameterization()[0]
 

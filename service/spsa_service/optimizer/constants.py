@@ -194,6 +194,7 @@ BINDING = 0.1  # distance to a limit, within which it is said to bind
 # Report
 
 PAST_THE_DATA = 0.1  # share of each parameter's measured range, beyond which nothing is predicted
+TOWARD_A_CLIFF = 0.75  # share of the way to a reading that may be one, beyond which nothing is predicted
 CLEAR = 2.0  # deviations at which a curvature, a slope or a bound's pressure counts as shown
 CLEAR_AMONG_MANY = 3.5  # the same for the flattest direction or the strongest interaction
 FEWEST_TO_REPORT = 10  # readings

@@ -34,7 +34,23 @@ def _expected_at(model: LocalModel, points: Matrix) -> Matrix:
 
 def expected_at(model: LocalModel, points: Matrix) -> Matrix:
     """(n, 3): the mean reading and its interval, in the readings' own unit. Matches are against the start."""
-    return support.checked(model, points, _expected_at(model, points), support.is_within(model.rows, points))
+    bears = support.is_within(model.rows, points) & ~_past_outliers(model, points)
+    return support.checked(model, points, _expected_at(model, points), bears)
+
+
+def _past_outliers(model: LocalModel, points: Matrix) -> Mask:
+    """A reading that was set aside beyond all lower ones may be a cliff, and nothing is known past it."""
+    rows, center, no_choices = model.rows, model.kernel.center, np.zeros(points.shape[1], dtype=bool)
+    aside = np.flatnonzero(model.outliers & ~model.borne_out)[-c.RECENT :]
+    ordinary = rows.value < rows.value[aside, None] / 2 + np.median(rows.value) / 2
+    edges = [
+        i
+        for i, lower in zip(aside, ordinary, strict=True)
+        if not support.is_enclosed(rows, i, lower, no_choices)
+    ]
+    ways = model.frame.local(rows.z[edges] - center)
+    beyond = model.frame.local(points - center) @ ways.T - c.TOWARD_A_CLIFF * np.square(ways).sum(axis=1)
+    return np.asarray(beyond.max(axis=1, initial=0) > 0)
 
 
 def bears_on(model: LocalModel, z: Vector) -> bool:
@@ -50,7 +66,8 @@ def expected(model: LocalModel, z: Vector) -> Interval | None:
 
 def set_aside(model: LocalModel, z: Vector) -> Mask:
     """The rows that read far worse than fitted, at settings expected to read no worse than `z`."""
-    return (model.fitted <= model.mean(z[None])[0] + c.CLEAR * model.scatter) & ~model.borne_out
+    alike = model.fitted <= model.mean(z[None])[0] + c.CLEAR * model.scatter
+    return np.asarray(alike & ~model.borne_out)
 
 
 def improvement(model: LocalModel, rows: Rows, z: Vector) -> Interval | None:
@@ -66,9 +83,8 @@ def improvement(model: LocalModel, rows: Rows, z: Vector) -> Interval | None:
         gains = _measured_gains(model, z, first)
     else:
         return None
-    gains = gains - optimism(model)[[0, 2, 1]]
-    value, low, high = (model.warp.unit * float(gain) for gain in gains)
-    return Interval(value, low, high) if math.isfinite(high - low) else None
+    with np.errstate(over="ignore"):
+        return support.gain(model.rows, model.warp.unit * (gains - optimism(model)[[0, 2, 1]]))
 
 
 def _modelled_gains(model: LocalModel, z: Vector, first: Vector) -> Vector:
@@ -79,19 +95,24 @@ def _modelled_gains(model: LocalModel, z: Vector, first: Vector) -> Vector:
     deviation = float(model.predict(ends, np.array([[1, -slopes[0] / slopes[1]]]))[1][0])
     # The start may be noisier than the places that the model has seen most of.
     excess = max(float(warp.of_standard(first).var(ddof=1)) - model.noise**2, 0) if len(first) > 1 else 0
-    unmodelled = c.UNMODELLED * model.noise**2 + 4 * excess / max(len(first), 1)
-    spread = (
-        c.WIDER_FOR_MATCHES * deviation if model.rows.are_matches else math.sqrt(deviation**2 + unmodelled)
-    )
-    margin = _deviations(model) * spread
+    unmodelled = c.UNMODELLED * model.noise**2 + excess / max(len(first), 1)
+    if model.rows.are_matches:
+        margin = c.WIDER_FOR_MATCHES * _deviations(model) * deviation
+    else:
+        margin = support.GAIN_SIDES[2] * math.sqrt(deviation**2 + unmodelled)
     here = [model.expected_reading(levels[0] + side * margin) for side in (0, -1, 1)]
     return np.asarray(np.array(here) - model.expected_reading(levels[1]))
 
 
 def _measured_gains(model: LocalModel, z: Vector, first: Vector) -> Vector:
     """From the start's own readings. The interval allows for the drift since then, and for none."""
-    margin = stdtrit(len(first) - 1, (1 + CONFIDENCE) / 2) * first.std(ddof=1) / math.sqrt(len(first))
-    margin += _deviations(model) * model.noise
+    # Two readings alone say little of their noise, so the model's counts as two more.
+    scatter = model.noise / float(
+        model.warp.slope(model.warp.origin + model.warp.unit * first.mean(keepdims=True))[0]
+    )
+    variance = ((len(first) - 1) * first.var(ddof=1) + 2 * scatter**2) / (len(first) + 1)
+    margin = stdtrit(len(first) + 1, (1 + CONFIDENCE) / 2) * math.sqrt(variance / len(first))
+    margin = np.hypot(margin, _deviations(model) * model.noise)
     drift = model.shifts[np.argmin(np.abs(model.rows.z).sum(axis=1))]
     level = float(model.mean(z[None])[0])
     now, then = (first.mean() - model.expected_reading(level + moved) for moved in (0, drift))

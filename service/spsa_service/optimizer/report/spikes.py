@@ -3,9 +3,8 @@
 from dataclasses import astuple
 
 import numpy as np
-from scipy.optimize import nnls
 
-from spsa_service.optimizer.model.data import Mask, Rows
+from spsa_service.optimizer.model.data import Mask
 from spsa_service.optimizer.model.posterior import Posterior
 from spsa_service.optimizer.protocol import Interval
 from spsa_service.optimizer.report import support
@@ -25,20 +24,10 @@ def with_spikes(
         spikes = np.zeros(len(rows), dtype=bool) | known
         tested = np.flatnonzero(far_out)[-_MOST_TESTED:]
         # One such reading among ordinary ones shows that they come whatever the setting.
-        if any(_is_enclosed(rows, i, ~far_out, chosen) for i in tested):
+        if any(support.is_enclosed(rows, i, ~far_out, chosen) for i in tested):
             spikes |= far_out
         if mean is None or spikes.sum() < 2:
             return mean
         excess = np.maximum(rows.value[spikes] - np.median(rows.value[~spikes]), 0) / len(rows)
         total, margin = excess.sum(), support.sides(model)[2] * np.sqrt(excess @ excess)
         return support.interval(np.add(astuple(mean), [total, max(total - margin, 0), total + margin]))
-
-
-def _is_enclosed(rows: Rows, index: int, ordinary: Mask, chosen: Mask) -> bool:
-    """Whether that row's setting is a weighted mean of ordinary rows' settings with the same choices."""
-    offsets = rows.z - rows.z[index]
-    offsets = offsets[ordinary & ~offsets[:, chosen].any(axis=1)]
-    if not len(offsets):
-        return False
-    system = np.vstack([offsets.T / (np.abs(offsets).max() or 1), np.ones(len(offsets))])
-    return bool(nnls(system, np.eye(len(system))[-1], maxiter=100 * len(offsets))[1] < 1e-6)

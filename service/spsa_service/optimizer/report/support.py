@@ -1,15 +1,18 @@
 """The check between a model and what a study says: no statement goes beyond the readings."""
 
 import numpy as np
+from scipy.optimize import nnls
 from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
 from spsa_service.optimizer import constants as c
 from spsa_service.optimizer.model.data import Mask, Rows
-from spsa_service.optimizer.model.passes import Probit
+from spsa_service.optimizer.model.passes import Probit, are_passes
 from spsa_service.optimizer.model.posterior import Posterior, widening
 from spsa_service.optimizer.protocol import CONFIDENCE, Interval, Matrix, Notice, Vector
 
+# `sides` for an improvement. No search chose the start for its luck, so few readings need no more widening.
+GAIN_SIDES = ndtri((1 + CONFIDENCE) / 2) * c.WIDER * np.array([0, -1, 1])
 _NEAR_ALL = 0.8
 
 
@@ -28,6 +31,16 @@ def is_within(rows: Rows, points: Matrix, *, reach: Vector | float = 0.0) -> Mas
     """Whether each point lies in that box, or at most `reach` outside it."""
     low, high = extent(rows)
     return np.asarray(((points >= low - reach) & (points <= high + reach)).all(axis=1))
+
+
+def is_enclosed(rows: Rows, index: int, ordinary: Mask, chosen: Mask) -> bool:
+    """Whether that row's setting is a weighted mean of ordinary rows' settings with the same choices."""
+    offsets = rows.z - rows.z[index]
+    offsets = offsets[ordinary & ~offsets[:, chosen].any(axis=1)]
+    if not len(offsets):
+        return False
+    system = np.vstack([offsets.T / (np.abs(offsets).max() or 1), np.ones(len(offsets))])
+    return bool(nnls(system, np.eye(len(system))[-1], maxiter=100 * len(offsets))[1] < 1e-6)
 
 
 def checked(model: Posterior, points: Matrix, ends: Matrix, bears: Mask) -> Matrix:
@@ -94,6 +107,11 @@ def unvaried(rows: Rows, z: Vector) -> Interval | None:
         return None
     value, rate = float(rows.value[0]), 1 - (1 - CONFIDENCE) ** (1 / len(rows))
     return Interval(value, value - rate * (value == 1), value + rate * (value == 0))
+
+
+def gain(rows: Rows, ends: Vector) -> Interval | None:
+    """Two rates differ by 1 at most."""
+    return interval(np.clip(ends, -1, 1) if are_passes(rows.value) and not rows.are_matches else ends)
 
 
 def interval(ends: Vector) -> Interval | None:

@@ -36,6 +36,13 @@ class Hyperparameters:
         moved = {"noise": math.log(variance), "far_noise": math.log(self["far_noise"] + excess)}
         return replace(self, logs=self.logs | moved)
 
+    def with_noise_at_least(self, variance: float) -> "Hyperparameters":
+        return (
+            self
+            if self["noise"] >= variance
+            else replace(self, logs=self.logs | {"noise": math.log(variance)})
+        )
+
     def least(self, name: str) -> float:
         if name == "warp":
             return min(self.logs["noise"], c.PRIORS["noise"].high) / 2 + math.log(c.LEAST_SOFTNESS)

@@ -50,4 +50,6 @@ def _fit_passes(rows: Rows, center: Vector, frame: Frame) -> LocalModel:
     prior = kernel(features := kernel.features(rows.z), features)
     link, factor, weights = classified(prior + np.diag(c.JITTER * prior.diagonal()), rows.value)
     none = np.zeros(len(rows))
-    return PassModel(rows, link, kernel, features, factor, weights, prior @ weights, none, none, 0.0, False)
+    return PassModel(
+        rows, link, kernel, features, factor, weights, prior @ weights, none, none, none > 0, 0.0, False
+    )

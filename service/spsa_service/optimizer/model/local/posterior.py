@@ -16,6 +16,7 @@ from spsa_service.optimizer.model.local.repeats import ClosePairs, pooled
 from spsa_service.optimizer.model.matern import matern
 from spsa_service.optimizer.model.offsets import ages, noise_terms, offset_terms
 from spsa_service.optimizer.model.outliers import screened
+from spsa_service.optimizer.model.passes import are_passes
 from spsa_service.optimizer.model.warp import NORMAL_QUANTILES, UNWARPED, Warp, origin_and_unit
 from spsa_service.optimizer.protocol import Matrix, Vector
 
@@ -31,6 +32,7 @@ class LocalModel:
     fitted: Vector  # f at each row
     baseline: Vector  # the drift and the shifts in each row
     offset: Vector  # the worker's, block's, covariates' and weekday's in each row
+    outliers: Mask  # the rows that were set aside
     noise: float  # the deviation of one probe's reading, apart from what its group shares
     noise_in_doubt: bool  # it is far above what the few close pairs show
 
@@ -180,6 +182,7 @@ def fit(
         if rows.are_matches or counts
         else c.LEAST_SOFTNESS * float(np.sqrt(np.median(own.get("told_error", 0))))
     )
+    least_noise = _chance_variance(rows) / unit**2 if are_passes(rows.value) and counts else 0.0
     close, places = ClosePairs.among(rows, frame), frame.local(rows.group_means(rows.z) - center)
     for _ in range(rounds):
         warp = fixed or Warp(origin, unit, max(hyper["warp"], least_softness))
@@ -188,6 +191,7 @@ def fit(
         covariance = Covariance.of(Kernel(center, frame, hyper), rows.z, offsets, own)
         solved = screened(covariance.factor(), warp(rows.value), age, places, outliers=not counts)
         hyper = evidence.improved(hyper, most_noise, *evidence.score(covariance, solved, rows, warp))
+        hyper = hyper.with_noise_at_least(least_noise)
 
     warp, kernel = (
         fixed or Warp(origin, unit, max(hyper["warp"], least_softness)),
@@ -211,9 +215,17 @@ def fit(
         np.asarray(fitted),
         baseline,
         offset,
+        solved.outliers > 0,
         _noise(hyper, own, rows),
         doubtful and not (len(close.first) >= c.MOST_CHECKS or rows.are_matches or "told_error" in own),
     )
+
+
+def _chance_variance(rows: Rows) -> float:
+    """Of the latest passes and fails. A few of them can always be fitted as if they had no noise."""
+    latest = np.abs(rows.value[-c.RECENT :])
+    rate = (latest.sum() + 1) / (len(latest) + 2)
+    return float(rate * (1 - rate))
 
 
 def _noise(hyper: Hyperparameters, own: dict[str, Vector], rows: Rows) -> float:
