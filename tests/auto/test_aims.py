@@ -107,9 +107,9 @@ def test_cells_beyond_a_front_measure_the_volume_that_a_new_setting_adds(goals):
     beaten = (front[:, None] <= anywhere).all(axis=2).any(axis=0)
     cells, sizes = volume.unreached(front)
     assert not (front[:, None] <= cells).all(axis=2).any()
-    # The cells along a ray grow geometrically, so the last one that is reached counts whole or not at all.
+    orthant = np.pi / {2: 4, 3: 6}[goals]  # of the unit ball
     added = np.mean((new <= anywhere).all(axis=1) & ~beaten)
-    assert sizes[(new <= cells).all(axis=1)].sum() == pytest.approx(added, rel=0.35)
+    assert orthant * sizes[(new <= cells).all(axis=1)].sum() == pytest.approx(added, rel=0.15)
 
 
 def test_leading_settings_are_those_that_add_the_most():

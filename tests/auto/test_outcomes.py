@@ -64,7 +64,12 @@ def test_outcome_that_is_never_told_is_not_taken_for_met():
     optimizer = study_of([{"name": "x", "start": 1}], 20, outcomes=[{"name": "waste", "max": 1}])
     finish(optimizer)
     assert "limits_unknown" in warnings(optimizer)
-    assert optimizer.describe()["outcomes"]["waste"] is None
+    assert optimizer.describe()["outcomes"]["waste"] == {
+        "value": None,
+        "low": None,
+        "high": None,
+        "binds": False,
+    }
 
 
 def test_telling_standard_errors_at_least_halves_the_loss_left():

@@ -89,7 +89,7 @@ def test_heavier_weight_moves_the_compromise_at_once():
 def test_goal_in_the_other_direction_is_not_taken_for_a_renamed_one():
     optimizer = finished("trade-off")
     optimizer.revise(outcomes=[{"name": "purity", "direction": "maximize"}])
-    assert optimizer.describe()["outcomes"] == {"purity": None}
+    assert optimizer.describe()["outcomes"]["purity"]["value"] is None
 
 
 def test_point_of_the_front_is_judged_against_what_is_expected_there():

@@ -231,7 +231,7 @@ def test_outcome_with_other_limits_in_its_place_starts_without_readings():
     for trial in optimizer.ask(16):
         optimizer.tell(trial.id, bowl(trial.params), outcomes={"waste": trial.params["x"]})
     optimizer.revise(outcomes=[{"name": "cost", "max": 100}])
-    assert optimizer.describe()["outcomes"]["cost"] is None
+    assert optimizer.describe()["outcomes"]["cost"]["value"] is None
     with pytest.raises(InvalidError, match="no such outcome"):
         optimizer.tell(optimizer.ask()[0].id, 1, outcomes={"time": 1})
 

@@ -96,6 +96,7 @@ ROUNDS_COLD, ROUNDS_WARM = 7, 2  # of scoring; one round does once there are
 FEW_READINGS = 150  # readings or more
 WARP_QUANTILE = 0.1  # of the latest readings, above which they are compressed
 LEAST_SOFTNESS = 3.0  # deviations of the noise: a warp that bends within it would favour risky settings
+CHANCE_IN_PASSES = 0.7  # share of the variance of pass/fail readings that counts as noise, at least
 BAD_OUTLIER, GOOD_OUTLIER, SHIFT = 4.5, 8.0, 6.0  # deviations; rare good readings are often real
 SAME_PLACE = 0.1  # within which two groups can show a shift of the baseline
 UNTESTED_SHIFT = 0.25  # a shift with a smaller share of the readings after it needs two such groups
@@ -115,10 +116,7 @@ WIDE_PRIORS = {
     "warp": Prior(2.0, 1.5, low=-2.5, high=12.0),
 }
 # Most of the spread of passes and fails is chance, however neatly a few of them happen to lie.
-PASS_PRIORS = {"noise": Prior(-0.3, 0.3, low=-14.0, high=3.0)} | {
-    name: WIDE_PRIORS[name]._replace(mean=WIDE_PRIORS[name].mean - 1.5)
-    for name in ("joint", "additive", "quadratic")
-}
+PASS_PRIORS = {"noise": Prior(-0.3, 0.3, low=-14.0, high=3.0)}
 OPTIMISM = 1.8  # times the model's deviations, in choosing a trial: few readings make it too sure
 NOISE_HEEDED = 0.3  # share of the noise's deviation in that choice, or no single reading would seem to pay
 RISK_AVERSION = 3.0  # power of the chance that a trial works and keeps the limits
@@ -182,6 +180,7 @@ NARROWEST_RETREAT = 0.05  # steps: failures even this close are more likely an o
 # Limits on outcomes
 
 EDGES = (1.0, 0.2, 0.01)  # of a pass/fail outcome: how gradually it may change, in its prior's deviations
+SHARPER_EDGE = 1.5  # log chance by which a sharper one must predict better, since it claims much more
 DOUBT_OF_UNTRIED = 2.5  # times the margin inside such a limit that a setting needs if it has passed already
 MOST_PASSES = 300  # of the latest readings, to which its model is fitted
 SKEWED = 30.0  # ratio of an outcome's largest reading to its least, from which its log may be modelled

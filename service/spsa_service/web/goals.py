@@ -7,6 +7,12 @@ from typing import Any
 Document = Mapping[str, Any]
 
 
+def outcome_of(point: Document, name: str) -> Document | None:
+    """None too where a status gives an outcome with too few readings as a figure of nulls."""
+    found: Document | None = point["outcomes"].get(name)
+    return found if found and found["value"] is not None else None
+
+
 @dataclass(frozen=True)
 class Goal:
     name: str
@@ -18,7 +24,7 @@ class Goal:
 
     def figure(self, point: Document) -> Document | None:
         """Its value in a status, a recommendation or a point of the front."""
-        found: Document | None = point["outcomes"].get(self.name) if self.is_outcome else point["expected"]
+        found: Document | None = outcome_of(point, self.name) if self.is_outcome else point["expected"]
         return found
 
     @property

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 
 from spsa_service.web.goals import Document as Document
-from spsa_service.web.goals import Goal, goal_of, goals_of, objective_of
+from spsa_service.web.goals import Goal, goal_of, goals_of, objective_of, outcome_of
 
 _MOST_RIVALS = 5  # of the choices in the running, those that a sentence names
 _LONGEST_LEEWAY = 48  # letters, past which choices are counted instead of named
@@ -99,7 +99,7 @@ def _nearness(figure: Document, target: float, unit: str | None) -> str:
 
 def outcome_lines(study: Document) -> list[str]:
     return [
-        _outcome_line(outcome, study["outcomes"][outcome["name"]])
+        _outcome_line(outcome, outcome_of(study, outcome["name"]))
         for outcome in study["spec"].get("outcomes", ())
     ]
 

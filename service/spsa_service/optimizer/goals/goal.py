@@ -50,7 +50,7 @@ class Limit:
         """That each setting keeps it."""
         mean, deviation = self.model.predict(points)
         if as_estimate and isinstance(self.model.warp, Probit):
-            deviation = deviation * doubt_factors(self.model.rows, points, self.side)
+            deviation = deviation * doubt_factors(self.model, points, self.side)
         return np.asarray(log_ndtr(self.side * (self.level - mean) / deviation))
 
 

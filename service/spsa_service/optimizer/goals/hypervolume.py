@@ -1,7 +1,7 @@
 """How much a set of settings achieves on several goals, measured along rays from a poor corner.
 
-The volume that the set beats is the mean, over all directions, of the k-th power of how far it reaches in
-that direction, for k goals (Zhang and Golovin, 2020). The cost grows with the rays and not with the goals.
+With k goals, the volume that the set beats is proportional to the mean over all directions of the k-th power
+of how far it reaches in that direction (Zhang and Golovin, 2020).
 Arrays of losses are (settings, goals).
 """
 

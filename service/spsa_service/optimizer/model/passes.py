@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr, ndtr, ndtri
 
 from spsa_service.optimizer import constants as c
-from spsa_service.optimizer.model.data import Rows
+from spsa_service.optimizer.model.posterior import Posterior
 from spsa_service.optimizer.model.warp import StandardWarp
 from spsa_service.optimizer.protocol import Matrix, Vector
 
@@ -40,10 +40,13 @@ def are_passes(values: Vector) -> bool:
 
 
 def classified(prior: Matrix, values: Vector) -> tuple[Probit, Matrix, Vector]:
-    """The link whose s best predicts each reading from the others, and the fit's factor and weights."""
+    """The link whose s predicts each reading from the others best, and the fit's factor and weights."""
     signs = np.where(values > values.min(), 1.0, -1.0)
     fits = [(*_sites(prior, signs, softness), softness) for softness in c.EDGES]
-    _, precision, pull, softness = max(fits, key=lambda each: each[0])
+    best = max(each[0] for each in fits)
+    # Short of a clean edge, readings hardly tell how gradual the change is, and the gentler one is safer.
+    least = best - c.SHARPER_EDGE * (fits[-1][0] < best)
+    _, precision, pull, softness = next(each for each in fits if each[0] >= least)
     factor = cholesky(prior + np.diag(1 / precision), lower=True, check_finite=False)
     return Probit(float(values.min()), 1.0, softness), factor, cho_solve((factor, True), pull / precision)
 
@@ -75,10 +78,11 @@ def _sites(prior: Matrix, signs: Vector, softness: float) -> tuple[float, Vector
     return float(log_ndtr(u).sum()), precision, pull
 
 
-def doubt_factors(rows: Rows, points: Matrix, side: float) -> Vector:
+def doubt_factors(model: Posterior, points: Matrix, side: float) -> Vector:
     """On the deviations of f. A search finds the places where a fit errs, so an untried setting needs more.
 
     A setting counts as tried if every reading there was on the safe `side`.
     """
+    rows = model.rows
     here, failed = cdist(points, rows.z) < 1e-9, side * rows.value > (side * rows.value).min()
     return np.where(here.any(axis=1) & ~here[:, failed].any(axis=1), 1.0, c.DOUBT_OF_UNTRIED)

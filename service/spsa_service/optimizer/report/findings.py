@@ -1,7 +1,7 @@
 """What either search has found beyond its estimate, and the warnings that follow from it."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain, repeat
 
 from spsa_service.optimizer import constants as c
@@ -56,17 +56,15 @@ class Findings:
 
 def report(findings: Findings, lost: Mask, names: Sequence[str], outcomes: Sequence[Outcome] = ()) -> Report:
     """`lost` marks the points that gave no value, oldest first."""
+    on_limits = tuple(_limit_notices(findings, outcomes if len(lost) else ()))
+    findings = replace(findings, settled=findings.settled and not on_limits)
     return Report(
         noise=findings.noise,
         improvement=findings.improvement,
         no_intervals=findings.no_intervals,
         importance=findings.importance,
         interactions=findings.interactions,
-        warnings=(
-            *_limit_notices(findings, outcomes if len(lost) else ()),
-            *findings.notices,
-            *_notices(findings, lost, names),
-        ),
+        warnings=(*on_limits, *findings.notices, *_notices(findings, lost, names)),
         expected=findings.expected,
         outcomes=findings.outcomes,
         search="local",

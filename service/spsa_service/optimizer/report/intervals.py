@@ -99,7 +99,7 @@ def _modelled_gains(model: LocalModel, z: Vector, first: Vector) -> Vector:
     if model.rows.are_matches:
         margin = c.WIDER_FOR_MATCHES * _deviations(model) * deviation
     else:
-        margin = support.GAIN_SIDES[2] * math.sqrt(deviation**2 + unmodelled)
+        margin = support.gain_sides(model)[2] * math.sqrt(deviation**2 + unmodelled)
     here = [model.expected_reading(levels[0] + side * margin) for side in (0, -1, 1)]
     return np.asarray(np.array(here) - model.expected_reading(levels[1]))
 
@@ -125,7 +125,10 @@ def optimism(model: LocalModel) -> Vector:
     The search goes where the model errs in its favour, and only readings taken afterwards can show that.
     """
     later = model.rows.central & model.rows.z.any(axis=1)
-    errors = np.sort(model.forecast_errors()[later][-c.LATEST_CENTERS :])
+    # A pass or a small count says little, so it takes more of them.
+    errors = np.sort(
+        model.forecast_errors()[later][-(c.RECENT if model.rows.are_counts else c.LATEST_CENTERS) :]
+    )
     if len(errors) < c.LATEST_CENTERS // 2:
         return np.zeros(3)
     errors = np.clip(errors, errors[1], errors[-2])  # one wild reading is taken for a glitch

@@ -11,14 +11,17 @@ from spsa_service.optimizer.model.passes import Probit, are_passes
 from spsa_service.optimizer.model.posterior import Posterior, widening
 from spsa_service.optimizer.protocol import CONFIDENCE, Interval, Matrix, Notice, Vector
 
-# `sides` for an improvement. No search chose the start for its luck, so few readings need no more widening.
-GAIN_SIDES = ndtri((1 + CONFIDENCE) / 2) * c.WIDER * np.array([0, -1, 1])
 _NEAR_ALL = 0.8
 
 
 def sides(model: Posterior) -> Vector:
     """Deviations from the mean to a statement's value and to the two ends of its interval."""
     return np.asarray(ndtri((1 + CONFIDENCE) / 2) * widening(model) * np.array([0, -1, 1]))
+
+
+def gain_sides(model: Posterior) -> Vector:
+    """The same for an improvement. No search chose the start for its luck, so one end needs less widening."""
+    return sides(model) * (1 + c.WIDER / widening(model)) / 2
 
 
 def extent(rows: Rows) -> Matrix:

@@ -60,7 +60,9 @@ def improvement(domain: Domain, model: WideModel, z: Vector, target: float | Non
     mean, covariance = model.joint(np.array([np.zeros_like(z), z]))
     # Both ends move as far as they are expected to, given that their difference is at an end of its interval.
     along = covariance @ [1, -1]
-    levels = mean + np.outer(support.GAIN_SIDES, along / np.sqrt(max(float(along[0] - along[1]), 1e-300)))
+    levels = mean + np.outer(
+        support.gain_sides(model), along / np.sqrt(max(float(along[0] - along[1]), 1e-300))
+    )
     return support.gain(model.rows, model.reading(levels) @ [1, -1])
 
 

@@ -59,7 +59,9 @@ def recommend(study: Study, context: Mapping[str, float] | None) -> d.Recommenda
     if context != shown["context"]:
         return recommendation(study.plan, recommended(study, context))
     outcomes: dict[str, d.Figure | None] = {
-        name: each and {"value": each["value"], "low": each["low"], "high": each["high"]}
+        name: {"value": each["value"], "low": each["low"], "high": each["high"]}
+        if each and each["value"] is not None
+        else None
         for name, each in shown["outcomes"].items()
     }
     return {
@@ -86,7 +88,7 @@ def _differs_from_kept(study: Study) -> bool:
     if kept.get("expected"):
         pairs.append((kept["expected"], predictions(study, [{}])[0]))
     pairs.append((kept.get("improvement"), now["improvement"]))
-    return any(then and not _is_alike(then, fresh) for then, fresh in pairs)
+    return any(then and then["value"] is not None and not _is_alike(then, fresh) for then, fresh in pairs)
 
 
 def _is_alike(kept: Mapping[str, Any], fresh: Mapping[str, Any] | None) -> bool:

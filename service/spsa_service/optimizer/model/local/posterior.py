@@ -225,7 +225,7 @@ def _chance_variance(rows: Rows) -> float:
     """Of the latest passes and fails. A few of them can always be fitted as if they had no noise."""
     latest = np.abs(rows.value[-c.RECENT :])
     rate = (latest.sum() + 1) / (len(latest) + 2)
-    return float(rate * (1 - rate))
+    return float(rate * (1 - rate)) * c.CHANCE_IN_PASSES
 
 
 def _noise(hyper: Hyperparameters, own: dict[str, Vector], rows: Rows) -> float:

@@ -72,7 +72,7 @@ class Limit:
     def excess(self, points: Matrix) -> Vector:
         mean, deviation = self.model.predict(points)
         if isinstance(self.model, PassModel):
-            deviation = deviation * doubt_factors(self.model.rows, points, self.side)
+            deviation = deviation * doubt_factors(self.model, points, self.side)
         return np.asarray(self.side * (mean - self.level) + self.deviations * deviation)
 
     def violation(self, points: Matrix) -> Vector:
@@ -80,7 +80,7 @@ class Limit:
         excess = np.maximum(self.excess(points), 0)
         if not isinstance(self.model, PassModel):
             return np.asarray(excess)
-        deviation = self.model.predict(points)[1] * doubt_factors(self.model.rows, points, self.side)
+        deviation = self.model.predict(points)[1] * doubt_factors(self.model, points, self.side)
         return np.asarray(excess / np.maximum(deviation, 1e-12))
 
     def holds_back(self, z: Vector) -> bool:

@@ -5,11 +5,17 @@ import { objectiveOf, outcomesOf, own } from "./parameters.js";
 
 export const targetOf = (study) => study.spec.objective?.target ?? null;
 
+/** Null too where a status gives an outcome with too few readings as a figure of nulls. */
+export function outcomeOf(outcomes, name) {
+  const found = own(outcomes, name);
+  return found && found.value !== null ? found : null;
+}
+
 /** The objective, and then each outcome that is a goal. `figure` reads its value in a status or a recommendation. */
 export function goalsOf(study) {
   const first = { ...objectiveOf(study), direction: study.direction, target: targetOf(study), figure: (point) => point.expected };
   const others = outcomesOf(study)
-    .map((each) => ({ ...each, target: each.target ?? null, figure: (point) => own(point.outcomes, each.name) }))
+    .map((each) => ({ ...each, target: each.target ?? null, figure: (point) => outcomeOf(point.outcomes, each.name) }))
     .filter(({ direction, target }) => direction || target !== null);
   return [first, ...others].map((goal) => ({ ...goal, weight: goal.weight ?? 1 }));
 }

@@ -1,7 +1,8 @@
 // A setting other than the study's estimate, and what to expect there.
 
 import { figureText, withUnit } from "../lib/format.js";
-import { describeParameters, objectiveOf, outcomesOf, own, shown } from "../lib/parameters.js";
+import { outcomeOf } from "../lib/goals.js";
+import { describeParameters, objectiveOf, outcomesOf, shown } from "../lib/parameters.js";
 import { html } from "../lib/ui.js";
 import { Table, numeric } from "./common.js";
 
@@ -12,7 +13,7 @@ export const settingTexts = (study, params) =>
     .map((each) => [each.name, withUnit(shown(each, each.value), each.type === "choice" ? null : each.unit)]);
 
 export function Recommendation({ study, label, params, expected, outcomes }) {
-  const figures = [[objectiveOf(study), expected], ...outcomesOf(study).map((each) => [each, own(outcomes, each.name)])];
+  const figures = [[objectiveOf(study), expected], ...outcomesOf(study).map((each) => [each, outcomeOf(outcomes, each.name)])];
   const row = ([name, text]) => html`<tr><th scope="row">${name}</th><td class="number words"><strong>${text}</strong></td></tr>`;
   return html`
     <div class="recommendation">

@@ -1,8 +1,8 @@
 // What to expect at the recommended setting.
 
 import { exact, figureText, roundTo, sentence, warranted, withUnit } from "../lib/format.js";
-import { aimText, hasSeveralGoals, nearness, targetOf } from "../lib/goals.js";
-import { limitsText, objectiveOf, outcomesOf, own } from "../lib/parameters.js";
+import { aimText, hasSeveralGoals, nearness, outcomeOf, targetOf } from "../lib/goals.js";
+import { limitsText, objectiveOf, outcomesOf } from "../lib/parameters.js";
 import { html } from "../lib/ui.js";
 import { Card, Notice } from "../parts/common.js";
 import { contextText } from "../parts/context.js";
@@ -56,7 +56,7 @@ export function Expected({ study }) {
       ${expected && html`<p class="headline">${headline(study)}</p>`}
       ${isWithheld && html`<p class="outcome">${objectiveOf(study).name} not known yet. ${whyWithheld(study)}</p>`}
       ${expected && target !== null && html`<p class="outcome">${sentence(`that is ${nearness(expected, target, objectiveOf(study).unit)}`)}</p>`}
-      ${outcomesOf(study).map((each) => html`<${OutcomeLine} outcome=${each} found=${own(study.outcomes, each.name)} />`)}
+      ${outcomesOf(study).map((each) => html`<${OutcomeLine} outcome=${each} found=${outcomeOf(study.outcomes, each.name)} />`)}
       ${unreached && html`<${Notice} tone="warn"><strong>Out of reach so far.</strong> ${unreached}<//>`}
       <p>
         ${expected && "The average at the setting below, with its 90% range. A single run scatters around it. "}
