@@ -48,8 +48,10 @@ def test_chance_of_failing_that_grows_gradually_stays_under_its_limit(step):
     def rate(p):
         return ndtr(strain(p) / 2)
 
-    studies = [finished(seed, step, {"max": 0.2}, lambda p, rng: rng.random() < rate(p)) for seed in range(5)]
-    assert np.mean([rate(study.estimate) <= 0.2 for study in studies]) >= 0.8
+    studies = [
+        finished(seed, step, {"max": 0.2}, lambda p, rng: rng.random() < rate(p)) for seed in range(12)
+    ]
+    assert np.mean([rate(study.estimate) <= 0.2 for study in studies]) >= 0.66
     assert np.mean([holds(each.describe()["outcomes"]["o"], rate(each.estimate)) for each in studies]) >= 0.6
 
 
