@@ -70,12 +70,57 @@ def leave_in_mid_flight(http, clock, method):
     return study
 
 
+BENCH = {
+    "name": "bench",
+    "budget": 40,
+    "direction": "maximize",
+    "objective": {"name": "yield", "unit": "%"},
+    "parameters": [
+        {"name": "ligand", "choices": ["XPhos", "SPhos", "dppf"], "start": "SPhos"},
+        {"name": "concentration", "choices": [0.057, 0.1, 0.153]},
+        {"name": "temperature", "min": 30, "max": 110, "per_block": True},
+        {"name": "phase", "min": 0, "max": 360, "periodic": True},
+    ],
+    "outcomes": [
+        {"name": "cost", "direction": "minimize", "weight": 2},
+        {"name": "pH", "target": 7.4, "min": 6},
+    ],
+    "context": [{"name": "humidity", "unit": "%"}],
+}
+
+
+def bench_result(params, humidity, offset=0.0):
+    dear, heat = params["ligand"] == "XPhos", params["temperature"] - 50 - humidity / 2
+    value = 60 + 20 * dear - heat**2 / 80 + 3 * np.cos(np.radians(params["phase"])) + offset
+    outcomes = {"cost": 5 * dear + params["temperature"] / 20, "pH": 6.5 + 9 * params["concentration"]}
+    return {"value": value, "outcomes": outcomes}
+
+
+def run_plates(study, humidities):
+    for humidity in humidities:
+        trials = study.ask(8, context={"humidity": humidity})
+        told = [{"trial": t["id"], **bench_result(t["params"], humidity, humidity % 7)} for t in trials]
+        study.post("tell", results=[each | {"block": f"plate at {humidity}"} for each in told])
+
+
+def leave_at_the_bench(http):
+    """A study with choices, blocks, an earlier campaign, a context and several goals."""
+    study = Remote.create(http, BENCH)
+    settings = [study.get()["estimate"] | {"temperature": x} for x in range(35, 110, 10)]
+    earlier = {"block": "last year", "covariates": {"humidity": 50}}
+    study.post("tell", results=[{"params": p, **bench_result(p, 50, 25), **earlier} for p in settings])
+    run_plates(study, [30, 70, 50])
+    return study
+
+
 def save():
     clock, stem = Clock(), FOLDER / __version__
     FOLDER.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as folder, serving(Path(folder, "spsa.db"), clock) as http:
         studies = {method: leave_in_mid_flight(http, clock, method) for method in METHODS}
+        bench = leave_at_the_bench(http)
         expected = {
+            "bench": {"study": bench.get(), **bench.get("trials"), "export": bench.get("export")},
             "studies": {name: {"study": each.get(), **each.get("trials")} for name, each in studies.items()},
             "export": studies["auto"].get("export"),
             "token": http.app.state.services.access.create("admin", label="fixture")[1],

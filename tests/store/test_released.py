@@ -8,10 +8,11 @@ import pytest
 from spsa_service import __version__
 from spsa_service.store.backup import copy_database
 from spsa_service.studies.persistence import rows
-from tests.store.released import FOLDER, ask_again, measure
+from tests.store.released import FOLDER, ask_again, measure, run_plates
 from tests.support.api import Remote, bowl, ok, serving
 
 SAVED = pytest.mark.parametrize("saved", sorted(FOLDER.glob("*.db")), ids=lambda path: path.stem)
+SINCE_CHOICES = [path for path in sorted(FOLDER.glob("*.db")) if path.stem not in ("1.0.0", "1.1.0")]
 
 
 def test_this_release_has_a_saved_database():
@@ -54,6 +55,20 @@ def test_saved_database_opens_whole_and_continues(opened):
         ended = study.get()
         assert (ended["status"], ended["measurements"]) == ("finished", 150)
         assert bowl(ended["estimate"]) < bowl({each["name"]: each["start"] for each in ended["parameters"]})
+
+
+@pytest.mark.parametrize("saved", SINCE_CHOICES, ids=lambda path: path.stem)
+@pytest.mark.parametrize("is_imported", [False, True], ids=["database", "export"])
+def test_saved_study_with_choices_blocks_and_goals_opens_whole_and_continues(opened, is_imported):
+    http, before = opened[0], opened[1]["bench"]
+    assert all(before["study"][key] for key in ("front", "blocks", "context", "choices"))
+    if is_imported:
+        assert http.delete("/v1/studies/bench").status_code == 204
+        ok(http.post("/v1/imports", json=before["export"]), 201)
+    assert_whole(study := Remote(http, "bench"), before)
+    run_plates(study, [40, 60])
+    assert (study.get()["status"], study.get()["measurements"]) == ("finished", 40)
+    assert study.get()["front"]
 
 
 @SAVED

@@ -35,7 +35,14 @@ function OutcomeLine({ outcome, found }) {
 }
 
 /** The warnings that the cards above the others already give. */
-export const LEADING_WARNINGS = ["settled", "not_confirmed", "target_out_of_reach", "target_met_elsewhere"];
+export const LEADING_WARNINGS = [
+  "settled",
+  "not_confirmed",
+  "target_out_of_reach",
+  "target_met_elsewhere",
+  "expected_unknown",
+  "improvement_unknown",
+];
 
 export const NotConfirmed = ({ study }) =>
   objection(study) &&

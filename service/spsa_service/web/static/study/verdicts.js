@@ -16,7 +16,8 @@ export const pausedByFailures = (study) => study.reason_code === "trials_failing
 
 /** Why `auto` states no expected reading or gain. Until it knows the noise, it has one reason for all it withholds. */
 export const whyWithheld = (study) =>
-  study.noise === null && study.no_intervals ? sentence(study.no_intervals) : "No readings bear on it yet.";
+  said(study, "expected_unknown", "improvement_unknown") ??
+  (study.noise === null && study.no_intervals ? sentence(study.no_intervals) : "No readings bear on it yet.");
 
 const WAYS = {
   maximize: ["higher", "lower"],
