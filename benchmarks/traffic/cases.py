@@ -205,5 +205,8 @@ CASES = {
     "grid-from-default": Case(_on_grid, {"auto": 5, "cma-es": 3, "qiskit-spsa": 3}),
     "grid-no-outline": Case(partial(_on_grid, outline=False), {"auto": 3}),
     "field": Case(field, dict.fromkeys(("existing", *METHODS), 3)),
-    **{f"responsive-{name}": Case(partial(_responsive, each), {"auto": 3}) for name, each in DEMANDS.items()},
+    **{
+        f"responsive-{name}": Case(partial(_responsive, each), {"auto": 3 if name == "turning" else 1})
+        for name, each in DEMANDS.items()
+    },
 }

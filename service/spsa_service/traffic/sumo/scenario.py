@@ -63,7 +63,7 @@ def load(inputs: Inputs) -> Scenario:
     loaded = with_includes(*inputs.routes, *inputs.additional)
     network, programs = read_network(inputs.net), read_programs([inputs.net, *inputs.additional], found.begin)
     plan, left_alone = [], {}
-    for name, stints in found.stints.items():
+    for name, stints in sorted(found.stints.items()):
         traffic = {lane.link: found.traffic.get(lane.id, 0) for lane in network.lanes.get(name, ())}
         junction = replace(network.junctions.get(name, Junction()), traffic=traffic)
         for program in dict.fromkeys(stint.program for stint in stints):
