@@ -131,6 +131,7 @@ MOST_WIDE_READINGS = 600
 # The local search takes over once no setting over REGION lengths away promises LEAST_PROMISE.
 REGION, LEAST_PROMISE = 0.5, 0.005
 FEWEST_PER_UNKNOWN, MOST_PER_UNKNOWN = 4, 12  # wide trials before it does
+LOUD_NOISE = 0.5  # from which the wide search gets twice as many
 WIDE_SHARE = 0.2  # of the trials of a long study, at most, which go on trying other choices
 
 # Step

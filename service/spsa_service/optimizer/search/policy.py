@@ -70,7 +70,7 @@ class Policy:
         is_first = not (memory.out or memory.probes or rows.planned.any()) and domain.like is None
         if is_first and self._lacks_start(rows, z):
             return Design(WIDE, z, domain.space.start[None], ("center",))
-        if self.is_always_wide or self._has_trials_left(memory, rows):
+        if self.is_always_wide or self._has_trials_left(memory, rows, goal):
             if goal is None or not np.ptp(goal.loss.rows.value) or len(memory.out) > len(out):
                 return Design(WIDE, z, wide.spread_trial(domain, z, rows, out, rng)[None], ("wide",))
             if domain.like is None and domain.shared.any():
@@ -87,7 +87,7 @@ class Policy:
         """The improvement counts from the start, so it is read first, if earlier measurements allow that."""
         return bool(rows.z.any(axis=1).all() and not self.domain.around(z).clip(np.zeros_like(z)).any())
 
-    def _has_trials_left(self, memory: Memory, rows: Rows) -> bool:
+    def _has_trials_left(self, memory: Memory, rows: Rows, goal: Goal | None) -> bool:
         if len(memory.out) >= c.MOST_WIDE_READINGS:
             return False
         if (
@@ -96,4 +96,6 @@ class Policy:
         ):
             return False  # the region that works is small, and the local search knows how to stay in it
         share = c.WIDE_SHARE * (memory.guided + memory.probes)
-        return memory.guided < max(c.MOST_PER_UNKNOWN * self._unknowns, share)
+        # Under loud noise the local search cannot climb a faint slope, so it needs a surer place to begin.
+        is_loud = goal is not None and goal.loss.noise > c.LOUD_NOISE
+        return memory.guided < max((1 + is_loud) * c.MOST_PER_UNKNOWN * self._unknowns, share)
