@@ -15,7 +15,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.experiments", description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
     parser.add_argument("--seeds", type=int, default=30, help="(default: %(default)s)")
-    parser.add_argument("--first", type=int, default=0, help="seed; those from 1000 were used in development")
+    parser.add_argument("--first", type=int, default=100, help="seed (default: %(default)s)")
     parser.add_argument("--jobs", type=int, help="(default: one for each core)")
     parser.add_argument("--docs", action="store_true", help="rewrite the tables in docs/")
     options = parser.parse_args()

@@ -5,6 +5,7 @@ covariance per unit of variance, named for its prior. A label says that an offse
 prior is far below the noise, so the term does nothing unless the readings call for it.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,16 +42,21 @@ class OwnBlocks:
     """Each draws an offset around 0, so the loss is that of an average block. One alone sets the level."""
 
     def __call__(self, rows: Rows) -> dict[str, Matrix]:
+        name, among = self.term(rows)
+        return {name: _same_block(rows, among)} if name else {}
+
+    def term(self, rows: Rows) -> tuple[str | None, Mask]:
+        """Its name, if there is one, and the rows that it covers."""
         own = ~is_earlier(rows)
         is_labelled = bool((rows.block[own] >= 0).any())
         among = own & (is_labelled | (rows.batch >= 0))
-        blocks = block_of(rows)[among]
-        if len(np.unique(blocks)) < 2:
-            return {}
+        blocks, groups = block_of(rows)[among], rows.group[among]
+        if rows.are_matches or (count := len(np.unique(blocks))) < 2:
+            return None, among
         if is_labelled or self._is_split_plot(rows[among], blocks):
-            return {"block": _same_block(rows, among)}
-        is_group = np.array_equal(np.equal.outer(blocks, blocks), np.equal.outer(*[rows.group[among]] * 2))
-        return {} if is_group else {"batch": _same_block(rows, among)}
+            return "block", among
+        is_group = count == len(np.unique(groups)) == np.unique([blocks, groups], axis=1).shape[1]
+        return None if is_group else "batch", among
 
     def _is_split_plot(self, rows: Rows, blocks: Indices) -> bool:
         """Whether something changed only between blocks. Its effect could then pass for their offsets."""
@@ -83,6 +89,13 @@ _TERMS = (OwnBlocks(), Campaigns("campaign", is_labelled=True), Campaigns("earli
 
 def block_terms(rows: Rows) -> dict[str, Matrix]:
     return {name: term for each in _TERMS for name, term in each(rows).items()}
+
+
+def doubt_of_level(rows: Rows, variances: Mapping[str, float]) -> float:
+    """To add to the variance of a level. A fit takes the blocks' variance as known, though few blocks set it."""
+    name, among = OwnBlocks().term(rows)
+    count = len(np.unique(block_of(rows)[among]))
+    return 2 * variances[name] / (count * (count - 1)) if name else 0.0
 
 
 def campaign_noise(rows: Rows) -> dict[str, Vector]:

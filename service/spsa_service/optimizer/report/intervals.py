@@ -26,8 +26,7 @@ def _expected_at(model: LocalModel, points: Matrix) -> Matrix:
     if model.rows.are_matches:
         levels, deviations = model.compare(points, np.zeros_like(points[:1]))
         return model.warp.unit * (levels[:, None] + c.WIDER_FOR_MATCHES * np.outer(deviations, sides))
-    levels, deviations = model.predict(points)
-    ends = np.vectorize(model.expected_reading)(levels[:, None] + np.outer(deviations, sides))
+    ends = np.vectorize(model.expected_reading)(support.levels(model, *model.predict(points)))
     with np.errstate(over="ignore"):
         return np.asarray(model.warp.origin + model.warp.unit * (ends + optimism(model)))
 

@@ -6,6 +6,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
 from spsa_service.optimizer import constants as c
+from spsa_service.optimizer.model.blocks import doubt_of_level
 from spsa_service.optimizer.model.data import Mask, Rows
 from spsa_service.optimizer.model.passes import Probit, are_passes
 from spsa_service.optimizer.model.posterior import Posterior, widening
@@ -17,6 +18,13 @@ _NEAR_ALL = 0.8
 def sides(model: Posterior) -> Vector:
     """Deviations from the mean to a statement's value and to the two ends of its interval."""
     return np.asarray(ndtri((1 + CONFIDENCE) / 2) * widening(model) * np.array([0, -1, 1]))
+
+
+def levels(model: Posterior, mean: Vector, deviation: Vector) -> Matrix:
+    """(n, 3): the warped loss in an average block, with its interval."""
+    is_rate = isinstance(model.warp, Probit)  # whose fit has no offsets
+    deviation = np.sqrt(deviation**2 + (0 if is_rate else doubt_of_level(model.rows, model.variances)))
+    return mean[:, None] + np.outer(deviation, sides(model))
 
 
 def gain_sides(model: Posterior) -> Vector:

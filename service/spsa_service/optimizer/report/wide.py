@@ -32,8 +32,7 @@ _DRAWS, _ALONG = 1000, 12
 
 def expected_at(domain: Domain, model: WideModel, points: Matrix) -> Matrix:
     """(n, 3): the mean reading and its interval, in the readings' own unit. NaN where withheld."""
-    mean, deviation = model.predict(points)
-    ends = model.reading(mean[:, None] + np.outer(deviation, support.sides(model)))
+    ends = model.reading(support.levels(model, *model.predict(points)))
     return support.checked(model, points, ends, bears_on(domain, model, points))
 
 
