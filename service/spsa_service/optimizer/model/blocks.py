@@ -92,7 +92,7 @@ def block_terms(rows: Rows) -> dict[str, Matrix]:
 
 
 def doubt_of_level(rows: Rows, variances: Mapping[str, float]) -> float:
-    """To add to the variance of a level. A fit takes the blocks' variance as known, though few blocks set it."""
+    """To add to a level's variance. A fit takes the blocks' variance as known, though few blocks set it."""
     name, among = OwnBlocks().term(rows)
     count = len(np.unique(block_of(rows)[among]))
     return 2 * variances[name] / (count * (count - 1)) if name else 0.0
