@@ -142,10 +142,11 @@ class Goal:
 
     def _compromise(self, losses: Matrix) -> Vector:
         """The weighted distance from the best on every goal at once (Zeleny, 1973), along the last axis."""
-        if self.scale is None:
-            return np.asarray(losses[..., 0] / self.loss.spread)
+        with np.errstate(over="ignore"):
+            if self.scale is None:
+                return np.asarray(np.minimum(losses[..., 0] / self.loss.spread, 1e100))
+            gaps = np.clip((losses - self.scale[0]) / self.scale[1] + _BEYOND_THE_BEST, 0, 1e100)
         weights = np.array([each.weight for each in self.objectives])
-        gaps = np.clip((losses - self.scale[0]) / self.scale[1] + _BEYOND_THE_BEST, 0, 1e100)
         return np.asarray(np.log1p(np.linalg.norm(gaps * weights / weights.max(), axis=-1)))
 
     def merit(self, points: Matrix) -> Vector:
