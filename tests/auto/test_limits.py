@@ -69,6 +69,21 @@ def test_impurity_that_grows_exponentially_stays_under_its_limit(step):
     assert np.mean([strain(end) <= 0 and gain(end) > 9.5 for end in ends]) >= 0.8
 
 
+def test_no_outcome_is_stated_for_a_step_past_the_readings():
+    past = 0
+    for seed in range(6):
+        parameters = [{"name": name, "start": 0, "step": 1} for name in "xy"]
+        study = study_of(parameters, 12, seed=seed, outcomes=[{"name": "o", "max": 1000}])
+        for trial in (trials := study.ask(12)):
+            study.tell(trial.id, -trial.params["x"], outcomes={"o": trial.params["x"] + trial.params["y"]})
+        tried = [trial.params["x"] for trial in trials]
+        if study.estimate["x"] > max(tried) + np.ptp(tried) / 5:
+            past += 1
+            assert study.describe()["outcomes"]["o"] is None
+            assert "limits_unknown" in warnings(study)
+    assert past >= 3
+
+
 def test_rare_spikes_count_in_the_mean_of_an_outcome_in_the_wide_search():
     def waste(_, rng):
         return rng.normal(1, 0.1) + 50 * (rng.random() < 0.15)

@@ -214,7 +214,7 @@ def test_server_gives_up_the_groups_that_a_retracted_rig_sent_away(http, method)
 
 def test_renamed_outcome_keeps_its_readings_and_takes_its_former_names(http):
     study = Remote.create(http, spec(outcomes=[{"name": "waste", "max": 9}, {"name": "cost"}]))
-    for trial in study.ask(16):
+    for trial in (study.ask()[0] for _ in range(32)):
         study.tell(trial, trial["params"]["x0"] ** 2, outcomes={"waste": trial["params"]["x1"], "cost": 1})
     before, (lent,) = study.get()["outcomes"]["waste"], study.ask()
     for name in ("scrap", "loss"):

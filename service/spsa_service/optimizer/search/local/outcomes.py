@@ -154,7 +154,8 @@ class Outcomes:
         for index, (outcome, model) in enumerate(zip(self.outcomes, self.models, strict=True)):
             told = self.rows.outcomes[~np.isnan(self.rows.outcomes[:, index]), index]
             interval, limits = None, self.limits[index]
-            if len(told) >= c.FEWEST_TO_REPORT and model:
+            # The search may step past its readings, but an outcome can turn steep there unseen.
+            if len(told) >= c.FEWEST_TO_REPORT and model and support.is_within(model.rows, z[None])[0]:
                 interval = with_spikes(
                     model, expected(model, z), np.zeros(len(z), dtype=bool), set_aside(model, z)
                 )
