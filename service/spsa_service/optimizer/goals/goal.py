@@ -134,10 +134,13 @@ class Goal:
             columns.append(each.loss(readings, points).max(axis=0))
         return np.column_stack(columns)
 
+    def noises(self, z: Vector) -> Vector:
+        """The deviation of one reading of each objective at `z`. None is 0, so that each can be a scale."""
+        return np.array([max(each.model.scatter(z), 1e-300) for each in self.objectives])
+
     def scaled_by(self, front: Matrix) -> "Goal":
         """A range that the noise of one reading would hide counts as that noise."""
-        losses = self.losses(front)
-        noises = np.array([max(each.model.scatter(front[0]), 1e-300) for each in self.objectives])
+        losses, noises = self.losses(front), self.noises(front[0])
         return replace(self, scale=(losses.min(axis=0), np.maximum(np.ptp(losses, axis=0), noises)))
 
     def _compromise(self, losses: Matrix) -> Vector:

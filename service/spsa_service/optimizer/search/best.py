@@ -29,8 +29,7 @@ def _measured(domain: Domain, goal: Goal, z: Vector) -> Box:
 def hypervolume_of(goal: Goal, poor: float = c.POOR_QUANTILE) -> Hypervolume:
     """On the scale of the settings that were measured."""
     tried = goal.loss.rows.z
-    noises = np.array([max(each.model.scatter(tried[-1]), 1e-300) for each in goal.objectives])
-    return Hypervolume.around(goal.losses(tried), noises, poor)
+    return Hypervolume.around(goal.losses(tried), goal.noises(tried[-1]), poor)
 
 
 @dataclass(frozen=True)

@@ -69,19 +69,20 @@ class Limit:
         level = model.level_of(bound - float(above if side > 0 else below))
         return cls(model, level, side, deviations * widening(model))
 
-    def excess(self, points: Matrix) -> Vector:
+    def _excess_and_deviation(self, points: Matrix) -> tuple[Vector, Vector]:
         mean, deviation = self.model.predict(points)
         if isinstance(self.model, PassModel):
             deviation = deviation * doubt_factors(self.model, points, self.side)
-        return np.asarray(self.side * (mean - self.level) + self.deviations * deviation)
+        return self.side * (mean - self.level) + self.deviations * deviation, deviation
+
+    def excess(self, points: Matrix) -> Vector:
+        return self._excess_and_deviation(points)[0]
 
     def violation(self, points: Matrix) -> Vector:
         """Of passes it is in deviations, or a setting that surely fails would beat one that is in doubt."""
-        excess = np.maximum(self.excess(points), 0)
-        if not isinstance(self.model, PassModel):
-            return np.asarray(excess)
-        deviation = self.model.predict(points)[1] * doubt_factors(self.model, points, self.side)
-        return np.asarray(excess / np.maximum(deviation, 1e-12))
+        excess, deviation = self._excess_and_deviation(points)
+        unit = np.maximum(deviation, 1e-12) if isinstance(self.model, PassModel) else 1.0
+        return np.asarray(np.maximum(excess, 0) / unit)
 
     def holds_back(self, z: Vector) -> bool:
         """Whether a tenth of a probe would reach it."""
