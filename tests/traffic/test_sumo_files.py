@@ -264,3 +264,27 @@ def test_no_output_of_the_users_is_written(cross, tmp_path):
     loaded = load(from_files(config))
     assert simulate(loaded, loaded.plan, 1, by_approach=True).worst_approach > 0
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize("name", ["RUN.SUMOCFG", "scenario.xml"])
+def test_files_are_known_by_their_content_whatever_their_names(cross, tmp_path, name):
+    (tmp_path / "CROSS.NET.XML.GZ").write_bytes(gzip.compress(cross.read_bytes()))
+    xml(tmp_path / "demand", "routes", MAIN)
+    files = '<net-file value="CROSS.NET.XML.GZ"/><route-files value="demand"/>'
+    loaded = load(from_files(xml(tmp_path / name, "configuration", files), end=60))
+    assert [signal.cycle for signal in loaded.plan] == [90]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("", "cannot read"),
+        ("<routes/>", "holds <routes> and no network"),
+        ('<?xml version="1.0" encoding="Shift_JIS"?><net/>', "save it as UTF-8"),
+        ('<?xml version="1.0" encoding="ANSI"?><net/>', "save it as UTF-8"),
+    ],
+)
+def test_a_network_that_cannot_be_read_is_refused_with_the_cause(tmp_path, content, cause):
+    (net := tmp_path / "a.net.xml").write_text(content)
+    with pytest.raises(TrafficError, match=cause):
+        from_files(net, [xml(tmp_path / "demand.rou.xml", "routes", MAIN)])

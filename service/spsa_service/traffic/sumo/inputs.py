@@ -6,7 +6,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from spsa_service.traffic.signals import TrafficError
-from spsa_service.traffic.sumo.tools import elements, run, seconds, workspace
+from spsa_service.traffic.sumo.tools import elements, root_tag, run, seconds, workspace
 
 # With any other value, a plan that gets rid of travellers would score well.
 KEEP_EVERYONE = {
@@ -29,6 +29,7 @@ _UNATTENDED = {
     "xml-validation.routes": "never",
 }
 _DEEPEST_FOLDER = 40
+_CONFIGURATIONS = ("configuration", "sumoConfiguration")
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ def from_files(
 ) -> Inputs:
     """`net` is a network, or a configuration. `routes` replace its own, and `additional` follow its own."""
     config, options = None, {}
-    if net.name.endswith(("cfg", "cfg.xml")):
+    if net.name.lower().endswith(("cfg", "cfg.xml")) or (net.is_file() and root_tag(net) in _CONFIGURATIONS):
         config = _found(net)
         options = _options(config)
         nets, its_routes, its_additional = (
@@ -95,6 +96,8 @@ def from_files(
         net, routes, additional = nets[0], routes or its_routes, [*its_additional, *additional]
     elif not (routes or additional):
         raise TrafficError("the network needs its demand: give --routes")
+    if (kind := root_tag(_found(net))) != "net":
+        raise TrafficError(f"{net} holds <{kind}> and no network; give --net a .net.xml or a .sumocfg")
     return Inputs(
         _found(net), tuple(map(_found, routes)), tuple(map(_found, additional)), begin, end, config, options
     )

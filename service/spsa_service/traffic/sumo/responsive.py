@@ -13,6 +13,7 @@ import math
 import subprocess
 import time
 import xml.etree.ElementTree as ET
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -101,9 +102,8 @@ class Responsive:
             )
             with running("sumo", *arguments) as started:
                 try:
-                    sumo = _connect(port, started.process)
-                    self._drive(sumo, controllers)
-                    sumo.close()
+                    with closing(_connect(port, started.process)) as sumo:
+                        self._drive(sumo, controllers)
                 except (traci.FatalTraCIError, traci.TraCIException) as error:
                     started.process.wait(timeout=10)  # so that its own message is the one reported
                     raise TrafficError(f"lost the connection to sumo: {error}") from error

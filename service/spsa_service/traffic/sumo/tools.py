@@ -16,6 +16,7 @@ from pathlib import Path
 from spsa_service.traffic.signals import TrafficError
 
 INSTALL = "run `pip install 'spsa-service[traffic]'`, or `pip install -e '.[traffic]'` in a checkout"
+_GZIP = b"\x1f\x8b"
 
 
 def home() -> Path:
@@ -76,19 +77,32 @@ def workspace() -> Iterator[Path]:
         yield Path(folder).resolve()
 
 
+def _events(path: Path) -> Iterator[tuple[str, ET.Element]]:
+    """The start and the end of each element. Like SUMO, this knows a compressed file by its content."""
+    try:
+        with path.open("rb") as file:
+            source = gzip.GzipFile(fileobj=file) if file.peek().startswith(_GZIP) else file
+            yield from ET.iterparse(source, ("start", "end"))
+    except (OSError, EOFError, ET.ParseError) as error:
+        raise TrafficError(f"cannot read {path} as a SUMO file: {error}") from error
+    except (ValueError, LookupError) as error:
+        raise TrafficError(f"cannot read {path} as a SUMO file: {error}; save it as UTF-8") from error
+
+
+def root_tag(path: Path) -> str:
+    """What kind of file it is, such as `net` or `routes`."""
+    return next(_events(path))[1].tag
+
+
 def elements(path: Path, *tags: str) -> Iterator[ET.Element]:
     """Those with one of `tags`, or all. Each is valid until the next: a city need not fit in memory."""
-    try:
-        with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
-            depth = 0
-            for event, element in ET.iterparse(file, ("start", "end")):
-                depth += 1 if event == "start" else -1
-                if event == "end" and (element.tag in tags or not tags):
-                    yield element
-                if event == "end" and depth == 1:
-                    element.clear()
-    except (OSError, EOFError, ValueError, ET.ParseError) as error:
-        raise TrafficError(f"cannot read {path} as a SUMO file: {error}") from error
+    depth = 0
+    for event, element in _events(path):
+        depth += 1 if event == "start" else -1
+        if event == "end" and (element.tag in tags or not tags):
+            yield element
+        if event == "end" and depth == 1:
+            element.clear()
 
 
 def with_includes(*paths: Path) -> list[Path]:
