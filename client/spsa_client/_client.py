@@ -9,7 +9,7 @@ from typing import Any, Generic, Self, TypeVar
 import httpx
 
 from spsa_client._connection import Call, Connection
-from spsa_client._delivery import Delivery
+from spsa_client._delivery import Delivery, pass_on_notes
 from spsa_client._drivers import AsyncDriver, SyncDriver
 from spsa_client._results import plain
 from spsa_client._spool import Spool
@@ -74,6 +74,7 @@ class BaseClient(Generic[StudyT]):
     def create_study(self, spec: Mapping[str, Any]) -> Steps[StudyT]:
         """Create a study, or open it if it exists with the same spec."""
         created = yield from self._connection.fetch(Call("POST", "/v1/studies", plain(spec)))
+        pass_on_notes(created)
         return self.study(created["name"])
 
     @operation

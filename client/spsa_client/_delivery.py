@@ -18,6 +18,8 @@ from spsa_client._spool import Spool, SpoolFile
 from spsa_client._steps import Disk, Steps
 from spsa_client._types import Document, Outcome, Settings
 
+_REMARKS = ("choice_respelled", "not_a_choice", "not_confirmed", "model_changed", "bound_off_grid")
+
 
 def study_path(name: str) -> str:
     # Once the server has decoded and tidied the path, these would name another route.
@@ -27,12 +29,12 @@ def study_path(name: str) -> str:
 
 
 def pass_on_notes(reply: Document, say: Callable[[str], None] = log.warning) -> None:
-    """Repeat what the server remarked on results that it took, such as a choice that it respelled."""
+    """Repeat what the server remarked on what it took, such as a choice that it respelled."""
     for receipt in reply.get("results", ()):
         for warning in receipt.get("warnings") or ():
             say(f"trial {receipt['trial']}: {warning['message']}")
-    for warning in reply.get("warnings", ()):  # of a correction or a prediction
-        if warning["code"] in ("choice_respelled", "not_a_choice", "not_confirmed", "model_changed"):
+    for warning in reply.get("warnings", ()):  # of a new study, a correction or a prediction
+        if warning["code"] in _REMARKS:
             say(warning["message"])
 
 

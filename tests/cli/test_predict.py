@@ -19,7 +19,7 @@ def test_prediction_is_of_the_setting_typed(run, api):
     assert float(re.search(r"yield about ([\d.]+)% \(", said)[1]) == pytest.approx(truth, abs=4)
     assert json.loads(run(*arguments, "--json"))["predictions"][0]["value"] == pytest.approx(truth, abs=4)
     assert "Not known. The readings say too little" in run("predict", "what if", "--set", "heat=900")
-    assert "heet" in run("predict", "what if", "--set", "heet=60", fails=True)
+    assert "named heet; the study has ligand, " in run("predict", "what if", "--set", "heet=60", fails=True)
     assert BEST in run("predict", "what if", "--set", "ligand=7", fails=True)
     assert run("confirm", "what if", "--count", "2").count("(confirmation)") == 2
 

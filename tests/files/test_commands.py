@@ -104,7 +104,7 @@ def test_past_runs_start_a_study_once_their_odd_cells_are_answered(run, server, 
     (file := tmp_path / "past.csv").write_text("heat,yield\n50,52\n60,<5\n70,64\n80,pending")
     refused = spsa("create", file, "--url", server.url)
     assert (refused.returncode, '--cell "yield:<5=MEANING"' in refused.stderr) == (1, True)
-    done = run("create", file, "--cell", "yield:<5=2.5", "--block", "2024")
-    assert done.stdout.endswith("past: 0 accepted, 0 failed, 3 earlier, 0 duplicates, 0 blank, 1 skipped\n")
-    assert (done.stderr.count("not yet run"), "seeks the LOWEST yield" in done.stderr) == (1, True)
+    done = run("create", file, "--cell", "yield:<5=2.5", "--block", "2024", "--direction", "maximize")
+    assert done.stdout.endswith("past: took in 3 earlier measurements, skipped 1 row\n")
+    assert done.stderr.count("not yet run") == 1
     assert run("export", "past").stdout.count(",2024\n") == 3

@@ -154,3 +154,44 @@ def test_a_row_number_is_never_the_reading(api, first):
     bench = Bench.new(api, [{"name": "x", "start": 1}])
     content = f"{first},trial_index,arm_name,x\n0,0,0_0,1.5\n3,3,3_0,2.5".encode()
     assert "no column holds the readings" in ok(bench.send(content), 422)["detail"]
+
+
+def notes(api, content, **query):
+    return ok(api.post("/v1/specs", params={"name": "n", "preview": True, **query}, content=content))[
+        "notices"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("title", "header"),
+    [
+        ("Values", "run,date,solvent,time (min),yield"),
+        *((title, "Exp,when,liquid,t,y") for title in ("Yield screen", "Results", "March")),
+    ],
+)
+def test_a_title_right_above_the_header_changes_nothing(api, title, header):
+    content = f"{header}\n1,2026-03-14,THF,30,52\n2,2026-03-15,DMF,20,64\n3,2026-03-16,THF,25,60"
+    titled, plain = (
+        ok(api.post("/v1/specs?name=n", content=each)) for each in (f"{title},,,,\n{content}", content)
+    )
+    assert (titled, len(plain["parameters"])) == (plain, 2)
+
+
+@pytest.mark.parametrize("spellings", [("Célite", "Ce\u0301lite"), ("é", "e\u0301"), ("Pd/C", "pd / c")])
+def test_spellings_of_one_name_are_one_choice(api, spellings):
+    spec, bench = begin(api, "additive,yield\n{},1\n{},2\nLiCl,3".format(*spellings))
+    assert (spec["parameters"][0]["choices"], bench.told("value")) == ([spellings[0], "LiCl"], [1, 2, 3])
+
+
+@pytest.mark.parametrize("reading", ["failed", "pending", "", "tar"])
+def test_a_choice_that_only_rows_left_out_have_is_pointed_out(api, reading):
+    content = f"ligand,yield\nPPh3,1\nSPhos,2\nBINAP,{reading}\n,3\nXphs,4"
+    said = notes(api, content, cell=["*=skip", "ligand:=skip", "ligand:Xphs=XPhos"])
+    assert any(note.startswith("ligand: the study will not try 'BINAP', which") for note in said)
+
+
+def test_a_failed_run_is_explained_however_many_cells_are_answered(api):
+    rows = [f"{heat},~{heat}" for heat in range(30)]
+    answers = [f"~{heat}={heat}" for heat in range(30)]
+    said = notes(api, "\n".join(["heat,yield", "99,failed", *rows]), cell=answers)
+    assert any(note.startswith("skipped row 2: failed. An earlier run counts only with a") for note in said)

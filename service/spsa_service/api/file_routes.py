@@ -151,7 +151,13 @@ def read_spec(
     )
     if preview:
         return _preview(file, read)
-    return Json(read(), headers={"X-Notices": json.dumps(file.notices), "X-Runs": str(file.runs)})
+    spec = read()
+    if file.runs and not direction:
+        file.notices.append(
+            "past runs do not show whether their reading should rise or fall, and a spec with no direction "
+            "seeks the lowest"
+        )
+    return Json(spec, headers={"X-Notices": json.dumps(file.notices), "X-Runs": str(file.runs)})
 
 
 _A_SHEET: dict[int | str, dict[str, Any]] = {

@@ -2,6 +2,8 @@
 
 import json
 import shlex
+import sys
+from contextlib import ExitStack
 from typing import Annotated, Any
 
 import typer
@@ -30,11 +32,17 @@ BlockOption = Annotated[
 ]
 
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
+_clients = ExitStack()
 
 
 def connect(url: str, token: str | None) -> Client:
-    """A client for one short command: it soon gives up on a server that is not there."""
-    return Client(url, token, retry_seconds=1, timeout=3600, spool=False)
+    """A client that lasts until the command ends. It soon gives up on a server that is not there."""
+    return _clients.enter_context(Client(url, token, retry_seconds=1, timeout=3600, spool=False))
+
+
+def disconnect() -> None:
+    """Close every client that `connect` has made."""
+    _clients.close()
 
 
 def duration(text: str) -> float:
@@ -66,6 +74,11 @@ def quoted(text: str) -> str:
 
 def say(text: str) -> None:
     print(plain(text), flush=True)
+
+
+def remark(text: str) -> None:
+    """Beside the output, which a program may be reading."""
+    print(plain(text), file=sys.stderr)
 
 
 def print_json(document: Any) -> None:

@@ -22,7 +22,7 @@ from spsa_service.cli.common import (
     duration,
     plain,
     print_json,
-    quoted,
+    remark,
     say,
 )
 from spsa_service.cli.settings import typed_numbers
@@ -60,10 +60,6 @@ def _read(file: Path) -> bytes:
         return sys.stdin.buffer.read() if str(file) == "-" else file.read_bytes()
     except OSError as error:
         raise InvalidError(f"cannot read {file}: {error.strerror}") from None
-
-
-def _remark(message: str) -> None:
-    print(plain(message), file=sys.stderr)
 
 
 def _count(number: int, thing: str) -> str:
@@ -124,6 +120,7 @@ def create(
 
     The file is a spec (JSON, TOML, YAML), a table (CSV, xlsx, xls, ods), or Fishtest or OpenBench lines.
     A table has a row for each parameter, or a row for each past run, which the study then takes in.
+    Past runs need --direction, unless a terminal can ask for it.
     """
     client = connect(url, token)
     query = {
@@ -140,10 +137,10 @@ def create(
     spec, notices = reply.json(), json.loads(reply.headers["X-Notices"])
     runs = int(reply.headers.get("X-Runs", 0))
     for notice in notices:
-        _remark(f"note: {notice}")
+        remark(f"note: {notice}")
     if dry_run:
         if runs:
-            _remark(f"note: the file holds {_count(runs, 'run')}. `spsa import` takes them into a study")
+            remark(f"note: the file holds {_count(runs, 'run')}. `spsa import` takes them into a study")
         print_json(spec)
         return
     if runs and not direction:
@@ -155,23 +152,26 @@ def create(
         f"{_count(study['parameter_count'], 'parameter')}, {study['direction']}, {study['method']}, {limit}"
     )
     for parameter in study["parameters"][:_SHOWN_PARAMETERS]:
-        _remark(
-            f"  {_described(parameter)}" + ", one value for each sheet" * bool(parameter.get("per_block"))
-        )
+        remark(f"  {_described(parameter)}" + ", one value for each sheet" * bool(parameter.get("per_block")))
     say(f"{'Created' if created.status_code == 201 else 'Already there:'} {study['name']} ({summary})")
     if runs:
-        _show_report(study["name"], _take_in(client, study["name"], upload), said=notices)
+        report = _take_in(client, study["name"], upload)
+        counts = f"took in {_count(report['earlier'], 'earlier measurement')}"
+        counts += f", had {report['duplicates']} already" * bool(report["duplicates"])
+        if left_out := report["skipped"] + report["blank"]:
+            counts += f", skipped {_count(left_out, 'row')}"
+        say(f"{study['name']}: {counts}")
+        _show_notes(report, said=notices)
 
 
 def _direction(spec: dict[str, Any]) -> dict[str, str]:
     """Past runs do not show whether their reading should rise or fall."""
     reading = spec.get("objective", {}).get("name", "value")
     if not sys.stdin.isatty():
-        revise = f"spsa revise {quoted(spec['name'])} --direction maximize"
-        _remark(
-            f"note: no --direction is given, so the study seeks the LOWEST {reading}. Otherwise: {revise}"
+        raise InvalidError(
+            f"nothing was created. Add --direction maximize for the highest {reading}, or --direction "
+            "minimize for the lowest"
         )
-        return {}
     while True:
         answer = typer.prompt(
             plain(f"Do you want the highest or the lowest {reading}?"), prompt_suffix=" ", err=True
@@ -242,9 +242,9 @@ def sheet(
             raise
     lent = int(reply.headers["X-Trials"])
     if lent < count and not again:
-        _remark(f"note: the study has only {_count(lent, 'trial')} to lend now")
+        remark(f"note: the study has only {_count(lent, 'trial')} to lend now")
     if output:
-        _remark(f"Wrote {_count(lent, 'trial')} to {output}. Fill it in, then run `spsa import`.")
+        remark(f"Wrote {_count(lent, 'trial')} to {output}. Fill it in, then run `spsa import`.")
 
 
 def _give_back(client: Client, path: str, ask: dict[str, Any], key: dict[str, str]) -> None:
@@ -291,14 +291,18 @@ def _take_in(client: Client, name: str, upload: Upload) -> Any:
     return client.request("POST", path, content=upload.data, params=vars(upload.hints)).json()
 
 
-def _show_report(name: str, report: dict[str, Any], said: Container[str] = ()) -> None:
+def _show_report(name: str, report: dict[str, Any]) -> None:
     counts = "{accepted} accepted, {failed} failed, {earlier} earlier, {duplicates} duplicates, {blank} blank"
     counts += ", {skipped} skipped" * bool(report.get("skipped"))
     say(f"{name}: {counts.format_map(report)}")
+    _show_notes(report)
+
+
+def _show_notes(report: dict[str, Any], said: Container[str] = ()) -> None:
     ignored = [f"ignored columns: {', '.join(report['ignored_columns'])}"] * bool(report["ignored_columns"])
     for notice in [*ignored, *report["notices"]]:
         if notice not in said:
-            _remark(f"note: {notice}")
+            remark(f"note: {notice}")
 
 
 def export(

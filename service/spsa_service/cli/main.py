@@ -1,4 +1,4 @@
-"""The `spsa` command: its subcommands, and errors as one line."""
+"""The `spsa` command: its subcommands, and errors in plain words."""
 
 import io
 import sys
@@ -22,9 +22,10 @@ from spsa_service.cli import (
     traffic,
     trials,
 )
-from spsa_service.cli.common import plain, quoted
+from spsa_service.cli.common import disconnect, plain, quoted
 from spsa_service.errors import ServiceError
-from spsa_service.files.questions import remedy
+from spsa_service.files.questions import SKIP, in_words
+from spsa_service.files.upload import Question
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -39,9 +40,11 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _spsa(
+    context: typer.Context,
     _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
 ) -> None:
     """Optimize noisy, costly measurements: ask for a design point, measure it, tell the result."""
+    context.call_on_close(disconnect)
 
 
 app.command()(demo.demo)
@@ -81,15 +84,27 @@ def main() -> None:
     try:
         app(prog_name="spsa")
     except (SpsaError, ServiceError, OSError) as error:
-        sys.exit(f"error: {plain(_with_our_remedy(error))}")
+        sys.exit("error: " + "\n".join(map(plain, _with_our_remedy(error))))
 
 
-def _with_our_remedy(error: Exception) -> str:
-    """The server words the answers to its questions about a file for HTTP."""
+def _with_our_remedy(error: Exception) -> list[str]:
+    """The error's lines. The server words the answers to its questions about a file for HTTP."""
     problem = error.problem if isinstance(error, SpsaError) else {}
     if "cells" in problem:
-        return f"{problem['cause']}. {remedy(problem['cells'], '', lambda each: f'--cell {quoted(each)}')}"
+        return [
+            f"{problem['cause']}.",
+            "Nothing was stored. Run the command again with an answer for each:",
+            *map(_answer_to, problem["cells"]),
+            f'To leave out every row that you have not answered, add --cell "*={SKIP}"',
+        ]
     if answers := problem.get("answers"):
         options = " or ".join(f"--column {quoted(each)}" for each in answers)
-        return f"{problem['cause']}; say which is meant with {options}"
-    return str(error)
+        return [f"{problem['cause']}; say which is meant with {options}"]
+    return [str(error)]
+
+
+def _answer_to(question: Question) -> str:
+    cell, meanings = question["cell"], question["meanings"]
+    if meanings == [SKIP]:
+        return f"  --cell {quoted(f'{cell}={SKIP}')}"
+    return f"  --cell {quoted(f'{cell}=MEANING')}, where MEANING is {in_words(meanings)}"

@@ -1,6 +1,5 @@
 """Commands that put a question to a study's model."""
 
-import sys
 from typing import Annotated
 
 import typer
@@ -13,8 +12,8 @@ from spsa_service.cli.common import (
     TokenOption,
     UrlOption,
     connect,
-    plain,
     print_json,
+    remark,
     say,
 )
 from spsa_service.cli.settings import typed_context, typed_params, written
@@ -59,7 +58,7 @@ def predict(
     say(f"At {written(point)}{rest}:" if point else "At the recommended setting:")
     say(_expectation(status, reply["predictions"][0]))
     for warning in reply.get("warnings", ()):
-        print(plain(f"note: {warning['message']}"), file=sys.stderr)
+        remark(f"note: {warning['message']}")
 
 
 def recommend(

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from spsa_service.cli.changes import Changes
-from spsa_service.cli.common import DEFAULT_URL, StudyArgument, TokenOption, UrlOption, connect, say
+from spsa_service.cli.common import DEFAULT_URL, StudyArgument, TokenOption, UrlOption, connect, remark, say
 from spsa_service.cli.settings import typed_number
 from spsa_service.web.goals import objective_of
 
@@ -78,6 +78,9 @@ def revise(
     made += [f"budget: {after['budget']}"] * (after["budget"] != before["budget"])
     for line in made or ["Nothing changed."]:
         say(line)
+    for warning in after["warnings"]:
+        if warning["code"] == "bound_off_grid":
+            remark(f"note: {warning['message']}")
 
 
 def _read(file: Path) -> dict[str, Any]:

@@ -107,7 +107,8 @@ class Sheet:
                 raise self._no_column(entry.row, name)
             with self.questions.about(column):
                 if self._is_empty(entry.row, name, column):
-                    why = "has no setting, and no trial id that would give the planned one"
+                    why = "has no setting"
+                    why += ", and no trial id that would give the planned one" * ("trial" in self.own)
                     raise self.table.fault(entry.row, column, why)
 
     def _is_empty(self, row: Row, name: str, column: int) -> bool:
@@ -160,7 +161,11 @@ class Sheet:
         skipped = self.questions.settle()
         entries = [entry for entry in entries if entry.row.number not in skipped]
         earlier = [entry for entry in entries if not entry.trial]
-        why = "failed, and a study keeps the failures of its own trials only"
+        why = (
+            "failed. An earlier run counts only with a reading, so the study may try such a setting again. "
+            "If the run did give a reading, such as a yield of 0, enter that; to avoid a setting, narrow "
+            "the ranges or choices"
+        )
         self.table.leave_out([entry.row for entry in earlier if entry.failed is not None], why)
         if unrun := [each.row for each in earlier if each.failed is None and not self._has_reading(each.row)]:
             self.table.upload.notice(f"{self.table.where(unrun)}: not yet run, since the reading is empty")

@@ -27,6 +27,12 @@ class Header(NamedTuple):
     rows: tuple[Row, ...]
     headings: list[str]
 
+    def without_title(self) -> "Header":
+        """A lone first cell in the upper of two rows names the table, and is no part of its headings."""
+        upper, lower = self.rows[0], self.rows[-1]
+        is_titled = _filled(upper) == 1 and upper.at(0) != "" and lower.at(0) != ""
+        return Header(self.key, (lower,), _headings(lower)) if is_titled else self
+
 
 class Layouts:
     """The ways to cut a file into cells: one for each separator, or each worksheet."""

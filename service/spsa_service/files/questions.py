@@ -57,15 +57,25 @@ class Questions:
                     self._originals[row.number] = row
                     self.replaced[row.number].append(written)
                     table.rows[at] = table.rows[at].with_cell(column, "" if meaning == EMPTY else meaning)
-        for (column, text, meaning), rows in answered.items():
-            cell = shown(text) if text else "an empty cell"
-            if meaning == SKIP:
-                table.leave_out(rows, f"{cell} in {table.named(column)}")
-            else:
-                table.upload.notice(f"{table.where(rows, column)}: {cell} is read as {meaning}")
+        self._say_answers(answered)
         self._matched.update(map(folded, table.upload.questions))
         if idle := [shown(key) for key in self._answers if key not in self._matched]:
             table.upload.notice(f"no cell matches {listed(idle)}, so that answer was not used")
+
+    def _say_answers(self, answered: dict[tuple[int, str, str], list[Row]]) -> None:
+        """In one note for each column. A note for each answer would crowd out those that are news."""
+        table, groups = self._table, defaultdict[tuple[int, bool], list[tuple[str, list[Row]]]](list)
+        for (column, text, meaning), rows in answered.items():
+            cell = shown(text) if text else "an empty cell"
+            words = cell if meaning == SKIP else f"{cell} is read as {meaning}"
+            groups[column, meaning == SKIP].append((words, rows))
+        for (column, is_skipped), group in groups.items():
+            said = listed([words for words, _ in group], _SHOWN_QUESTIONS)
+            rows = [row for _, some in group for row in some]
+            if is_skipped:
+                table.leave_out(rows, f"{said} in {table.named(column)}")
+            else:
+                table.upload.notice(f"{table.where(rows, column)}: {said}")
 
     @contextmanager
     def about(self, column: int | None = None) -> Iterator[None]:
@@ -90,8 +100,9 @@ class Questions:
             table.leave_out([fault.row for fault in found], f"as you asked ({cause})")
             return {fault.row.number for fault in found}
         questions = [table.upload.questions[key] for key in keys if key in table.upload.questions]
-        how = remedy(questions, "the query parameter ", "cell={}".format)
-        raise faults.refusal(found, f"{cause}. {how}").with_members(cause=cause, cells=questions)
+        raise faults.refusal(found, f"{cause}. {_remedy(questions)}").with_members(
+            cause=cause, cells=questions
+        )
 
     def _answer(self, row: Row, column: int) -> str | None:
         if (text := _text(row, column)) is not None:
@@ -118,19 +129,24 @@ class Questions:
         return question["cell"]
 
 
-def remedy(questions: Sequence[Question], lead: str, option: Callable[[str], str]) -> str:
-    """How to answer. `option` spells one answer, for HTTP or for a command."""
-    meanings = list(dict.fromkeys(meaning for each in questions for meaning in each["meanings"]))
-    everything = option(f"{_ALL}={SKIP}")
-    if meanings in ([SKIP], []):
-        one = f", or one of them with {option(questions[0]['cell'] + '=' + SKIP)}" if questions[1:] else ""
-        return f"To go on, leave out such rows with {lead}{everything}{one}"
-    *words, last = sorted(meanings, key=[NUMBER, TEXT, EMPTY, FAILED, SKIP].index)
+def in_words(meanings: Iterable[str]) -> str:
+    """Such as `a number, failed or skip`."""
     spelled = {NUMBER: "a number", TEXT: "the right text"}
-    options = listed([option(f"{each['cell']}=MEANING") for each in questions], _SHOWN_QUESTIONS)
+    ordered = sorted(set(meanings), key=[NUMBER, TEXT, EMPTY, FAILED, SKIP].index)
+    *words, last = (spelled.get(each, each) for each in ordered)
+    return f"{', '.join(words)} or {last}" if words else last
+
+
+def _remedy(questions: Sequence[Question]) -> str:
+    """How to answer over HTTP."""
+    meanings = {meaning for each in questions for meaning in each["meanings"]}
+    everything = f"cell={_ALL}={SKIP}"
+    if meanings <= {SKIP}:
+        one = f", or one of them with cell={questions[0]['cell']}={SKIP}" if questions[1:] else ""
+        return f"To go on, leave out such rows with the query parameter {everything}{one}"
+    options = listed([f"cell={each['cell']}=MEANING" for each in questions], _SHOWN_QUESTIONS)
     return (
-        f"Say what is meant with {lead}{options}, where MEANING is "
-        f"{', '.join(spelled.get(word, word) for word in words)} or {last}. "
+        f"Say what is meant with the query parameter {options}, where MEANING is {in_words(meanings)}. "
         f"To leave out all these rows, give {everything}"
     )
 

@@ -6,6 +6,7 @@ before any study exists.
 
 import math
 import statistics
+import unicodedata
 from collections import Counter, defaultdict
 from dataclasses import replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
@@ -16,6 +17,7 @@ from spsa_service.errors import InvalidError
 from spsa_service.files import foreign, run_columns, totals
 from spsa_service.files.cells import Row, Unreadable, as_text, folded, holds_number, is_nothing
 from spsa_service.files.entries import Entry, Sheet
+from spsa_service.files.questions import EMPTY, FAILED, SKIP
 from spsa_service.files.run_columns import CHOICES, CONTEXT, OUTCOME, RANGE, VALUE
 from spsa_service.files.spellings import checked_spec
 from spsa_service.files.table import Table
@@ -57,6 +59,7 @@ def proposal(table: Table) -> Fields:
         _covered(each, [entry.params[each["name"]] for entry in entries if each["name"] in entry.params])
         for each in quantities[RANGE]
     ]
+    _note_lost_choices(table, quantities[RANGE], parameters)
     table.upload.runs = len(entries)
     return spec | {"parameters": parameters} | _mixture(table.upload, parameters, entries)
 
@@ -100,7 +103,8 @@ def _choices(table: Table, column: int) -> list[str]:
     ]
     spellings: dict[str, Counter[str]] = defaultdict(Counter)
     for text in filter(None, [*texts, *_answered_texts(table, column)]):
-        spellings["".join(text.casefold().split()) if len(text) > 2 else text][text] += 1
+        composed = unicodedata.normalize("NFC", text)
+        spellings["".join((composed.casefold() if len(composed) > 2 else composed).split())][text] += 1
     if not 0 < len(spellings) <= limits.CHOICES:
         cause = (
             f"{table.named(column)}: holds {len(spellings)} texts, and a parameter has 1 to {limits.CHOICES}"
@@ -113,7 +117,8 @@ def _answered_texts(table: Table, column: int) -> list[str]:
     """What an empty cell is said to mean, such as `none`, is a choice too."""
     start = folded(f"{table.unique_label(column)}:")
     pairs = (answer.rpartition("=") for answer in table.upload.hints.cell)
-    return [meaning.strip() for cell, _, meaning in pairs if folded(cell).startswith(start)]
+    meanings = (meaning.strip() for cell, _, meaning in pairs if folded(cell).startswith(start))
+    return [each for each in meanings if each.lower() not in (EMPTY, FAILED, SKIP)]
 
 
 def _read(upload: Upload, spec: Fields) -> list[Entry]:
@@ -146,6 +151,18 @@ def _covered(parameter: Fields, settings: list[Any]) -> Fields:
         low = _rounded(low, low if is_log else high - low, ROUND_FLOOR)
         high = _rounded(high, high if is_log else high - low, ROUND_CEILING)
     return parameter | {"min": low, "max": high} | ({"log": True} if is_log else {})
+
+
+def _note_lost_choices(table: Table, written: list[Fields], proposed: list[Fields]) -> None:
+    """A row that is left out may be a footnote or a bad idea, so its choice is not offered."""
+    replaced = {each["text"] for each in table.upload.questions.values()}
+    for before, after in zip(written, proposed, strict=True):
+        kept = replaced.union(after.get("choices", ()))
+        if lost := [shown(each) for each in before.get("choices", ()) if each not in kept]:
+            table.upload.notice(
+                f"{before['name']}: the study will not try {listed(lost)}, which only the rows left out "
+                "have; add to the choices whatever it should try"
+            )
 
 
 def _rounded(bound: float, size: float, way: str) -> float:

@@ -1,6 +1,5 @@
 """Any file that describes a study, as a spec."""
 
-import math
 import re
 from functools import partial
 from pathlib import PureWindowsPath
@@ -21,9 +20,7 @@ from spsa_service.files import (
 from spsa_service.files.layouts import Header, Layouts
 from spsa_service.files.spellings import checked_spec
 from spsa_service.files.upload import Upload
-from spsa_service.optimizer.space.grid import whole_counts
 from spsa_service.studies.rules.plan import Plan
-from spsa_service.studies.schema.parameter import Parameter
 
 
 def read_spec(upload: Upload, **overrides: Any) -> dict[str, Any]:
@@ -45,24 +42,9 @@ def read_spec(upload: Upload, **overrides: Any) -> dict[str, Any]:
     if spec["name"] is None:
         raise InvalidError("name: the file does not name the study; give it a name")
     plan = Plan(checked_spec(spec))
-    for parameter in plan.spec.parameters:
-        if remark := _unreached_bounds(parameter):
-            upload.notice(remark)
+    for remark in plan.off_grid_bounds:
+        upload.notice(remark.message)
     return plan.written_spec()
-
-
-def _unreached_bounds(parameter: Parameter) -> str | None:
-    """People expect a resolution to count from the lower bound, but it counts from zero."""
-    unit, low, high = parameter.resolution, parameter.min, parameter.max
-    if not unit or low is None or high is None or low == high or whole_counts(low, unit).is_integer():
-        return None
-    first, last = math.ceil(whole_counts(low, unit)), math.floor(whole_counts(high, unit))
-    tried = [f"{count * unit:.15g}" for count in (*range(first, min(last, first + 3)), last)]
-    *some, final = tried if last - first <= 3 else [*tried[:-1], f"so on up to {tried[-1]}"]
-    return (
-        f"{parameter.name}: a resolution of {unit:.15g} tries only its multiples, "
-        f"{', '.join(some)} and {final}. To try other values, such as {low:.15g}, list them as choices"
-    )
 
 
 def _document(upload: Upload, suffix: str) -> dict[str, Any] | None:
@@ -99,6 +81,7 @@ def _header(layouts: Layouts) -> Header | None:
 def _runs_header(layouts: Layouts, rival: Header | None) -> Header | None:
     """A run with the ligand `L1`, or a title such as `Values`, can pass for a parameter table's header."""
     header = layouts.header(run_columns.header_score, beside=rival)
+    header = header and header.without_title()
     if header is None or rival is None or header.rows[0].number <= rival.rows[0].number:
         return header
     is_title = parameter_columns.name_column(rival.headings) is None

@@ -13,6 +13,7 @@ from spsa_service.studies.rules.state import Study
 from spsa_service.studies.schema.requests import Observed
 
 _FARTHEST_STEPS = 1e15
+_SHOWN_NAMES = 12
 
 Sides = tuple[Vector, Vector | None]  # a trial's point, and in a match what it is compared with
 
@@ -112,7 +113,7 @@ def _by_name(
 ) -> Vector:
     """`given` laid over `base`. With no base, only the fixed parameters may be left out."""
     if unknown := [name for name in given if name not in plan.index]:
-        raise InvalidError.at(where, f"no parameter is named {unknown[0]}")
+        raise InvalidError.at(where, f"no parameter is named {unknown[0]}; the study has {_some(plan.names)}")
     if base is None and (missing := [name for name in plan.required if name not in given]):
         raise InvalidError.at(where, f"{missing[0]} is missing; give every parameter")
     vector = (fixed if base is None else base).copy()
@@ -122,3 +123,8 @@ def _by_name(
         except ValueError as error:
             raise InvalidError.at((*where, name), str(error)) from None
     return vector
+
+
+def _some(names: list[str]) -> str:
+    more = len(names) - _SHOWN_NAMES
+    return ", ".join(names[:_SHOWN_NAMES]) + f" and {more} more" * (more > 0)

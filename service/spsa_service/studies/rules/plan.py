@@ -1,22 +1,25 @@
 """What only a revision changes about a study: its spec, and all that follows from it."""
 
 import dataclasses
+import math
 import secrets
 from collections.abc import Mapping
 from functools import cached_property
-from itertools import product
+from itertools import islice, product
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from msgspec.structs import replace
 
 from spsa_service.optimizer.protocol import Notice, Reading, Vector
+from spsa_service.optimizer.space.grid import whole_counts
 from spsa_service.studies.rules.defaults import Defaults
 from spsa_service.studies.rules.events import Definition, Measured, Measurement
 from spsa_service.studies.rules.method_inputs import loss_sign
 from spsa_service.studies.rules.methods import build_method
 from spsa_service.studies.schema import choices
 from spsa_service.studies.schema.inputs import parse
+from spsa_service.studies.schema.parameter import Parameter
 from spsa_service.studies.schema.replies import Params
 from spsa_service.studies.schema.spec import Spec
 
@@ -24,6 +27,7 @@ Points = TypeVar("Points", bound=Vector | None)
 Value = TypeVar("Value")
 
 _LOST_DIGITS = 1e-4  # relative: a fixed value that was copied with fewer digits is still that value
+_MOST_REMARKS = 10
 
 
 class Plan:
@@ -66,6 +70,12 @@ class Plan:
             for axis in self.space.axes
         ]
         return axes, [dataclasses.replace(each, label="") for each in self.space.constraints]
+
+    @cached_property
+    def off_grid_bounds(self) -> list[Notice]:
+        """For the first parameters whose resolution keeps every trial off their lower bound."""
+        remarks = filter(None, map(_off_grid_bound, self.spec.parameters))
+        return [Notice("bound_off_grid", remark) for remark in islice(remarks, _MOST_REMARKS)]
 
     def step_at(self, index: int, setting: float) -> float:
         """A noticeable change of a parameter near `setting`, in its own unit."""
@@ -183,3 +193,18 @@ class Plan:
             block=measurement.block,
             batch=event.batch,
         )
+
+
+def _off_grid_bound(parameter: Parameter) -> str | None:
+    """People expect a resolution to count from the lower bound, but it counts from zero."""
+    unit, low, high = parameter.resolution, parameter.min, parameter.max
+    if not unit or low is None or high is None or low == high or whole_counts(low, unit).is_integer():
+        return None
+    first, last = math.ceil(whole_counts(low, unit)), math.floor(whole_counts(high, unit))
+    tried = [f"{count * unit:.15g}" for count in (*range(first, min(last, first + 3)), last)]
+    *some, final = tried if last - first <= 3 else [*tried[:-1], f"so on up to {tried[-1]}"]
+    values = f"{', '.join(some)} and {final}" if some else f"here {final} alone"
+    return (
+        f"{parameter.name}: a resolution of {unit:.15g} tries only its multiples, "
+        f"{values}. To try other values, such as {low:.15g}, list them as choices"
+    )

@@ -202,6 +202,8 @@ def result(study: Study) -> e.Result:
     if not (ledger.measurements or ledger.revisions):
         starts = {each.name: each.start for each in study.plan.spec.parameters if each.texts and each.start}
         found["warnings"] += warnings(study.plan.notes_on(starts))
+    if ledger.measurements == (ledger.revisions[-1].measurements if ledger.revisions else 0):
+        found["warnings"] += warnings(study.plan.off_grid_bounds)
     if published := ledger.published:
         found = _with_kept(study.plan, found, copy.deepcopy(published.findings))
         if what := published.recomputed:
