@@ -160,3 +160,17 @@ def test_choices_are_added_and_withdrawn_and_a_parameter_with_choices_is_added(p
     assert ligand["choices"] == [*(each for each in LIGANDS[1:] if each != MARKUP), "N,N-ligand"]
     assert strength["choices"] == [0.057, 0.1, 0.2]
     assert (base["name"], base["start"], base["choices"]) == ("base", "KOH", ["KOH", "DBU"])
+
+
+def test_every_column_of_the_setting_fits_a_small_laptop(page, new_study):
+    study = new_study(**coupling())
+    survey(study)
+    status = study.get()
+    status["intervals"] = {"heat": [55.3, 69.1]}
+    page.route(re.compile(r"/v1/studies/[^/]+$"), lambda caught: caught.fulfill(json=status))
+    page.goto(study.page)
+    table = page.locator(".setting .scrolls")
+    expect(table).to_contain_text(re.compile("Best value.*Importance"))
+    for width in (1024, 1100, 1280):
+        page.set_viewport_size({"width": width, "height": 800})
+        assert table.evaluate("box => box.scrollWidth - box.clientWidth") == 0, width
