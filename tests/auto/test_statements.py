@@ -98,3 +98,66 @@ def test_rate_of_passes_lies_between_0_and_1(parameters, direction):
     run(optimizer, lambda p: float((rng.random() < 0.02 + p["x"] ** 2 / 4) == (direction == "minimize")), 0)
     expected = optimizer.describe()["expected"]
     assert 0 <= expected["low"] <= expected["value"] <= expected["high"] <= 1
+
+
+def miss(figure, truth):
+    """By how many of its widths the interval misses the truth."""
+    return max(figure["low"] - truth, truth - figure["high"]) / (figure["high"] - figure["low"])
+
+
+def test_predictions_beside_a_cliff_that_the_readings_show_are_seldom_far_off():
+    def loss(x):
+        return bowl(x / 2) + 2 * (x[0] - x[1] > 1.2)
+
+    grid, misses = np.random.default_rng(0).uniform(-2, 2, (100, 2)), []
+    for seed in range(8):
+        finish(optimizer := study_of(RANGES, 32, seed=seed), loss, 0.04, out=4, seed=seed)
+        said = optimizer.predict([{"x": x, "y": y} for x, y in grid.tolist()])
+        misses += [miss(each, loss(x)) for each, x in zip(said, grid, strict=True) if each]
+    assert len(misses) > 400
+    assert np.mean(np.array(misses) > 1) < 0.02
+
+
+@pytest.mark.parametrize("parameters", [PLANE, RANGES], ids=["local", "wide"])
+def test_no_statement_rests_on_one_lucky_reading(parameters):
+    far_off = 0
+    for seed in range(8):
+        optimizer, rng = study_of(parameters, 20, seed=seed), np.random.default_rng(seed)
+        for x, y in rng.uniform(-2, 0.5, (14, 2)).tolist():
+            optimizer.add({"x": x, "y": y}, x + 0.1 * rng.normal())
+        optimizer.add(lucky := {"x": 0.0, "y": 2.0}, -1.5)
+        said = optimizer.predict([lucky])[0]
+        far_off += said is not None and miss(said, 0) > 1
+    assert far_off <= 1
+
+
+def test_rounded_readings_have_at_least_the_noise_of_their_rounding():
+    for seed in range(12):
+        optimizer = study(4, 24, seed=seed)
+        finish(
+            optimizer, lambda x: bowl(x) / 200, 0.04, seed=seed, result=lambda _, y: {"value": round(y, 1)}
+        )
+        assert optimizer.describe()["noise"] >= 0.99 * 0.1 / np.sqrt(12)
+
+
+def test_unlucky_readings_of_the_start_do_not_overrule_all_others():
+    held = 0
+    for seed in range(10):
+
+        def result(trial, value):
+            return {"value": 4.3 if set(trial.params.values()) == {1} else value}
+
+        end = finish(optimizer := study(2, 30, seed=seed), noise=0.1, seed=seed, result=result)
+        held += holds(optimizer.describe()["improvement"], bowl(np.ones(2)) - bowl(end))
+    assert held >= 7
+
+
+def test_readings_that_are_only_noise_predict_nothing_between_them():
+    withheld = 0
+    for seed in range(10):
+        optimizer, rng = study_of(RANGES, 20, seed=seed), np.random.default_rng(seed)
+        for angle in np.linspace(0, 2 * np.pi, 24, endpoint=False):
+            optimizer.add(read := {"x": 2 * np.cos(angle), "y": 2 * np.sin(angle)}, rng.normal())
+        between, there = optimizer.predict([{"x": 0, "y": 0}, read])
+        withheld += between is None and there is not None
+    assert withheld >= 7

@@ -183,3 +183,13 @@ def test_probes_that_a_bound_cuts_short_narrow_when_they_read_worse():
         late += [trial.params["q"] for trial in tried[20:]]
     assert np.mean([0.04 < q < 0.35 for q in estimates]) >= 0.65
     assert np.mean(np.array(late) > 0.8) < 0.1
+
+
+def test_readings_that_are_only_noise_send_trials_between_the_bounds():
+    parameters, reached = [{"name": name, "min": -2, "max": 2, "start": 1.5} for name in "xy"], 0
+    for seed in range(8):
+        optimizer, rng = study_of(parameters, 12, seed=seed), np.random.default_rng(seed)
+        for x, y in 2 * np.tanh(5 * rng.normal(size=(24, 2))):
+            optimizer.add({"x": x, "y": y}, rng.normal())
+        reached += any(max(map(abs, trial.params.values())) < 1 for trial in optimizer.ask(8))
+    assert reached >= 6

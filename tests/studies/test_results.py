@@ -10,6 +10,7 @@ from scipy import stats
 
 from spsa_client import Client
 from spsa_service import ConflictError, InvalidError, Optimizer
+from spsa_service.optimizer.model.posterior import left_out_shifts
 from spsa_service.studies.rules.prediction import Shape
 from spsa_service.web import words
 from tests.support.api import Remote, bowl, ok, serving, spec
@@ -73,6 +74,16 @@ def test_left_out_prediction_is_that_of_a_dense_solve_without_the_reading():
         rest = np.arange(len(warped)) != at
         dense = covariance[at, rest] @ np.linalg.solve(covariance[np.ix_(rest, rest)], warped[rest])
         assert surface.left_out()[at, 1] == pytest.approx(model.warp.value(np.array([dense]))[0], rel=1e-6)
+
+
+def test_shift_of_a_prediction_without_a_reading_is_that_of_a_dense_solve():
+    model = finished()._study.surface().model
+    points = model.rows.z[:3] + 0.3
+    covariance, warped = model.factor @ model.factor.T, model.warp(model.rows.value)
+    for at in (0, 7, 39):
+        rest = np.arange(len(warped)) != at
+        dense = np.linalg.solve(covariance[np.ix_(rest, rest)], warped[rest]) @ model.with_rows(points)[rest]
+        assert left_out_shifts(model, points)[:, at] == pytest.approx(model.mean(points) - dense, abs=1e-6)
 
 
 def test_headline_has_the_digits_that_its_interval_warrants():

@@ -21,8 +21,9 @@ from spsa_service.web import words
 from spsa_service.web.words import Document
 
 _TOO_LITTLE = (
-    "The readings say too little about this setting. A prediction needs about ten readings, and a setting "
-    "within the ranges measured and the constraints. A named choice must have been tried."
+    "The readings say too little about this setting. A prediction needs about ten readings that show more "
+    "than noise, and a setting near those measured and within the constraints. A named choice must have "
+    "been tried."
 )
 _NOT_MEASURED = (
     "The readings say too little about these conditions. This is the best setting known for the nearest "

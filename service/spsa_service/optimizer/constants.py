@@ -132,6 +132,8 @@ MOST_WIDE_READINGS = 600
 REGION, LEAST_PROMISE = 0.5, 0.005
 FEWEST_PER_UNKNOWN, MOST_PER_UNKNOWN = 4, 12  # wide trials before it does
 LOUD_NOISE = 0.5  # from which the wide search gets twice as many
+LEAST_Q2 = 0.1  # share of the variance of left-out readings that a model of any use predicts
+GAP_SHARE = 0.5  # of the trials, which fill the gaps while the model is of no use
 WIDE_SHARE = 0.2  # of the trials of a long study, at most, which go on trying other choices
 
 # Step
@@ -200,6 +202,11 @@ CLEAR_AMONG_MANY = 3.5  # the same for the flattest direction or the strongest i
 FEWEST_TO_REPORT = 10  # readings
 # The posterior takes its hyperparameters as known. These make up for that, to the coverage in docs/auto.md.
 WIDER, WIDER_WHEN_FEW = 1.2, 10.0  # the factor on an interval is WIDER + WIDER_WHEN_FEW / readings
+# No search chose the start for its luck, and the local search measures the luck of its estimate.
+WIDER_FOR_WIDE_GAIN, WIDER_FOR_LOCAL_GAIN = 1.25, 1.1
+SURPRISE = 2.0  # times a reading's miss across a gap, which the fit has already bent to make smaller
+# Share of the jackknife that counts, since the other readings often lie too far off to foretell the start's.
+JACKKNIFE_OF_GAIN = 0.6
 WIDER_FOR_MATCHES = 1.6  # of the gain, which no reading of the start anchors
 LATEST_CENTERS = 8  # readings at the estimate that check the model's forecasts; half as many at least
 UNMODELLED = 0.25  # share of the noise's variance by which the model may miss the level at the estimate

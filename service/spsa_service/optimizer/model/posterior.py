@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Protocol
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import cho_solve, lapack
 
 from spsa_service.optimizer import constants as c
 from spsa_service.optimizer.model.data import Rows
@@ -38,6 +38,13 @@ class Posterior(Protocol):
     def shifts(self) -> Vector:
         """What drift and the offsets add to each row."""
 
+    @property
+    def left_out_errors(self) -> Vector:
+        """Each warped reading less what the other rows predict for it."""
+
+    def with_rows(self, points: Matrix) -> Matrix:
+        """(rows, points): the prior covariance of f."""
+
 
 def widening(model: Posterior) -> float:
     """The factor on its deviations in a statement, since a fit takes its hyperparameters as known."""
@@ -51,8 +58,18 @@ def log_evidence(model: Posterior) -> float:
     return float(np.mean(density - warp(values) * model.weights / 2))
 
 
+def errors_left_out(factor: Matrix, weights: Vector) -> Vector:
+    """Rasmussen and Williams, 2006, eq. 5.12."""
+    return np.asarray(weights / np.square(lapack.dtrtri(factor, lower=1)[0]).sum(axis=0))
+
+
 def left_out(model: Posterior) -> Matrix:
-    """(n, 2): each reading, and what the others predict for it (Rasmussen and Williams, 2006, eq. 5.12)."""
-    precision = np.square(solve_triangular(model.factor, np.eye(len(model.rows)), lower=True)).sum(axis=0)
-    predicted = model.warp.value(model.warp(model.rows.value) - model.weights / precision)
+    """(n, 2): each reading, and what the others predict for it."""
+    predicted = model.warp.value(model.warp(model.rows.value) - model.left_out_errors)
     return np.column_stack([model.rows.value, predicted])
+
+
+def left_out_shifts(model: Posterior, points: Matrix) -> Matrix:
+    """(points, rows): by how much the mean of f at each point would fall without each row."""
+    influence = cho_solve((model.factor, True), model.with_rows(points), check_finite=False)
+    return np.asarray(influence.T * model.left_out_errors)

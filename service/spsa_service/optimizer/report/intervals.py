@@ -9,10 +9,11 @@ from scipy.special import stdtrit
 
 from spsa_service.optimizer import constants as c
 from spsa_service.optimizer.model.data import Mask, Rows
-from spsa_service.optimizer.model.local import LocalModel
+from spsa_service.optimizer.model.local import LocalModel, PassModel
 from spsa_service.optimizer.model.local.curvature import Curvature
 from spsa_service.optimizer.protocol import CONFIDENCE, Interval, Matrix, Vector
 from spsa_service.optimizer.report import support
+from spsa_service.optimizer.report.reach import bears_on, doubt_of_shape
 from spsa_service.optimizer.space import Space
 from spsa_service.optimizer.space.newton import limits_along
 
@@ -22,45 +23,26 @@ def _deviations(model: LocalModel) -> float:
 
 
 def _expected_at(model: LocalModel, points: Matrix) -> Matrix:
-    sides = support.sides(model)
     if model.rows.are_matches:
+        sides = support.sides(model)
         levels, deviations = model.compare(points, np.zeros_like(points[:1]))
         return model.warp.unit * (levels[:, None] + c.WIDER_FOR_MATCHES * np.outer(deviations, sides))
-    ends = np.vectorize(model.expected_reading)(support.levels(model, *model.predict(points)))
+    mean, deviation = model.predict(points)
+    if not isinstance(model, PassModel):
+        deviation = np.maximum(deviation, doubt_of_shape(model, points))
+    ends = np.vectorize(model.expected_reading)(support.levels(model, points, mean, deviation))
     with np.errstate(over="ignore"):
         return np.asarray(model.warp.origin + model.warp.unit * (ends + optimism(model)))
 
 
-def expected_at(model: LocalModel, points: Matrix) -> Matrix:
+def expected_at(model: LocalModel, points: Matrix, *, stepped: bool = False) -> Matrix:
     """(n, 3): the mean reading and its interval, in the readings' own unit. Matches are against the start."""
-    bears = support.is_within(model.rows, points) & ~_past_outliers(model, points)
+    bears = bears_on(model, points, stepped=stepped)
     return support.checked(model, points, _expected_at(model, points), bears)
 
 
-def _past_outliers(model: LocalModel, points: Matrix) -> Mask:
-    """A reading that was set aside beyond all lower ones may be a cliff, and nothing is known past it."""
-    rows, center, no_choices = model.rows, model.kernel.center, np.zeros(points.shape[1], dtype=bool)
-    aside = np.flatnonzero(model.outliers & ~model.borne_out)[-c.RECENT :]
-    ordinary = rows.value < rows.value[aside, None] / 2 + np.median(rows.value) / 2
-    edges = [
-        i
-        for i, lower in zip(aside, ordinary, strict=True)
-        if not support.is_enclosed(rows, i, lower, no_choices)
-    ]
-    ways = model.frame.local(rows.z[edges] - center)
-    beyond = model.frame.local(points - center) @ ways.T - c.TOWARD_A_CLIFF * np.square(ways).sum(axis=1)
-    return np.asarray(beyond.max(axis=1, initial=0) > 0)
-
-
-def bears_on(model: LocalModel, z: Vector) -> bool:
-    """Whether the estimate `z` is among the readings or a step beyond them, and not where a bound put it."""
-    step = c.LONGEST_RADIUS * np.sqrt(len(z)) * model.frame.sizes * (np.ptp(model.rows.z, axis=0) > 0)
-    return bool(support.is_within(model.rows, z[None], reach=step)[0])
-
-
-def expected(model: LocalModel, z: Vector) -> Interval | None:
-    bears = np.array([bears_on(model, z)])
-    return support.interval(support.checked(model, z[None], _expected_at(model, z[None]), bears)[0])
+def expected(model: LocalModel, z: Vector, *, stepped: bool) -> Interval | None:
+    return support.interval(expected_at(model, z[None], stepped=stepped)[0])
 
 
 def set_aside(model: LocalModel, z: Vector) -> Mask:
@@ -73,17 +55,26 @@ def improvement(model: LocalModel, rows: Rows, z: Vector) -> Interval | None:
     """The mean reading at the start less that at `z`, in the readings' own unit."""
     if not z.any():
         return Interval(0.0, 0.0, 0.0)
-    if not (bears_on(model, z) and support.is_within(rows, np.zeros((1, len(z))))[0]):
+    if not (bears_on(model, z[None], stepped=True)[0] and support.is_within(rows, np.zeros((1, len(z))))[0]):
         return None
     first = model.warp.standard(rows.value[~rows.z.any(axis=1) & ~rows.lost & (rows.match < 0)])
     if model.explains_start(z):
         gains = _modelled_gains(model, z, first)
     elif len(first) > 1:
         gains = _measured_gains(model, z, first)
+        if model.sees(np.zeros_like(z)):
+            gains = _reconciled(_modelled_gains(model, z, first), gains)
     else:
         return None
     with np.errstate(over="ignore"):
         return support.gain(model.rows, model.warp.unit * (gains - optimism(model)[[0, 2, 1]]))
+
+
+def _reconciled(modelled: Vector, measured: Vector) -> Vector:
+    """Where the intervals overlap, the start's few readings were more likely unlucky than the model wrong."""
+    if modelled[1] > measured[2] or measured[1] > modelled[2]:
+        return measured
+    return np.array([modelled[0], min(modelled[1], measured[0]), max(modelled[2], measured[0])])
 
 
 def _modelled_gains(model: LocalModel, z: Vector, first: Vector) -> Vector:
@@ -91,14 +82,16 @@ def _modelled_gains(model: LocalModel, z: Vector, first: Vector) -> Vector:
     levels = model.mean(ends)
     # Undoing the warp stretches the two ends differently, so their errors are weighed by its slope.
     slopes = warp.slope(warp.value(levels))
-    deviation = float(model.predict(ends, np.array([[1, -slopes[0] / slopes[1]]]))[1][0])
+    signs = np.array([1, -slopes[0] / slopes[1]])
+    deviation = float(model.predict(ends, signs[None])[1][0])
     # The start may be noisier than the places that the model has seen most of.
     excess = max(float(warp.of_standard(first).var(ddof=1)) - model.noise**2, 0) if len(first) > 1 else 0
-    unmodelled = c.UNMODELLED * model.noise**2 + excess / max(len(first), 1)
+    variance = max(deviation**2, c.UNMODELLED * model.noise**2) + excess / max(len(first), 1)
     if model.rows.are_matches:
         margin = c.WIDER_FOR_MATCHES * _deviations(model) * deviation
     else:
-        margin = support.gain_sides(model)[2] * math.sqrt(deviation**2 + unmodelled)
+        deviation = max(math.sqrt(variance), float(doubt_of_shape(model, ends[:1])[0]))
+        margin = support.gain_margin(model, ends, signs, c.WIDER_FOR_LOCAL_GAIN * deviation)
     here = [model.expected_reading(levels[0] + side * margin) for side in (0, -1, 1)]
     return np.asarray(np.array(here) - model.expected_reading(levels[1]))
 

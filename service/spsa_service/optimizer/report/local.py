@@ -54,7 +54,7 @@ def findings_of(
         found,
         improvement=gain,
         blocks=offsets(model),
-        expected=(here := None if rows.are_matches else expected(model, shown)),
+        expected=(here := None if rows.are_matches else expected(model, shown, stepped=True)),
         notices=() if rows.are_matches else support.reasons(here, gain),
         differences=_look_like_differences(rows),
         no_intervals=_TOO_WIDE,

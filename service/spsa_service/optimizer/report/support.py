@@ -9,7 +9,7 @@ from spsa_service.optimizer import constants as c
 from spsa_service.optimizer.model.blocks import doubt_of_level
 from spsa_service.optimizer.model.data import Mask, Rows
 from spsa_service.optimizer.model.passes import Probit, are_passes
-from spsa_service.optimizer.model.posterior import Posterior, widening
+from spsa_service.optimizer.model.posterior import Posterior, left_out_shifts, widening
 from spsa_service.optimizer.protocol import CONFIDENCE, Interval, Matrix, Notice, Vector
 
 _NEAR_ALL = 0.8
@@ -20,16 +20,27 @@ def sides(model: Posterior) -> Vector:
     return np.asarray(ndtri((1 + CONFIDENCE) / 2) * widening(model) * np.array([0, -1, 1]))
 
 
-def levels(model: Posterior, mean: Vector, deviation: Vector) -> Matrix:
+def _jackknife(model: Posterior, shifts: Matrix) -> Vector:
+    """A deviation from how far statements move as each reading is left out, which assumes no shape or noise.
+
+    It is large where a statement rests on a reading that the others did not foretell: a lucky one, one that
+    is noisier than the rest, or one across a cliff. A mean of repeats is less of a risk.
+    """
+    return np.asarray(np.sqrt(np.square(shifts) @ (1 / model.rows.count)))
+
+
+def levels(model: Posterior, points: Matrix, mean: Vector, deviation: Vector) -> Matrix:
     """(n, 3): the warped loss in an average block, with its interval."""
-    is_rate = isinstance(model.warp, Probit)  # whose fit has no offsets
-    deviation = np.sqrt(deviation**2 + (0 if is_rate else doubt_of_level(model.rows, model.variances)))
+    if not isinstance(model.warp, Probit):  # whose fit has no offsets, and no readings on this scale
+        deviation = np.maximum(deviation, _jackknife(model, left_out_shifts(model, points)))
+        deviation = np.sqrt(deviation**2 + doubt_of_level(model.rows, model.variances))
     return mean[:, None] + np.outer(deviation, sides(model))
 
 
-def gain_sides(model: Posterior) -> Vector:
-    """The same for an improvement. No search chose the start for its luck, so one end needs less widening."""
-    return sides(model) * (1 + c.WIDER / widening(model)) / 2
+def gain_margin(model: Posterior, ends: Matrix, signs: Vector, deviation: float) -> float:
+    """Half the interval of `signs` times f at the two `ends`, given its widened `deviation`."""
+    jackknife = float(_jackknife(model, signs @ left_out_shifts(model, ends)))
+    return float(ndtri((1 + CONFIDENCE) / 2)) * max(deviation, c.JACKKNIFE_OF_GAIN * jackknife)
 
 
 def extent(rows: Rows) -> Matrix:
@@ -42,6 +53,11 @@ def is_within(rows: Rows, points: Matrix, *, reach: Vector | float = 0.0) -> Mas
     """Whether each point lies in that box, or at most `reach` outside it."""
     low, high = extent(rows)
     return np.asarray(((points >= low - reach) & (points <= high + reach)).all(axis=1))
+
+
+def read_at(rows: Rows, points: Matrix) -> Mask:
+    """(points, rows): whether the row was read at that very point."""
+    return np.asarray(cdist(points, rows.z, "chebyshev") < 1e-9)
 
 
 def is_enclosed(rows: Rows, index: int, ordinary: Mask, chosen: Mask) -> bool:
@@ -88,7 +104,7 @@ def _contradicted(model: Posterior, points: Matrix, ends: Matrix) -> Mask:
     rows, found = model.rows, np.zeros(len(points), dtype=bool)
     if rows.are_matches or rows.context.size or isinstance(model.warp, Probit):
         return found
-    here, levels = cdist(points, rows.z, "chebyshev") < 1e-9, model.warp(rows.value) - model.shifts
+    here, levels = read_at(rows, points), model.warp(rows.value) - model.shifts
     for i in np.flatnonzero(here.any(axis=1)):
         read, (low, high) = levels[here[i]], model.warp(ends[i, 1:])
         margin = c.BAD_OUTLIER * max(model.noise, float(read.std())) / np.sqrt(len(read))

@@ -32,7 +32,7 @@ _DRAWS, _ALONG = 1000, 12
 
 def expected_at(domain: Domain, model: WideModel, points: Matrix) -> Matrix:
     """(n, 3): the mean reading and its interval, in the readings' own unit. NaN where withheld."""
-    ends = model.reading(support.levels(model, *model.predict(points)))
+    ends = model.reading(support.levels(model, points, *model.predict(points)))
     return support.checked(model, points, ends, bears_on(domain, model, points))
 
 
@@ -50,19 +50,19 @@ def improvement(domain: Domain, model: WideModel, z: Vector, target: float | Non
     """With a target, how much nearer to it `z` reads than the start."""
     if not z.any():
         return Interval(0.0, 0.0, 0.0)
-    if not bears_on(domain, model, np.array([np.zeros_like(z), z])).all():
+    ends, signs = np.array([np.zeros_like(z), z]), np.array([1.0, -1.0])
+    if not bears_on(domain, model, ends).all():
         return None
     if target is not None:
-        drawn = model.draws(np.array([np.zeros_like(z), z]), _DRAWS, np.random.default_rng(0))
-        gains = np.abs(model.reading(drawn) - target) @ [1, -1]
+        drawn = model.draws(ends, _DRAWS, np.random.default_rng(0))
+        gains = np.abs(model.reading(drawn) - target) @ signs
         return support.interval(np.quantile(gains, 0.5 + CONFIDENCE * np.array([0, -0.5, 0.5])))
-    mean, covariance = model.joint(np.array([np.zeros_like(z), z]))
+    mean, covariance = model.joint(ends)
     # Both ends move as far as they are expected to, given that their difference is at an end of its interval.
-    along = covariance @ [1, -1]
-    levels = mean + np.outer(
-        support.gain_sides(model), along / np.sqrt(max(float(along[0] - along[1]), 1e-300))
-    )
-    return support.gain(model.rows, model.reading(levels) @ [1, -1])
+    variance = max(float(signs @ covariance @ signs), 1e-300)
+    margin = support.gain_margin(model, ends, signs, c.WIDER_FOR_WIDE_GAIN * np.sqrt(variance))
+    levels = mean + np.outer([0, -margin, margin], covariance @ signs / variance)
+    return support.gain(model.rows, model.reading(levels) @ signs)
 
 
 def at_start(domain: Domain, model: WideModel) -> Interval | None:
@@ -186,7 +186,10 @@ class WideSurface:
 
     def predict(self, points: Matrix) -> Matrix:
         model, parts = self.goal.loss, np.array_split(points, 1 + len(points) // 1000)
-        return support.informative(model.rows, np.vstack([expected_at(self.domain, model, p) for p in parts]))
+        ends = np.vstack([expected_at(self.domain, model, each) for each in parts])
+        if model.sees_only_noise:  # a peak of any height may lie between the readings
+            ends[~support.read_at(model.rows, points).any(axis=1)] = np.nan
+        return support.informative(model.rows, ends)
 
     def excess(self, points: Matrix) -> Vector:
         return self.goal.excess(points)

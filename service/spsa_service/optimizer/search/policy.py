@@ -73,6 +73,11 @@ class Policy:
         if self.is_always_wide or self._has_trials_left(memory, rows, goal):
             if goal is None or not np.ptp(goal.loss.rows.value) or len(memory.out) > len(out):
                 return Design(WIDE, z, wide.spread_trial(domain, z, rows, out, rng)[None], ("wide",))
+            # Such a model looks for a slope at the bounds, and would never find a peak between them.
+            is_blind = goal.is_plain and not goal.all_limits and goal.loss.sees_only_noise
+            if is_blind and rng.random() < c.GAP_SHARE:
+                point = wide.gap_trial(domain, z, rows, out, rng)
+                return Design(WIDE, z, point[None], ("wide",), {GUIDED: 1.0})
             if domain.like is None and domain.shared.any():
                 domain = replace(domain, like=wide.block_setting(domain, goal, z, out, rng))
             point, promise = wide.promising_trial(domain, goal, z, out, rng, other_choices=refining)

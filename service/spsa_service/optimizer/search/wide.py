@@ -153,6 +153,12 @@ def spread_trial(domain: Domain, z: Vector, rows: Rows, out: Matrix, rng: np.ran
     return _first_free(domain, found, z, taken)
 
 
+def gap_trial(domain: Domain, z: Vector, rows: Rows, out: Matrix, rng: np.random.Generator) -> Vector:
+    """Of a few random settings, the one farthest from any that was tried."""
+    found, taken = domain.sampled(domain.around(z), 2 * LEADING, rng), np.vstack([rows.z, out[:, : len(z)]])
+    return _first_free(domain, found[np.argsort(-domain.gaps2(found, taken), kind="stable")], z, taken)
+
+
 def _first_free(domain: Domain, candidates: Matrix, z: Vector, taken: Matrix) -> Vector:
     """The first as a feasible point that is not `taken`. If all are, the one that is taken least often."""
     space, here = domain.space, domain.space.realize(z)

@@ -72,9 +72,16 @@ class Domain:
         columns = [kind.neighbours(column, radius, low, high, rng) for kind, column, low, high in sides]
         return self._allowed(np.column_stack(columns), box)
 
+    def _distances2(self, z: Matrix, others: Matrix) -> Matrix:
+        return np.array([kind.distance2(z[:, j], others[:, j]) for j, kind in enumerate(self.kinds)])
+
+    def gaps2(self, z: Matrix, others: Matrix) -> Vector:
+        """The squared distance from each setting to the nearest of `others`."""
+        return np.asarray(self._distances2(z, others).sum(axis=0).min(axis=1))
+
     def likeness(self, z: Matrix, others: Matrix) -> Vector:
         """How near each setting lies to `others`, in all parameters together and in each alone."""
-        distances2 = np.array([kind.distance2(z[:, j], others[:, j]) for j, kind in enumerate(self.kinds)])
+        distances2 = self._distances2(z, others)
         return np.asarray(
             (np.exp(-2 * distances2.sum(axis=0)) + np.exp(-20 * distances2).mean(axis=0)).sum(axis=1)
         )

@@ -1,6 +1,7 @@
 """Fit the model, and ask it about the loss. Its answers are on the warped scale unless they say otherwise."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import cho_solve, solve_triangular
@@ -17,6 +18,7 @@ from spsa_service.optimizer.model.matern import matern
 from spsa_service.optimizer.model.offsets import ages, noise_terms, offset_terms
 from spsa_service.optimizer.model.outliers import screened
 from spsa_service.optimizer.model.passes import are_passes
+from spsa_service.optimizer.model.posterior import errors_left_out
 from spsa_service.optimizer.model.warp import NORMAL_QUANTILES, UNWARPED, Warp, origin_and_unit
 from spsa_service.optimizer.protocol import Matrix, Vector
 
@@ -52,6 +54,10 @@ class LocalModel:
     @property
     def shifts(self) -> Vector:
         return self.baseline + self.offset
+
+    @cached_property
+    def left_out_errors(self) -> Vector:
+        return errors_left_out(self.factor, self.weights)
 
     @property
     def frame(self) -> Frame:
@@ -95,8 +101,11 @@ class LocalModel:
     def sees(self, z: Vector) -> bool:
         return self.frame.length(z - self.kernel.center) <= c.HORIZON
 
+    def with_rows(self, points: Matrix) -> Matrix:
+        return self.kernel(self.kernel.features(points), self.features).T
+
     def mean(self, points: Matrix) -> Vector:
-        return self.kernel(self.kernel.features(points), self.features) @ self.weights
+        return self.with_rows(points).T @ self.weights
 
     def predict(self, points: Matrix, combinations: Matrix | None = None) -> tuple[Vector, Vector]:
         """The mean and deviation of f at the points, or of each row of `combinations` times those values."""
@@ -182,7 +191,7 @@ def fit(
         if rows.are_matches or counts
         else c.LEAST_SOFTNESS * float(np.sqrt(np.median(own.get("told_error", 0))))
     )
-    least_noise = _chance_variance(rows) / unit**2 if are_passes(rows.value) and counts else 0.0
+    least_noise = _least_variance(rows, unit) if counts else 0.0
     close, places = ClosePairs.among(rows, frame), frame.local(rows.group_means(rows.z) - center)
     for _ in range(rounds):
         warp = fixed or Warp(origin, unit, max(hyper["warp"], least_softness))
@@ -221,11 +230,13 @@ def fit(
     )
 
 
-def _chance_variance(rows: Rows) -> float:
-    """Of the latest passes and fails. A few of them can always be fitted as if they had no noise."""
+def _least_variance(rows: Rows, unit: float) -> float:
+    """That of rounding, or of a coin. A few counts can always be fitted as if they had no noise."""
+    if not are_passes(rows.value):
+        return float(np.diff(np.unique(rows.value)).min() / unit) ** 2 / 12
     latest = np.abs(rows.value[-c.RECENT :])
     rate = (latest.sum() + 1) / (len(latest) + 2)
-    return float(rate * (1 - rate)) * c.CHANCE_IN_PASSES
+    return float(rate * (1 - rate)) * c.CHANCE_IN_PASSES / unit**2
 
 
 def _noise(hyper: Hyperparameters, own: dict[str, Vector], rows: Rows) -> float:

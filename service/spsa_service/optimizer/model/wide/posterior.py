@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import cho_solve, solve_triangular
@@ -10,7 +11,7 @@ from spsa_service.optimizer import constants as c
 from spsa_service.optimizer.model.blocks import is_earlier
 from spsa_service.optimizer.model.data import Rows
 from spsa_service.optimizer.model.passes import are_passes, classified
-from spsa_service.optimizer.model.posterior import log_evidence, widening
+from spsa_service.optimizer.model.posterior import errors_left_out, log_evidence, widening
 from spsa_service.optimizer.model.warp import NORMAL_QUANTILES, StandardWarp, logarithm
 from spsa_service.optimizer.model.wide.context import Context
 from spsa_service.optimizer.model.wide.evidence import JITTER, Evidence, Nuisance, factor_of
@@ -28,8 +29,11 @@ class Belief:
     factor: Matrix  # Cholesky factor of their covariance K
     weights: Vector  # K⁻¹ times the values
 
+    def with_rows(self, points: Matrix) -> Matrix:
+        return self.kernel(self.z, points)
+
     def _explained(self, points: Matrix) -> tuple[Vector, Matrix]:
-        shared = self.kernel(self.z, points)
+        shared = self.with_rows(points)
         return self.weights @ shared, solve_triangular(self.factor, shared, lower=True, check_finite=False)
 
     def predict(self, points: Matrix) -> tuple[Vector, Vector]:
@@ -66,6 +70,17 @@ class WideModel(Belief):
     @property
     def variances(self) -> dict[str, float]:
         return self.kernel.variances
+
+    @cached_property
+    def left_out_errors(self) -> Vector:
+        return errors_left_out(self.factor, self.weights)
+
+    @property
+    def sees_only_noise(self) -> bool:
+        """Whether it predicts readings that are left out hardly better than their mean does."""
+        if len(self.rows) < c.FEWEST_TO_REPORT or self.noise <= c.LOUD_NOISE:
+            return False
+        return bool(1 - np.square(self.left_out_errors).mean() < c.LEAST_Q2)
 
     @property
     def spread(self) -> float:

@@ -156,10 +156,9 @@ class Outcomes:
             told = self.rows.outcomes[~np.isnan(self.rows.outcomes[:, index]), index]
             interval, limits = None, self.limits[index]
             # The search may step past its readings, but an outcome can turn steep there unseen.
-            if len(told) >= c.FEWEST_TO_REPORT and model and support.is_within(model.rows, z[None])[0]:
-                interval = with_spikes(
-                    model, expected(model, z), np.zeros(len(z), dtype=bool), set_aside(model, z)
-                )
+            if len(told) >= c.FEWEST_TO_REPORT and model:
+                mean = expected(model, z, stepped=False)
+                interval = with_spikes(model, mean, np.zeros(len(z), dtype=bool), set_aside(model, z))
                 interval = interval and interval.times(outcome.sign)
             elif len(told) >= c.FEWEST_TO_REPORT and told.min() == told.max():
                 interval = support.unvaried(self.rows.of_outcome(index, 1.0), z)

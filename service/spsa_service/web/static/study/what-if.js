@@ -35,8 +35,8 @@ function Prediction({ study, stamp, point }) {
         : html`
             <p class="headline">Not known</p>
             <p>
-              The readings say too little about this setting. A prediction needs about ten readings, and a setting within
-              the ranges measured and the constraints. A named choice must have been tried.
+              The readings say too little about this setting. A prediction needs about ten readings that show more than
+              noise, and a setting near those measured and within the constraints. A named choice must have been tried.
             </p>
           `
     }
