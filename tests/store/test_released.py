@@ -1,6 +1,8 @@
 """What a released version stored opens whole, shows what it showed, and continues."""
 
 import json
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -15,9 +17,17 @@ SAVED = pytest.mark.parametrize("saved", sorted(FOLDER.glob("*.db")), ids=lambda
 SINCE_CHOICES = [path for path in sorted(FOLDER.glob("*.db")) if path.stem not in ("1.0.0", "1.1.0")]
 
 
-def test_this_release_has_a_saved_database():
-    release = __version__
-    assert "dev" in release or (FOLDER / f"{release}.db").exists()
+def revision_of(path):
+    with closing(sqlite3.connect(f"{path.as_uri()}?immutable=1", uri=True)) as connection:
+        return connection.execute("SELECT version_num FROM alembic_version").fetchall()
+
+
+def test_this_release_has_a_saved_database_of_its_own_schema(tmp_path):
+    with serving(tmp_path / "new.db"):
+        pass
+    assert "dev" in __version__ or revision_of(FOLDER / f"{__version__}.db") == revision_of(
+        tmp_path / "new.db"
+    )
 
 
 def assert_whole(study, saved, keys=None):
