@@ -79,7 +79,7 @@ def test_no_outcome_is_stated_for_a_step_past_the_readings():
         tried = [trial.params["x"] for trial in trials]
         if study.estimate["x"] > max(tried) + np.ptp(tried) / 5:
             past += 1
-            assert study.describe()["outcomes"]["o"] is None
+            assert study.describe()["outcomes"]["o"]["value"] is None
             assert "limits_unknown" in warnings(study)
     assert past >= 3
 

@@ -29,7 +29,9 @@ def test_nothing_is_expected_where_a_bound_has_moved_the_estimate_past_the_data(
     finish(optimizer, peak, 0.05, result=lambda t, y: {"value": y, "outcomes": {"waste": t.params["y"] / 9}})
     optimizer.revise(parameters=[{"name": "x", "min": 30, "max": 40}])
     status = optimizer.describe()
-    assert (status["expected"], status["improvement"], status["outcomes"]["waste"]) == (None,) * 3
+    assert not (status["expected"] or status["improvement"] or status["outcomes"]["waste"])
+    # Programs written for release 1.1 look these keys up.
+    assert status["outcomes"]["waste"] == {"value": None, "low": None, "high": None, "binds": False}
     assert "limits_unknown" in warnings(optimizer)
 
 

@@ -123,7 +123,6 @@ class Outcome:
 class OutcomeReport:
     expected: Interval | None = None  # its mean at the estimate
     binds: bool = False  # whether one of its limits holds the estimate back
-    is_withheld: bool = False  # it has been read often enough, but not so as to bear on the estimate
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import threading
 import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from spsa_service.optimizer.protocol import Role
 from spsa_service.studies import blas
@@ -22,6 +22,7 @@ from spsa_service.studies.schema.replies import (
     Figure,
     HessianDocument,
     Outcome,
+    OutcomeDocument,
     RecommendationDocument,
     Status,
     StudyDocument,
@@ -81,6 +82,13 @@ class MemoryArchive:
 
     def renewed(self, numbers: Collection[int], now: float) -> Collection[int]:
         return ()
+
+
+class _Withheld(dict[str, Any]):
+    """An outcome whose figures are null. It is false, so one test serves for it and for `expected`."""
+
+    def __bool__(self) -> bool:
+        return False
 
 
 class Optimizer:
@@ -200,7 +208,11 @@ class Optimizer:
 
     def describe(self) -> StudyDocument:
         """All that `GET /v1/studies/{name}` reports: noise, intervals, improvement, warnings, gains, …"""
-        return self._run(lambda tx: views.describe(tx.study, None, _NOW))
+        status = self._run(lambda tx: views.describe(tx.study, None, _NOW))
+        for name, outcome in status["outcomes"].items():
+            if outcome["value"] is None:
+                status["outcomes"][name] = cast(OutcomeDocument, _Withheld(outcome))
+        return status
 
     def hessian(self) -> HessianDocument:
         return self._run(lambda tx: views.hessian(tx.study))

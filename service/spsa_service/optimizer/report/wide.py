@@ -96,12 +96,7 @@ def findings_of(domain: Domain, goal: Goal, z: Vector, front: Matrix) -> Finding
     if model.rows.value.min() == model.rows.value.max():
         return Findings(no_intervals=FLAT, flat=True)
     found = Findings(
-        outcomes=tuple(
-            OutcomeReport(
-                mean, binds, not mean and len(model.rows.of_outcome(index, 1)) >= c.FEWEST_TO_REPORT
-            )
-            for index, (mean, binds) in enumerate(zip(here.outcomes, _binding(goal, z), strict=True))
-        ),
+        outcomes=tuple(map(OutcomeReport, here.outcomes, _binding(goal, z))),
         context=dict(zip(wanted.context, model.kernel.context.values.tolist(), strict=True)),
     )
     if len(model.rows) < c.FEWEST_TO_REPORT:

@@ -296,10 +296,10 @@ def _front(plan: Plan, report: Report) -> list[d.FrontPoint]:
     ]
 
 
-def _outcome(found: OutcomeReport) -> d.OutcomeDocument | None:
-    """With too few readings its figures are null, a shape that released clients rely on."""
+def _outcome(found: OutcomeReport) -> d.OutcomeDocument:
+    """Where it is withheld its figures are null, a shape that released clients rely on."""
     mean = figure(found.expected) or {"value": None, "low": None, "high": None}
-    return None if found.is_withheld else {**mean, "binds": found.binds}
+    return {**mean, "binds": found.binds}
 
 
 def _listed(parameter: Parameter) -> list[float | str]:

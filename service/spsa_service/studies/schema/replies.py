@@ -236,7 +236,7 @@ class Findings(TypedDict, total=False):
     no_intervals: str | None
     improvement: Figure | None
     expected: Figure | None
-    outcomes: dict[str, OutcomeDocument | None]
+    outcomes: dict[str, OutcomeDocument]
     importance: dict[str, float] | None
     interactions: list[Interaction]
     warnings: list[StudyWarning]

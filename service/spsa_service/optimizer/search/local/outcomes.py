@@ -163,5 +163,5 @@ class Outcomes:
             elif len(told) >= c.FEWEST_TO_REPORT and told.min() == told.max():
                 interval = support.unvaried(self.rows.of_outcome(index, 1.0), z)
             binds = interval is not None and any(limit.holds_back(z) for limit in limits)
-            reports.append(OutcomeReport(interval, binds, not interval and len(told) >= c.FEWEST_TO_REPORT))
+            reports.append(OutcomeReport(interval, binds))
         return tuple(reports)
