@@ -15,7 +15,8 @@ CASES = ((2, 15_000), (20, 15_000), (50, 6000), (412, 9000), (10_000, 1500))
 
 
 def run(size: int, budget: int) -> dict:
-    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+    # A spawned process would report the peak memory of this one, if that is higher.
+    with ProcessPoolExecutor(1, mp_context=get_context("forkserver")) as pool:
         return pool.submit(_measure, size, budget).result()
 
 
