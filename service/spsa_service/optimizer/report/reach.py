@@ -38,6 +38,8 @@ def doubt_of_shape(model: LocalModel, points: Matrix) -> Vector:
     Where the other readings missed one across a gap, the model may miss as much across a like gap nearby.
     """
     missed = np.maximum(model.left_out_errors**2 - (c.BAD_OUTLIER * model.noise) ** 2, 0) * ~model.outliers
+    if not missed.any():
+        return np.zeros(len(points))
     worst = np.argsort(-missed)[: c.RECENT]
     places = model.frame.local(model.rows.z)
     gaps = np.partition(cdist(places[worst], places), 1, axis=1)[:, 1] + 1e-12
